@@ -1,0 +1,25 @@
+import { type Compiled, rejected } from './compiled.js';
+
+const AUTHORITY = /^([\w.-]*|\[[\da-f:.]+\])(?::\d*)?$/i;
+
+/** The name in a Host header: lower case, without port or last dot. Undefined if it is malformed. */
+export function hostName(authority: string): string | undefined {
+  const name = AUTHORITY.exec(authority)?.[1]?.toLowerCase();
+  if (name === undefined || name.includes('..') || name.startsWith('.')) return undefined;
+  return name.endsWith('.') ? name.slice(0, -1) : name;
+}
+
+/** Normalises `example.com` or `*.example.com` for `hostMatches`. */
+export function compileHost(source: string): Compiled<string> {
+  const wildcard = source.startsWith('*.') ? '*.' : '';
+  const name = hostName(source.slice(wildcard.length));
+  if (name) return { ok: true, value: wildcard + name };
+  return rejected(
+    `"${source}" is not a host name. Write it like example.com or "*.example.com", with no scheme, and in punycode.`,
+  );
+}
+
+/** A wildcard covers names at any depth below its domain, but not the domain itself. */
+export function hostMatches(pattern: string, name: string): boolean {
+  return pattern.startsWith('*') ? name.endsWith(pattern.slice(1)) : name === pattern;
+}

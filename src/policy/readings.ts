@@ -1,0 +1,143 @@
+import { isUtf8 } from 'node:buffer';
+
+/** One thing that an app might take a path to mean. */
+export interface Reading {
+  /** Decoded text. `/` is `['']`, and `/a/` is `['a', '']`. */
+  readonly segments: readonly string[];
+  /** The same with letter case folded. */
+  readonly folded: readonly string[];
+}
+
+export type PathFault = 'dot-segment' | 'control-character' | 'too-many-readings';
+
+/** Segments as strings of bytes, part of the way through some app's clean-up of a path. */
+interface Stage {
+  readonly segments: readonly string[];
+  readonly decodes: number;
+}
+
+const MAX_STAGES = 256;
+const SPARE_CHARACTERS = 65_536;
+
+/** Without any of these, no step in `nextStages` changes the path. */
+const AMBIGUOUS = /[^!-~]|[%\\;]|\/\/|\.(?:\/|$)/;
+const CONTROL = /[\x00-\x1f\x7f]/;
+/** Windows drops last spaces first, which makes `.. ` a parent segment. */
+const DOT_SEGMENT = /^\.\.?(?: [. ]*)?$/;
+
+/**
+ * Every reading of a path (no query, one character a byte), the plain one first.
+ * Apps apply their clean-up steps in any order, so this follows every order.
+ */
+export function readPath(path: string): readonly Reading[] | PathFault {
+  const segments = splitPath(path);
+  if (!AMBIGUOUS.test(path)) {
+    const lower = path.toLowerCase();
+    return [{ segments, folded: lower === path ? segments : splitPath(lower) }];
+  }
+
+  const stages = new Map<string, Stage>();
+  const readings = new Map<string, Reading>();
+  let budget = SPARE_CHARACTERS + 4 * path.length;
+  stages.set(`0${segments.join('\n')}`, { segments, decodes: 0 });
+  for (const stage of stages.values()) {
+    if (stage.segments.some((segment) => CONTROL.test(segment))) return 'control-character';
+    if (stage.segments.some((segment) => DOT_SEGMENT.test(segment))) return 'dot-segment';
+    if (stage.decodes > 0) {
+      for (const text of asTexts(stage.segments)) readings.set(text.join('\n'), toReading(text));
+    }
+    for (const next of nextStages(stage)) {
+      // Checked before the key is made, so that a line feed in a segment cannot pose as a known stage.
+      if (next.segments.some((segment) => segment.includes('\n'))) return 'control-character';
+      const key = `${next.decodes}${next.segments.join('\n')}`;
+      if (stages.has(key)) continue;
+      budget -= key.length;
+      if (budget < 0 || stages.size === MAX_STAGES) return 'too-many-readings';
+      stages.set(key, next);
+    }
+  }
+  return [...readings.values()];
+}
+
+/** Decoding comes first, which makes the plain reading the first one found. */
+function* nextStages({ segments, decodes }: Stage): Generator<Stage> {
+  if (decodes === 0 || (decodes === 1 && segments.some((segment) => segment.includes('%')))) {
+    yield { segments: segments.map(decodeEscapes), decodes: decodes + 1 };
+  }
+  const steps = [
+    segments.flatMap((segment) => segment.split('/')),
+    segments.flatMap((segment) => segment.split('\\')),
+    segments.map((segment) => before(segment, /;/)),
+    segments.filter((segment, index) => segment !== '' || index === segments.length - 1),
+    segments.map(dropLastDotsAndSpaces),
+    cutAtDecodedQuery(segments),
+    dropAuthority(segments),
+  ];
+  for (const changed of steps) yield { segments: changed, decodes };
+}
+
+export function decodeEscapes(bytes: string): string {
+  return bytes.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
+function before(segment: string, mark: RegExp): string {
+  const index = segment.search(mark);
+  return index === -1 ? segment : segment.slice(0, index);
+}
+
+function dropLastDotsAndSpaces(segment: string): string {
+  let end = segment.length;
+  while (segment[end - 1] === '.' || segment[end - 1] === ' ') end--;
+  return segment.slice(0, end);
+}
+
+/** A second proxy that forwards the decoded path turns `%3F` and `%23` into its end. */
+function cutAtDecodedQuery(segments: readonly string[]): readonly string[] {
+  const index = segments.findIndex((segment) => /[?#]/.test(segment));
+  return index === -1 ? segments : segments.slice(0, index + 1).map((segment) => before(segment, /[?#]/));
+}
+
+/** `new URL(target, base)` and its kin read `//x/admin` as host `x` and path `/admin`. */
+function dropAuthority(segments: readonly string[]): readonly string[] {
+  if (segments[0] !== '') return segments;
+  const authority = segments.findIndex((segment) => segment !== '');
+  const rest = authority === -1 ? [] : segments.slice(authority + 1);
+  return rest.length > 0 ? rest : [''];
+}
+
+/** Bytes that are not UTF-8 mean nothing to one app and Latin-1 to another. */
+function asTexts(segments: readonly string[]): (readonly string[])[] {
+  const bytes = Buffer.from(segments.join('\n'), 'latin1');
+  const utf8 = bytes.toString().split('\n');
+  return isUtf8(bytes) ? [utf8] : [utf8, segments];
+}
+
+function toReading(segments: readonly string[]): Reading {
+  return { segments, folded: segments.map(foldCase) };
+}
+
+/**
+ * Equal for any two texts that a caseless file system or string comparison takes as one name:
+ * `ſ` and `s`, `İ` and `i`, either sigma, composed and decomposed accents.
+ */
+export function foldCase(text: string): string {
+  const lower = text.toLowerCase();
+  if (!/[^ -~]/.test(lower)) return lower;
+  return lower.toUpperCase().toLowerCase().replaceAll('ς', 'σ').replaceAll('i\u0307', 'i').normalize('NFC');
+}
+
+export function splitPath(path: string): string[] {
+  const segments: string[] = [];
+  let start = 1;
+  for (let end = path.indexOf('/', 1); end !== -1; end = path.indexOf('/', start)) {
+    segments.push(path.slice(start, end));
+    start = end + 1;
+  }
+  segments.push(path.slice(start));
+  return segments;
+}
+
+/** A slash inside a segment stays `%2F`, so that it cannot pass for a separator. */
+export function joinPath(segments: readonly string[]): string {
+  return `/${segments.map((segment) => segment.replaceAll('/', '%2F')).join('/')}`;
+}

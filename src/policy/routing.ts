@@ -1,0 +1,129 @@
+import { hostName } from './host.js';
+import { type PathFault, type Reading, readPath } from './readings.js';
+import type { RequestFacts } from './request-facts.js';
+import type { Match, RouteTable, Rule, Subject } from './route-table.js';
+import { parseTarget, stripSegments, type Target, type TargetFault } from './target.js';
+
+export type RequestFault =
+  PathFault | TargetFault | 'connect' | 'reserved-path' | 'bad-method-override' | 'bad-destination';
+
+/** Where a request leads, whoever sent it. */
+export type Routing<R extends Rule = Rule> =
+  | { readonly kind: 'malformed'; readonly reason: RequestFault }
+  | { readonly kind: 'own'; readonly target: Target; readonly page: string }
+  | { readonly kind: 'unrouted'; readonly target: Target; readonly subject: Subject }
+  | Routed<R>;
+
+export interface Routed<R extends Rule = Rule> {
+  readonly kind: 'routed';
+  readonly target: Target;
+  readonly address: string;
+  /** The route of the plain reading: the one that forwards. */
+  readonly route: R;
+  /** Every route that some reading picks, the plain reading's first. */
+  readonly matches: readonly Match<R>[];
+}
+
+const OWN_SEGMENT = '.htgate';
+const MAX_METHODS = 3;
+const METHOD = /^[A-Z][A-Z_-]*$/;
+/** What is left after a prefix must not read as `//host/path`. */
+const AUTHORITY_LIKE = /^\/(?:[/\\]|%(?:25)?(?:2f|5c))/i;
+
+export function findRoutes<R extends Rule>(table: RouteTable<R>, request: RequestFacts): Routing<R> {
+  if (request.method === 'CONNECT') return malformed('connect');
+  const methods = methodsOf(request);
+  if (!methods) return malformed('bad-method-override');
+
+  const routing = routeTarget(table, request, request.target, methods);
+  if (routing.kind !== 'routed' || request.destination === undefined) return routing;
+  const moves = methods.filter((method) => method === 'COPY' || method === 'MOVE');
+  return moves.length === 0 ? routing : addDestination(table, request, request.destination, moves, routing);
+}
+
+function routeTarget<R extends Rule>(
+  table: RouteTable<R>,
+  request: RequestFacts,
+  text: string,
+  methods: readonly string[],
+): Routing<R> {
+  const target = parseTarget(text, request.host);
+  if (typeof target === 'string') return malformed(target);
+  const readings = readPath(target.path);
+  if (typeof readings === 'string') return malformed(readings);
+  if (readings.some(isOwn)) return ownPage(target, readings);
+  const hosts = hostsOf(target.host, request.forwardedHost);
+  if (!hosts) return malformed('bad-host');
+
+  const preflightOf = methods.length === 1 ? request.preflightOf : undefined;
+  let matches: Match<R>[] = [];
+  for (const reading of readings) {
+    for (const method of methods) {
+      for (const host of hosts) {
+        const subject = { reading, method, host, preflightOf };
+        const found = table.match(subject);
+        if (found.length === 0) return { kind: 'unrouted', target, subject };
+        matches = matches.length === 0 ? found : matches.concat(found);
+      }
+    }
+  }
+
+  const { route } = matches[0] as Match<R>;
+  const stripped = route.stripPrefix.length;
+  if (stripped > 0 && AUTHORITY_LIKE.test(stripSegments(target.path, stripped)))
+    return malformed('bad-target');
+  return { kind: 'routed', target, address: request.address, route, matches };
+}
+
+/** The upstream reads a Destination in its own terms, so it must lead to the same place as the request. */
+function addDestination<R extends Rule>(
+  table: RouteTable<R>,
+  request: RequestFacts,
+  destination: string,
+  methods: readonly string[],
+  source: Routed<R>,
+): Routing<R> {
+  const target = parseTarget(destination, source.target.authority);
+  if (typeof target === 'string' || target.path.startsWith('//')) return malformed('bad-destination');
+  const matches = [...source.matches];
+  // Some apps honour the host in a Destination, and some take only its path.
+  for (const host of new Set([source.target.authority, target.authority])) {
+    const routing = routeTarget(table, { ...request, host }, target.path, methods);
+    if (routing.kind === 'unrouted') return { ...routing, target: source.target };
+    if (routing.kind !== 'routed' || !sameMount(routing.route, source.route))
+      return malformed('bad-destination');
+    matches.push(...routing.matches);
+  }
+  return { ...source, matches };
+}
+
+function sameMount(a: Rule, b: Rule): boolean {
+  return a.upstream?.id === b.upstream?.id && a.stripPrefix.join('/') === b.stripPrefix.join('/');
+}
+
+function methodsOf({ method, methodOverrides }: RequestFacts): readonly string[] | undefined {
+  if (!methodOverrides) return [method];
+  const named = methodOverrides.flatMap((value) => value.split(',')).map((name) => name.trim().toUpperCase());
+  const methods = [...new Set([method, ...named.filter((name) => name !== '')])];
+  return methods.length <= MAX_METHODS && methods.every((name) => METHOD.test(name)) ? methods : undefined;
+}
+
+function hostsOf(host: string, forwardedHost: string | undefined): readonly string[] | undefined {
+  if (forwardedHost === undefined) return [host];
+  const forwarded = hostName(forwardedHost);
+  if (forwarded === undefined) return undefined;
+  return forwarded === host ? [host] : [host, forwarded];
+}
+
+function isOwn({ folded }: Reading): boolean {
+  return folded[0] === OWN_SEGMENT;
+}
+
+function ownPage(target: Target, [plain]: readonly Reading[]): Routing<never> {
+  if (plain?.segments[0] !== OWN_SEGMENT) return malformed('reserved-path');
+  return { kind: 'own', target, page: plain.segments.slice(1).join('/') };
+}
+
+function malformed(reason: RequestFault): Routing<never> {
+  return { kind: 'malformed', reason };
+}
