@@ -1,0 +1,88 @@
+import type { Problem } from '../problem.js';
+
+/** Where a realm's users and groups come from. Plain data with absolute paths: equal sources share a store. */
+export interface AccountSource {
+  /** Selects the lines of htdigest files. */
+  readonly title: string;
+  readonly users: readonly { readonly name: string; readonly hash: string; readonly place: string }[];
+  readonly groups: readonly { readonly name: string; readonly members: readonly string[] }[];
+  /** In the order of the config: the first that has a user wins. */
+  readonly userFiles: readonly { readonly path: string; readonly format: UserFileFormat }[];
+  readonly groupFiles: readonly string[];
+  readonly rolesField: boolean;
+  readonly defaultGroups: readonly string[];
+  readonly allowPlaintext: boolean;
+  readonly htpasswdDir: string | undefined;
+  readonly sql: SqlSource | undefined;
+  readonly command: CommandSource | undefined;
+}
+
+export type UserFileFormat = 'htpasswd' | 'htdigest' | 'plain';
+
+export interface SqlSource {
+  readonly url: string;
+  readonly passwordQuery: string;
+  readonly groupsQuery: string | undefined;
+}
+
+export interface CommandSource {
+  readonly argv: readonly string[];
+  /** The config's folder. */
+  readonly cwd: string;
+}
+
+export interface Account {
+  readonly name: string;
+  /** What `verifyHash` takes. Empty when `check` does the verifying. */
+  readonly hash: string;
+  readonly groups: readonly string[];
+  /** Asks an outside program. Rejects if the program gives no verdict. */
+  readonly check?: (password: Buffer) => Promise<boolean>;
+}
+
+export type Lookup =
+  | { readonly kind: 'found'; readonly account: Account }
+  | {
+      /** `unusable`: the entry is locked, empty or malformed. */
+      readonly kind: 'unknown' | 'unusable';
+      /** A hash of the store's commonest kind and cost, to spend the same time on. */
+      readonly decoy: string;
+    }
+  | { readonly kind: 'unavailable' };
+
+/** One user entry, for reports. */
+export interface ListedUser {
+  readonly name: string;
+  /** As stored, so possibly locked or malformed. */
+  readonly hash: string;
+  readonly groups: readonly string[];
+  /** Undefined for a user written in the config or the environment. */
+  readonly file: { readonly path: string; readonly format: UserFileFormat } | undefined;
+  readonly place: string;
+}
+
+/** A realm's users and groups as they are now. */
+export interface AccountStore {
+  /** Runs on every request, so it is synchronous whenever the answer is in memory. `host` is normalised. */
+  find(name: string, host: string): Lookup | Promise<Lookup>;
+  /** False for a host that has no file in `htpasswd_dir`. */
+  serves(host: string): boolean;
+  /** False while a file is missing or the database is down. */
+  readonly available: boolean;
+  /** True when an outside system may take `ALICE ` for `alice`, so that they must share a throttle. */
+  readonly looseNames: boolean;
+  /** False when a database or program knows users or groups that `users` and `groups` do not list. */
+  readonly complete: boolean;
+  readonly warnings: readonly Problem[];
+  users(): Iterable<ListedUser>;
+  /** Group name, as first written, to members. */
+  groups(): ReadonlyMap<string, readonly string[]>;
+  /** Reads changed files now, and resolves once they are live. */
+  refresh(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export type StoreEvent =
+  | { readonly kind: 'reloaded'; readonly path: string; readonly warnings: readonly Problem[] }
+  | { readonly kind: 'failed'; readonly problem: Problem }
+  | { readonly kind: 'recovered'; readonly place: string };

@@ -1,0 +1,9 @@
+import type { Command } from 'commander';
+
+interface CommandEntry {
+  readonly name: string;
+  readonly load: () => Promise<{ define: (command: Command) => void }>;
+}
+
+/** Each is loaded only when it is run or listed, so that one command never pays for another's imports. */
+export const COMMANDS: readonly CommandEntry[] = [];

@@ -1,0 +1,129 @@
+import type { AccountSource } from '../accounts/store.js';
+import type { Networks } from '../policy/networks.js';
+import type { Requirement } from '../policy/requirement.js';
+import type { RouteTable, Rule } from '../policy/route-table.js';
+import type { Problem } from '../problem.js';
+
+/** A checked, frozen configuration. Durations are in milliseconds, sizes in bytes, and paths absolute. */
+export interface Config {
+  readonly origin: ConfigOrigin;
+  /** Every file whose content went into it: the config, `${file:…}`, `_FILE` variables, TLS files, pages. */
+  readonly files: readonly string[];
+  /** Undefined when only `forward_auth` is served. */
+  readonly listen: Listen | undefined;
+  readonly tls: { readonly cert: string; readonly key: string } | undefined;
+  readonly realms: ReadonlyMap<string, Realm>;
+  readonly table: RouteTable<Route>;
+  readonly trustedProxies: { readonly networks: Networks | undefined; readonly unix: boolean };
+  readonly identityHeaders: { readonly user: string; readonly groups: string };
+  readonly throttle: ThrottleSettings | undefined;
+  readonly log: LogSettings;
+  readonly pages: Pages;
+  readonly metrics: { readonly listen: Listen } | undefined;
+  readonly forwardAuth: { readonly listen: Listen } | undefined;
+  readonly console: ConsoleSettings | undefined;
+  readonly tests: readonly ConfigTest[];
+  readonly warnings: readonly Problem[];
+}
+
+/** What `loadConfig` needs to load the same config again. */
+export interface ConfigOrigin {
+  /** Undefined when the config came from the environment alone. */
+  readonly file: string | undefined;
+  readonly env: Readonly<Record<string, string | undefined>>;
+  readonly cwd: string;
+}
+
+/** An undefined host means every interface. Port 0 means any free port. */
+export type Listen =
+  | { readonly kind: 'tcp'; readonly host: string | undefined; readonly port: number }
+  | { readonly kind: 'unix'; readonly path: string };
+
+export interface Upstream {
+  /** Origin and base path, or `unix:PATH`. Holds no credentials, so it may be shown. */
+  readonly id: string;
+  /** `http://localhost` for a unix socket. */
+  readonly origin: string;
+  /** Empty, or with a first slash and no last one. */
+  readonly basePath: string;
+  readonly socketPath: string | undefined;
+  /** The Host header to send. Undefined preserves the client's. */
+  readonly host: string | undefined;
+  readonly ca: string | undefined;
+  readonly insecure: boolean;
+  /** The Authorization header made from `username` and `password`. */
+  readonly authorization: string | undefined;
+  /** Until the response headers. */
+  readonly timeout: number;
+}
+
+export interface Route extends Rule {
+  /** `file:line`. */
+  readonly place: string;
+  /** Names the route in logs and metrics: its methods, hosts and pattern, as in `GET /healthz`. */
+  readonly label: string;
+  /** Undefined only when the config has no `listen`. */
+  readonly upstream: Upstream | undefined;
+  readonly authorization: 'strip' | 'pass';
+  /** Name and value, as text. */
+  readonly requestHeaders: readonly (readonly [string, string])[];
+  readonly responseHeaders: readonly (readonly [string, string])[];
+  readonly maxBody: number | undefined;
+  /** The route's own pages over the top-level ones. */
+  readonly pages: Pages;
+}
+
+/** By status. */
+export type Pages = ReadonlyMap<number, Page>;
+
+export type Page =
+  { readonly kind: 'html'; readonly html: string } | { readonly kind: 'redirect'; readonly location: string };
+
+export interface Realm {
+  readonly name: string;
+  readonly place: string;
+  readonly title: string;
+  readonly accounts: AccountSource;
+  readonly session: SessionSettings | undefined;
+  readonly account: boolean;
+  readonly rehash: boolean;
+}
+
+export interface SessionSettings {
+  /** Undefined means one made at start. */
+  readonly secret: string | undefined;
+  readonly lifetime: number;
+  readonly login: 'basic' | 'form';
+}
+
+export interface ThrottleSettings {
+  readonly failures: number;
+  readonly window: number;
+  /** A `redis://` or `rediss://` URL. */
+  readonly redis: string | undefined;
+}
+
+export interface LogSettings {
+  readonly level: 'debug' | 'info' | 'warn' | 'error' | 'silent';
+  /** Undefined means pretty on a terminal and JSON elsewhere. */
+  readonly format: 'json' | 'pretty' | undefined;
+  readonly access: boolean;
+}
+
+export interface ConsoleSettings {
+  readonly listen: Listen;
+  readonly realm: string;
+  /** Never holds without a login, and has no `owner` or `ask` part. */
+  readonly requirement: Requirement;
+}
+
+export interface ConfigTest {
+  readonly place: string;
+  readonly method: string;
+  /** One character a byte, as on the wire. */
+  readonly target: string;
+  readonly host: string;
+  readonly user: string | undefined;
+  readonly ip: string;
+  readonly expect: 'allow' | 400 | 401 | 403;
+}

@@ -1,0 +1,34 @@
+#!/usr/bin/env bash
+# Installs the Debian packages named as arguments, or else those that the interop tests run.
+set -euo pipefail
+
+packages=("$@")
+if [ $# -eq 0 ]; then
+  packages=(
+    apache2 apache2-utils caddy chromium curl docker-compose docker-registry fail2ban fonts-dejavu-core git
+    litmus mariadb-server nginx-light openssl postgresql prometheus redis-server skopeo tmux whois
+  )
+fi
+
+missing=()
+for package in "${packages[@]}"; do
+  dpkg-query -W -f='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+done
+[ ${#missing[@]} -eq 0 ] && exit 0
+
+if ! command -v apt-get >/dev/null; then
+  echo "This needs Debian, for these packages: ${missing[*]}" >&2
+  exit 1
+fi
+
+as_root=()
+[ "$(id -u)" -eq 0 ] || as_root=(sudo)
+
+# Debian starts a server as it installs it, on every interface. The tests start their own, on loopback.
+if [ ! -e /usr/sbin/policy-rc.d ]; then
+  printf '#!/bin/sh\nexit 101\n' | "${as_root[@]}" install -m 755 /dev/stdin /usr/sbin/policy-rc.d
+  trap '"${as_root[@]}" rm -f /usr/sbin/policy-rc.d' EXIT
+fi
+
+"${as_root[@]}" apt-get update -qq
+"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
