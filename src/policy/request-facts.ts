@@ -1,3 +1,5 @@
+import type { HeaderFacts } from './header-facts.js';
+
 /** All that a decision may know of a request, apart from the user. */
 export interface RequestFacts {
   readonly method: string;
@@ -15,4 +17,28 @@ export interface RequestFacts {
   readonly destination?: string | undefined;
   /** The Access-Control-Request-Method of an OPTIONS request that has an Origin and no body. */
   readonly preflightOf?: string | undefined;
+  /** Host, Authorization or Destination came twice. */
+  readonly doubledHeader?: boolean;
+}
+
+/** `client.trusted` says that the peer is in `trusted_proxies`. */
+export function readRequestFacts(
+  method: string,
+  target: string,
+  headers: HeaderFacts,
+  client: { readonly address: string; readonly trusted: boolean },
+): RequestFacts {
+  const mayBePreflight =
+    method === 'OPTIONS' && headers.origin !== undefined && !headers.hasBody && headers.upgrade === undefined;
+  return {
+    method,
+    target,
+    host: headers.host ?? '',
+    address: client.address,
+    forwardedHost: client.trusted ? headers.forwardedHost : undefined,
+    methodOverrides: headers.methodOverrides,
+    destination: headers.destination,
+    preflightOf: mayBePreflight ? headers.preflightOf : undefined,
+    doubledHeader: headers.doubled,
+  };
 }

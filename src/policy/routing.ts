@@ -5,7 +5,13 @@ import type { Match, RouteTable, Rule, Subject } from './route-table.js';
 import { parseTarget, stripSegments, type Target, type TargetFault } from './target.js';
 
 export type RequestFault =
-  PathFault | TargetFault | 'connect' | 'reserved-path' | 'bad-method-override' | 'bad-destination';
+  | PathFault
+  | TargetFault
+  | 'connect'
+  | 'doubled-header'
+  | 'reserved-path'
+  | 'bad-method-override'
+  | 'bad-destination';
 
 /** Where a request leads, whoever sent it. */
 export type Routing<R extends Rule = Rule> =
@@ -26,12 +32,14 @@ export interface Routed<R extends Rule = Rule> {
 
 const OWN_SEGMENT = '.htgate';
 const MAX_METHODS = 3;
+const MAX_HOSTS = 3;
 const METHOD = /^[A-Z][A-Z_-]*$/;
 /** What is left after a prefix must not read as `//host/path`. */
 const AUTHORITY_LIKE = /^\/(?:[/\\]|%(?:25)?(?:2f|5c))/i;
 
 export function findRoutes<R extends Rule>(table: RouteTable<R>, request: RequestFacts): Routing<R> {
   if (request.method === 'CONNECT') return malformed('connect');
+  if (request.doubledHeader) return malformed('doubled-header');
   const methods = methodsOf(request);
   if (!methods) return malformed('bad-method-override');
 
@@ -110,9 +118,8 @@ function methodsOf({ method, methodOverrides }: RequestFacts): readonly string[]
 
 function hostsOf(host: string, forwardedHost: string | undefined): readonly string[] | undefined {
   if (forwardedHost === undefined) return [host];
-  const forwarded = hostName(forwardedHost);
-  if (forwarded === undefined) return undefined;
-  return forwarded === host ? [host] : [host, forwarded];
+  const hosts = [...new Set([host, ...forwardedHost.split(',').map((name) => hostName(name.trim()))])];
+  return hosts.length <= MAX_HOSTS && hosts.every((name) => name !== undefined) ? hosts : undefined;
 }
 
 function isOwn({ folded }: Reading): boolean {

@@ -1,0 +1,93 @@
+/** The request headers that bear on who gets in. Repeated list headers are joined. */
+export interface HeaderFacts {
+  host: string | undefined;
+  authorization: string | undefined;
+  cookie: string | undefined;
+  origin: string | undefined;
+  upgrade: string | undefined;
+  destination: string | undefined;
+  methodOverrides: string[] | undefined;
+  preflightOf: string | undefined;
+  forwardedFor: string | undefined;
+  forwardedHost: string | undefined;
+  forwardedProto: string | undefined;
+  hasBody: boolean;
+  /** A header that takes one value came twice, and the app might go by the other. */
+  doubled: boolean;
+}
+
+/** CGI and its heirs fold `_` and `.` into `-`. */
+const METHOD_OVERRIDE = /^x[-_.](?:http[-_.]method(?:[-_.]override)?|method[-_.]override)$/;
+
+/** Takes names and values in turn, as in Node's `rawHeaders`. */
+export function readHeaders(rawHeaders: readonly string[]): HeaderFacts {
+  const facts: HeaderFacts = {
+    host: undefined,
+    authorization: undefined,
+    cookie: undefined,
+    origin: undefined,
+    upgrade: undefined,
+    destination: undefined,
+    methodOverrides: undefined,
+    preflightOf: undefined,
+    forwardedFor: undefined,
+    forwardedHost: undefined,
+    forwardedProto: undefined,
+    hasBody: false,
+    doubled: false,
+  };
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    note(facts, (rawHeaders[index] ?? '').toLowerCase(), rawHeaders[index + 1] ?? '');
+  }
+  return facts;
+}
+
+function note(facts: HeaderFacts, name: string, value: string): void {
+  switch (name) {
+    case 'host':
+      facts.doubled ||= facts.host !== undefined;
+      facts.host = value;
+      break;
+    case 'authorization':
+      facts.doubled ||= facts.authorization !== undefined;
+      facts.authorization = value;
+      break;
+    case 'destination':
+      facts.doubled ||= facts.destination !== undefined;
+      facts.destination = value;
+      break;
+    case 'cookie':
+      facts.cookie = join(facts.cookie, '; ', value);
+      break;
+    case 'origin':
+      facts.origin = join(facts.origin, ', ', value);
+      break;
+    case 'upgrade':
+      facts.upgrade = value;
+      break;
+    case 'access-control-request-method':
+      facts.preflightOf = join(facts.preflightOf, ', ', value);
+      break;
+    case 'x-forwarded-for':
+      facts.forwardedFor = join(facts.forwardedFor, ',', value);
+      break;
+    case 'x-forwarded-host':
+      facts.forwardedHost = join(facts.forwardedHost, ',', value);
+      break;
+    case 'x-forwarded-proto':
+      facts.forwardedProto = join(facts.forwardedProto, ',', value);
+      break;
+    case 'content-length':
+      facts.hasBody ||= value !== '0';
+      break;
+    case 'transfer-encoding':
+      facts.hasBody = true;
+      break;
+    default:
+      if (name.startsWith('x') && METHOD_OVERRIDE.test(name)) (facts.methodOverrides ??= []).push(value);
+  }
+}
+
+function join(earlier: string | undefined, separator: string, value: string): string {
+  return earlier === undefined ? value : earlier + separator + value;
+}
