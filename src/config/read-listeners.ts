@@ -1,0 +1,101 @@
+import { involvesLogin, partsOf, type Requirement } from '../policy/requirement.js';
+import type { Config, ConsoleSettings, Listen } from './config.js';
+import { DEFAULT_LISTEN } from './defaults.js';
+import type { Entry, Schema } from './entry.js';
+import { collide, LOOPBACK, parseListen } from './listen.js';
+import { chooseRealm } from './read-realm.js';
+import { readRequirement } from './read-requirement.js';
+import { nested, parsed } from './schemas.js';
+
+type Listeners = Pick<Config, 'listen' | 'metrics' | 'forwardAuth' | 'console'>;
+
+interface ListenerContext {
+  readonly folder: string;
+  readonly realmNames: readonly string[] | undefined;
+  /** False when only `forward_auth` is served. */
+  readonly proxies: boolean;
+}
+
+export function readListeners(root: Entry, { folder, realmNames, proxies }: ListenerContext): Listeners {
+  const local = parsed((source) => parseListen(source, folder, LOOPBACK));
+  const readSide = (key: string): { listen: Listen } | undefined => {
+    const listen = root.has(key) ? root.at(key).fields({ listen: local }, ['listen']).listen : undefined;
+    return listen && { listen };
+  };
+  const main = root.has('listen')
+    ? root.at('listen').read(parsed((source) => parseListen(source, folder)))
+    : DEFAULT_LISTEN;
+  const listeners = {
+    listen: proxies ? main : undefined,
+    metrics: readSide('metrics'),
+    forwardAuth: readSide('forward_auth'),
+    console: root.has('console') ? readConsole(root.at('console'), local, realmNames) : undefined,
+  };
+  for (const key of proxies ? [] : ['listen', 'tls'].filter((name) => root.has(name))) {
+    root
+      .at(key)
+      .reportKey(
+        `\`${key}\` is for the proxy, which has no upstream. Add \`upstream\`, or remove \`${key}\`.`,
+      );
+  }
+  reportCollisions(root, {
+    listen: listeners.listen,
+    metrics: listeners.metrics?.listen,
+    forward_auth: listeners.forwardAuth?.listen,
+    console: listeners.console?.listen,
+  });
+  return listeners;
+}
+
+function reportCollisions(root: Entry, addresses: Readonly<Record<string, Listen | undefined>>): void {
+  const taken: [string, Listen][] = [];
+  for (const [key, address] of Object.entries(addresses)) {
+    if (!address) continue;
+    const [other] = taken.find(([, earlier]) => collide(earlier, address)) ?? [];
+    if (other)
+      root.at(key).at('listen').report(`\`${other}\` has this address already. Give each listener its own.`);
+    taken.push([key, address]);
+  }
+}
+
+function readConsole(
+  entry: Entry,
+  local: Schema<Listen>,
+  realmNames: readonly string[] | undefined,
+): ConsoleSettings | undefined {
+  const { listen } = entry.fields({ listen: local, realm: nested, require: nested }, ['listen', 'require']);
+  const realm = chooseRealm(entry, realmNames, entry.isMap);
+  const requirement = entry.has('require') ? readRequirement(entry.at('require'), undefined) : undefined;
+  if (!requirement) return undefined;
+  if ([...partsOf(requirement)].some(({ kind }) => kind === 'owner' || kind === 'ask')) {
+    entry.at('require').report('`owner` and `ask` are for routes. Name the admins with `users` or `groups`.');
+  } else if (!involvesLogin(requirement) || settlesAnonymously(requirement, true)) {
+    entry
+      .at('require')
+      .report(
+        'the console must always need a login. Write { groups: admins }, and join an `ip` to it with `all`.',
+      );
+  }
+  return listen && realm !== undefined ? { listen, realm, requirement } : undefined;
+}
+
+/** Whether, from some address, the requirement may come out as `outcome` with nobody logged in. */
+function settlesAnonymously(requirement: Requirement, outcome: boolean): boolean {
+  switch (requirement.kind) {
+    case 'public':
+      return outcome;
+    case 'deny':
+      return !outcome;
+    case 'ip':
+      return true;
+    case 'not':
+      return settlesAnonymously(requirement.part, !outcome);
+    case 'any':
+    case 'all': {
+      const settled = requirement.parts.map((part) => settlesAnonymously(part, outcome));
+      return (requirement.kind === 'any') === outcome ? settled.includes(true) : !settled.includes(false);
+    }
+    default:
+      return false;
+  }
+}

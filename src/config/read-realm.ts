@@ -1,0 +1,151 @@
+import { resolve } from 'node:path';
+import type { AccountSource, SqlSource } from '../accounts/store.js';
+import { rejected } from '../policy/compiled.js';
+import type { Realm, SessionSettings } from './config.js';
+import type { Entry } from './entry.js';
+import { flag, groupName, listOf, nested, oneOf, parsed, text, userName } from './schemas.js';
+import { suggest } from './suggestion.js';
+import { accepted, parseDuration, parseUrl, parseUserFileName, parseUserName } from './values.js';
+
+const FORMATS = ['htpasswd', 'htdigest', 'plain'] as const;
+const USER_SOURCES = [...FORMATS, 'users', 'htpasswd_dir', 'sql', 'command'];
+const MIN_SECRET_LENGTH = 32;
+/** Browsers keep no cookie for longer. */
+const MAX_LIFETIME_DAYS = 400;
+const DEFAULT_SESSION: SessionSettings = { secret: undefined, lifetime: 12 * 3_600_000, login: 'basic' };
+
+const fileNames = listOf(parsed(parseUserFileName));
+const members = listOf(userName);
+
+const SHAPE = {
+  title: text,
+  htpasswd: fileNames,
+  htdigest: fileNames,
+  plain: fileNames,
+  htgroup: fileNames,
+  users: nested,
+  groups: nested,
+  roles_field: flag,
+  default_groups: listOf(groupName),
+  allow_plaintext: flag,
+  htpasswd_dir: text,
+  sql: nested,
+  command: listOf(text),
+  session: nested,
+  account: flag,
+  rehash: flag,
+};
+
+const SESSION_SHAPE = {
+  secret: parsed((source) =>
+    source.length >= MIN_SECRET_LENGTH
+      ? accepted(source)
+      : rejected(
+          `the secret has under ${MIN_SECRET_LENGTH} characters. Make one with \`openssl rand -hex 32\`.`,
+        ),
+  ),
+  lifetime: parsed((source) => parseDuration(source, MAX_LIFETIME_DAYS)),
+  login: oneOf('basic', 'form'),
+};
+
+const SQL_SHAPE = {
+  url: parsed((source) => {
+    const url = parseUrl(source, ['mysql', 'mariadb', 'postgres', 'postgresql'], 'postgres://db/accounts');
+    return url.ok ? accepted(source) : url;
+  }),
+  password_query: text,
+  groups_query: text,
+};
+
+export function readRealm(name: string, entry: Entry, folder: string): Realm {
+  const fields = entry.fields(SHAPE);
+  const { title = name, account = false, rehash = false, command } = fields;
+  if (/[\x00-\x1f\x7f]/.test(name))
+    entry.reportKey("a realm's name cannot hold a control character. Remove it.");
+  if (entry.isMap && !USER_SOURCES.some((key) => entry.has(key))) {
+    entry.reportKey(`this realm has no users. Give it one of: ${USER_SOURCES.join(', ')}.`);
+  }
+  if (command && typeof entry.at('command').value === 'string' && command[0]?.includes(' ')) {
+    entry.at('command').report('no shell splits this into words. Write it as [program, argument, …].');
+  }
+  for (const key of ['roles_field', 'allow_plaintext', 'rehash'] as const) {
+    if (fields[key] && !entry.has('htpasswd') && !entry.has('htpasswd_dir')) {
+      entry.at(key).warn(`\`${key}\` is for htpasswd files, and this realm has none. Remove it.`);
+    }
+  }
+
+  const formats = [...entry.children.keys()].flatMap((key) => FORMATS.filter((format) => format === key));
+  const accounts: AccountSource = {
+    title,
+    users: entry.has('users') ? readUsers(entry.at('users')) : [],
+    groups: entry.has('groups') ? readGroups(entry.at('groups')) : [],
+    userFiles: formats.flatMap((format) =>
+      (fields[format] ?? []).map((file) => ({ path: resolve(folder, file), format })),
+    ),
+    groupFiles: (fields.htgroup ?? []).map((file) => resolve(folder, file)),
+    rolesField: fields.roles_field ?? false,
+    defaultGroups: fields.default_groups ?? [],
+    allowPlaintext: fields.allow_plaintext ?? false,
+    htpasswdDir: fields.htpasswd_dir && resolve(folder, fields.htpasswd_dir),
+    sql: entry.has('sql') ? readSql(entry.at('sql')) : undefined,
+    command: command && { argv: command, cwd: folder },
+  };
+  const session = entry.has('session') ? readSession(entry.at('session')) : undefined;
+  return { name, place: entry.place, title, accounts, session, account, rehash };
+}
+
+/** The realm that the `realm` key of `entry` names, or the only one. `needed` makes it a fault to have none. */
+export function chooseRealm(
+  entry: Entry,
+  names: readonly string[] | undefined,
+  needed: boolean,
+): string | undefined {
+  if (!names) return undefined;
+  const none = 'Add one under `realms`, such as `staff: { htpasswd: staff.htpasswd }`.';
+  if (entry.has('realm')) {
+    const name = entry.at('realm').read(text);
+    if (name === undefined || names.includes(name)) return name;
+    entry
+      .at('realm')
+      .report(`no realm is named "${name}". ${names.length > 0 ? suggest(name, names) : none}`);
+  } else if (names.length === 1) {
+    return names[0];
+  } else if (needed && names.length === 0) {
+    entry.reportKey(`this needs a login, and there is no realm. ${none}`);
+  } else if (needed) {
+    entry.reportKey(
+      `this needs a login, and there are several realms. Add \`realm\`, with one of: ${names.join(', ')}.`,
+    );
+  }
+  return undefined;
+}
+
+function readUsers(entry: Entry): AccountSource['users'] {
+  return entry.named().map(([name, child]) => {
+    const checked = parseUserName(name);
+    if (!checked.ok) child.reportKey(checked.message);
+    return { name, hash: child.read(text)?.trim() ?? '', place: child.place };
+  });
+}
+
+function readGroups(entry: Entry): AccountSource['groups'] {
+  return entry.named().map(([name, child]) => {
+    const fault = groupName.safeParse(name).error?.issues[0];
+    if (fault) child.reportKey(fault.message);
+    return { name, members: child.read(members) ?? [] };
+  });
+}
+
+function readSql(entry: Entry): SqlSource {
+  const fields = entry.fields(SQL_SHAPE, ['url', 'password_query']);
+  return {
+    url: fields.url ?? '',
+    passwordQuery: fields.password_query ?? '',
+    groupsQuery: fields.groups_query,
+  };
+}
+
+function readSession(entry: Entry): SessionSettings | undefined {
+  if (entry.isMap) return { ...DEFAULT_SESSION, ...entry.fields(SESSION_SHAPE) };
+  return entry.read(flag) ? DEFAULT_SESSION : undefined;
+}

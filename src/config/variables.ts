@@ -1,0 +1,117 @@
+import type { Compiled } from '../policy/compiled.js';
+import type { Problem } from '../problem.js';
+import type { ConfigOrigin } from './config.js';
+import type { SourceFiles } from './source-files.js';
+import { nearest } from './suggestion.js';
+
+const SECRETS = [
+  'HTGATE_UPSTREAM',
+  'HTGATE_USERS',
+  'HTGATE_USERNAME',
+  'HTGATE_PASSWORD',
+  'HTPASSWD',
+  'BASIC_AUTH_USERNAME',
+  'BASIC_AUTH_PASSWORD',
+];
+
+/** All that stand in for a config file, but for those whose names are too common to mean htgate. */
+const SETTINGS = [
+  ...SECRETS.flatMap((name) => [name, `${name}_FILE`]),
+  'HTGATE_HTPASSWD',
+  'HTGATE_LISTEN',
+  'HTGATE_REALM',
+  'HTGATE_PUBLIC',
+  'HTGATE_TRUSTED_PROXIES',
+  'PROXY_PASS',
+  'FORWARD_HOST',
+  'FORWARD_PORT',
+  'CLIENT_MAX_BODY_SIZE',
+  'PROXY_READ_TIMEOUT',
+];
+
+/** Reads settings from the environment, and collects what is wrong with them. */
+export class Variables {
+  readonly errors: Problem[] = [];
+  readonly warnings: Problem[];
+
+  constructor(
+    private readonly env: ConfigOrigin['env'],
+    readonly files: SourceFiles,
+  ) {
+    this.warnings = findMisspellings(env, new Set());
+  }
+
+  has(name: string): boolean {
+    return this.env[this.placeOf(name)] !== undefined;
+  }
+
+  /** The name under which the variable was given: its own, or its `_FILE` twin's. */
+  placeOf(name: string): string {
+    return SECRETS.includes(name) && this.env[`${name}_FILE`] !== undefined ? `${name}_FILE` : name;
+  }
+
+  /** The first of `names` that is set, with a warning for each other one. */
+  first<const T extends string>(...names: T[]): T | undefined {
+    const [winner, ...losers] = names.filter((name) => this.has(name));
+    for (const name of losers)
+      this.warnings.push({ place: name, message: `ignored, as ${winner ?? ''} is set. Remove one of them.` });
+    return winner;
+  }
+
+  read<T>(name: string, parse: (text: string) => Compiled<T>): T | undefined {
+    const place = this.placeOf(name);
+    const given = this.env[place];
+    if (given === undefined) return undefined;
+    let result: Compiled<T>;
+    if (given.trim() === '') {
+      result = { ok: false, message: 'set but empty. Give it a value, or remove it.' };
+    } else if (place === name) {
+      // An env file saved on Windows leaves a carriage return.
+      result = parse(given.replace(/\r$/, ''));
+    } else if (this.env[name] === undefined) {
+      const content = this.files.readValue(given.trim());
+      result = content.ok ? parse(content.value) : content;
+    } else {
+      result = { ok: false, message: `${name} is set as well. Keep one of them.` };
+    }
+    if (result.ok) return result.value;
+    this.errors.push({ place, message: result.message.replace(/\/\/[^\s"]*@/g, '//…@') });
+    return undefined;
+  }
+}
+
+export function hasSettings(env: ConfigOrigin['env']): boolean {
+  return SETTINGS.some((name) => env[name] !== undefined);
+}
+
+/** Beside a config file, a variable counts only where the file refers to it. To ignore one silently is a trap. */
+export function findUnusedVariables(
+  env: ConfigOrigin['env'],
+  used: ReadonlySet<string>,
+  file: { readonly name: string; readonly hasListen: boolean },
+): { errors: Problem[]; warnings: Problem[] } {
+  const unused = [...SETTINGS, ...(file.hasListen ? [] : ['PORT'])]
+    .filter((name) => env[name] && !used.has(name))
+    .map((name) => ({
+      place: name,
+      message: `has no effect, as the config comes from ${file.name}. Refer to it there as \${${name}}, or unset it.`,
+    }));
+  const isOurs = ({ place }: Problem): boolean => place.startsWith('HTGATE_');
+  return {
+    errors: unused.filter(isOurs),
+    warnings: [...unused.filter((problem) => !isOurs(problem)), ...findMisspellings(env, used)],
+  };
+}
+
+/** Other names pass, since Kubernetes sets HTGATE_PORT and the like for a Service named htgate. */
+function findMisspellings(env: ConfigOrigin['env'], used: ReadonlySet<string>): Problem[] {
+  const known = [...SETTINGS, 'HTGATE_CONFIG'];
+  return Object.keys(env)
+    .filter((name) => /^HTGATE_/i.test(name) && !known.includes(name) && !used.has(name))
+    .flatMap((name) => {
+      const near = nearest(name.replace(/_FILE$/, ''), known);
+      return near === undefined
+        ? []
+        : { place: name, message: `htgate does not read this variable. Did you mean ${near}?` };
+    });
+}

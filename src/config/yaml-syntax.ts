@@ -1,0 +1,61 @@
+import { type ErrorCode, LineCounter, parseDocument, type ParsedNode } from 'yaml';
+import type { Findings, Position } from './entry.js';
+
+export interface Syntax {
+  /** Null for a file with nothing but comments. */
+  readonly root: ParsedNode | null;
+  readonly positionOf: (offset: number) => Position;
+}
+
+const QUOTE = 'Put a value in quotes if it starts with a sign such as { [ * & ! % @, or holds ": ".';
+const INDENT = 'Line it up with its neighbours, using spaces, and close every [ and {.';
+
+/** The parser's own messages quote the source, which may be a password. */
+const MESSAGES: Partial<Record<ErrorCode, string>> = {
+  BAD_DQ_ESCAPE: 'a backslash starts an escape inside double quotes. Use single quotes.',
+  BAD_INDENT: `the indentation is wrong here. ${INDENT}`,
+  BLOCK_AS_IMPLICIT_KEY: `a second key starts inside this one's value. Check the indentation of this line and the next. ${QUOTE}`,
+  MISSING_CHAR: `a quote, bracket, comma, dash or ": " is missing here. ${INDENT} Inside [ ] and { }, quote a \${VARIABLE}.`,
+  MULTILINE_IMPLICIT_KEY:
+    'this line is not `key: value`. Check for a missing colon, or a missing space after one.',
+  MULTIPLE_DOCS:
+    'a second YAML document starts here, and would be ignored. Remove the "---", or split the file.',
+  NON_STRING_KEY: `a key must be plain text. ${QUOTE}`,
+  RESOURCE_EXHAUSTION: 'the config is nested too deeply. Flatten it.',
+  TAB_AS_INDENT: 'YAML does not allow tabs as indentation. Use spaces.',
+  TAG_RESOLVE_FAILED: 'YAML reads a value that starts with ! as a tag. Put it in quotes.',
+};
+
+/** Parses YAML with every scalar left as text, so that `007` and `no` stay what they are. */
+export function parseSyntax(text: string, findings: Findings): Syntax | undefined {
+  const lineCounter = new LineCounter();
+  const source = text.replace(/^\ufeff/, '').replace(/\r\n?/g, '\n');
+  const document = parseDocument(source, {
+    schema: 'failsafe',
+    resolveKnownTags: false,
+    stringKeys: true,
+    // The parser's own check takes quadratic time.
+    uniqueKeys: false,
+    prettyErrors: false,
+    lineCounter,
+  });
+  const positionOf = (offset: number): Position => lineCounter.linePos(offset);
+
+  const lines = new Set<number>();
+  const report = (offset: number, message: string): void => {
+    const position = positionOf(offset);
+    // After the first fault of a line, the parser only guesses.
+    if (!lines.has(position.line)) findings.add('error', position, message);
+    lines.add(position.line);
+  };
+  for (const { index, 0: indent } of source.matchAll(/^[ -]*[\u00a0\u2000-\u200b\u202f\u3000]/gm)) {
+    report(
+      index + indent.length - 1,
+      'this is a no-break or other special space, as web pages have. Type a plain one.',
+    );
+  }
+  for (const { code, pos } of [...document.errors, ...document.warnings]) {
+    report(pos[0], MESSAGES[code] ?? `this is not valid YAML. Check the indentation. ${QUOTE}`);
+  }
+  return lines.size === 0 ? { root: document.contents, positionOf } : undefined;
+}
