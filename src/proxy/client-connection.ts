@@ -1,0 +1,105 @@
+import { type IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { sendAnswer, serializeAnswer } from './answer.js';
+import { hasBody } from './incoming.js';
+import type { Limits } from './limits.js';
+import { linger, watchBody } from './linger.js';
+import { refusalOfError, refusalOfRequest } from './malformed.js';
+import { holdEarlyBytes } from './tunnel.js';
+
+export type Handler = (request: IncomingMessage, response: ServerResponse) => void;
+
+/**
+ * Takes a client's requests one at a time. Node would start pipelined ones at once: out of order, each with
+ * an upstream connection, and with a response that never emits `close` if the client leaves.
+ */
+export class ClientConnection {
+  readonly #socket: Socket;
+  readonly #handle: Handler;
+  readonly #limits: Limits;
+  #current: ServerResponse | undefined;
+  #waiting = 0;
+  /** No further request is taken. */
+  #closing = false;
+  #unparsable = false;
+
+  constructor(socket: Socket, handle: Handler, limits: Limits) {
+    this.#socket = socket;
+    this.#handle = handle;
+    this.#limits = limits;
+  }
+
+  accept(request: IncomingMessage, response: ServerResponse): void {
+    if (response.socket && this.#waiting === 0) return this.#begin(request, response);
+    if (++this.#waiting > this.#limits.pipelined) this.#socket.destroy();
+    const takeTurn = (): void => {
+      process.nextTick(() => {
+        this.#waiting--;
+        this.#begin(request, response);
+      });
+    };
+    if (response.socket) takeTurn();
+    else response.once('socket', takeTurn);
+  }
+
+  /** For a WebSocket handshake or CONNECT, whose socket Node has let go of. No HTTP is read from it again. */
+  acceptUpgrade(request: IncomingMessage, head: Buffer): void {
+    const socket = this.#socket;
+    socket.on('error', () => socket.destroy());
+    if (this.#busy() || this.#waiting > 0) return void socket.destroy();
+    const response = new ServerResponse(request);
+    response.shouldKeepAlive = false;
+    try {
+      response.assignSocket(socket);
+    } catch {
+      // An earlier response still has the socket, and Node no longer drives it.
+      return void socket.destroy();
+    }
+    socket.on('drain', () => response.emit('drain'));
+    response.once('finish', () => {
+      if (response.statusCode !== 101 && !socket.destroyed) linger(socket.end(), socket, this.#limits);
+    });
+    holdEarlyBytes(socket, head, response, this.#limits.headerBytes);
+    this.#begin(request, response);
+  }
+
+  /** For Node's `clientError`, which comes again for each read after a parse error. */
+  refuse(error: Error): void {
+    const socket = this.#socket;
+    const refusal = refusalOfError(error, this.#limits);
+    if (!refusal || socket.readableEnded) return void socket.destroy();
+    if (this.#unparsable) return;
+    this.#unparsable = true;
+    const current = this.#current;
+    if (current && !current.req.complete) {
+      if (!current.headersSent) {
+        current.statusCode = refusal.status;
+        socket.write(serializeAnswer(refusal));
+      }
+      socket.destroy();
+    } else if (this.#busy() || this.#waiting > 0) this.close();
+    else linger(socket.end(serializeAnswer(refusal)), socket, this.#limits);
+  }
+
+  /** Closes the connection once the response in flight, if any, has been sent. */
+  close(): void {
+    this.#closing = true;
+    const response = this.#busy();
+    if (!response) return this.#socket.destroySoon();
+    response.shouldKeepAlive = false;
+    response.once('close', () => this.#socket.destroySoon());
+  }
+
+  #busy(): ServerResponse | undefined {
+    return this.#current?.socket ? this.#current : undefined;
+  }
+
+  #begin(request: IncomingMessage, response: ServerResponse): void {
+    if (this.#closing || !this.#socket.writable) return;
+    this.#current = response;
+    if (hasBody(request)) watchBody(request, response, this.#limits);
+    const refusal = refusalOfRequest(request, this.#limits);
+    if (refusal) sendAnswer(response, refusal);
+    else this.#handle(request, response);
+  }
+}

@@ -1,0 +1,13 @@
+import { COOKIE_PREFIX } from './passage.js';
+
+/** A Cookie header less htgate's own cookies. Undefined if no other is left. */
+export function withoutOwnCookies(header: string): string | undefined {
+  if (!header.includes(COOKIE_PREFIX)) return header;
+  const kept = header.split(';').filter((pair) => !isOwnCookie(pair));
+  return kept.join(';').replace(/^[ \t]+/, '') || undefined;
+}
+
+/** Takes a pair or a Set-Cookie value. Browsers send the nameless cookie `=a=b` back as `a=b`. */
+export function isOwnCookie(cookie: string): boolean {
+  return cookie.replace(/^[\s=]+/, '').startsWith(COOKIE_PREFIX);
+}

@@ -1,0 +1,27 @@
+/** What a client may cost. Sizes are in bytes and times in milliseconds. */
+export interface Limits {
+  readonly headerBytes: number;
+  /** Below the 1,000 after which a Node upstream drops headers in silence, ours among them. */
+  readonly headerCount: number;
+  readonly headerTime: number;
+  /** Between requests. Longer than any common load balancer keeps a connection (Google's: 600 s). */
+  readonly idleTime: number;
+  /** How long a request body may stand still while htgate waits for more of it. */
+  readonly stallTime: number;
+  /** Requests that wait behind another on one connection. */
+  readonly pipelined: number;
+  /** How much of an answered request's body is thrown away, and for how long, before its connection is cut. */
+  readonly lingerBytes: number;
+  readonly lingerTime: number;
+}
+
+export const LIMITS: Limits = {
+  headerBytes: 64 * 1024,
+  headerCount: 500,
+  headerTime: 30_000,
+  idleTime: 620_000,
+  stallTime: 300_000,
+  pipelined: 256,
+  lingerBytes: 16 * 1024 * 1024,
+  lingerTime: 5_000,
+};

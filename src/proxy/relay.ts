@@ -1,0 +1,53 @@
+import type { ServerResponse } from 'node:http';
+
+/** Writes an upstream's response body to the client, at the client's pace. */
+export class Relay {
+  readonly #response: ServerResponse;
+  readonly #length: number | undefined;
+  readonly #resume: () => void;
+  #started = false;
+
+  /** The head must be stored in `response` already. It leaves with the first bytes, or alone if none follow. */
+  constructor(response: ServerResponse, length: number | undefined, resume: () => void) {
+    this.#response = response;
+    this.#length = length;
+    this.#resume = resume;
+    process.nextTick(Relay.#flushHead, this);
+  }
+
+  /** False asks for a pause, until `resume` is called. */
+  write(chunk: Buffer): boolean {
+    const response = this.#response;
+    if (chunk.length === 0) return true;
+    const whole = !this.#started && chunk.length === this.#length;
+    this.#started = true;
+    if (whole) response.end(chunk);
+    else if (!response.write(chunk)) {
+      response.once('drain', this.#resume);
+      return false;
+    }
+    return true;
+  }
+
+  end(trailers: [string, string][] | undefined): void {
+    const response = this.#response;
+    this.#started = true;
+    if (response.writableEnded) return;
+    response.off('drain', this.#resume);
+    if (trailers) response.addTrailers(trailers);
+    response.end();
+  }
+
+  static #flushHead(relay: Relay): void {
+    // flushHeaders() would write the head as UTF-8.
+    if (!relay.#started && !relay.#response.destroyed) relay.#response.write('', 'latin1');
+  }
+}
+
+/** Ends a response in a way that no client can take for a complete one. */
+export function breakOff(response: ServerResponse): void {
+  const { socket, httpVersion } = response.req;
+  // For HTTP/1.0 an orderly close may be what ends the body. Only plain TCP can be reset.
+  if (httpVersion !== '1.1' && socket.remoteFamily && !('encrypted' in socket)) socket.resetAndDestroy();
+  response.destroy();
+}

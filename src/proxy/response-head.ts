@@ -1,0 +1,87 @@
+import { STATUS_CODES } from 'node:http';
+import { asAuthorized, asPrivate } from './caching.js';
+import { isOwnCookie } from './cookies.js';
+import { headerBytes, joinValues, valuesOf, withoutHeaders, withoutNominated } from './header-names.js';
+import { type Mount, publicCookie, publicRefresh, publicUrl } from './mount.js';
+import type { Passage } from './passage.js';
+import type { RouteHeaders } from './route-headers.js';
+
+/** An upstream's response headers, as the client gets them. */
+export interface ResponseHead {
+  /** Flat, one character a byte. */
+  readonly headers: string[];
+  readonly length: number | undefined;
+  /** The upstream's own Transfer-Encoding and Upgrade, which are not among `headers`. */
+  readonly coding: string | undefined;
+  readonly upgrade: string | undefined;
+}
+
+export interface ResponseRules {
+  readonly passage: Pick<Passage, 'setCookie' | 'byCookie'>;
+  readonly rules: RouteHeaders;
+  readonly mount: Mount;
+}
+
+/** `mayChunk` is false when the response to the client cannot carry trailers, whatever the upstream says. */
+export function buildResponseHead(
+  raw: readonly Buffer[],
+  { passage, rules, mount }: ResponseRules,
+  mayChunk: boolean,
+): ResponseHead {
+  let headers: string[] = [];
+  let connection = '';
+  let length, coding, upgrade;
+  let announcesTrailers = false;
+  let hasDisposition = rules.replaced.has('content-disposition');
+  for (let index = 0; index < raw.length; index += 2) {
+    const name = raw[index]?.toString('latin1') ?? '';
+    let value = raw[index + 1]?.toString('latin1') ?? '';
+    const lower = name.toLowerCase();
+    if (lower === 'content-length') length = Number(value);
+    else if (lower === 'connection') connection = joinValues(connection, value);
+    else if (lower === 'transfer-encoding') coding = joinValues(coding, value);
+    else if (lower === 'upgrade') upgrade = value;
+    else if (lower === 'trailer') announcesTrailers = true;
+    else if (lower === 'content-disposition') hasDisposition = true;
+    else if (lower === 'location' || lower === 'content-location') value = publicUrl(value, mount);
+    else if (lower === 'refresh') value = publicRefresh(value, mount);
+    else if (lower === 'set-cookie') {
+      if (isOwnCookie(value)) continue;
+      value = publicCookie(value, mount);
+    }
+    if (!rules.replaced.has(lower)) headers.push(name, value);
+  }
+
+  headers = withoutNominated(headers, connection);
+  headers.push(...rules.response);
+  if (passage.setCookie !== undefined) headers = [...asPrivate(headers), 'Set-Cookie', passage.setCookie];
+  else if (passage.byCookie) headers = asAuthorized(headers);
+  if (announcesTrailers && (!mayChunk || length !== undefined)) {
+    headers = withoutHeaders(headers, (name) => name === 'trailer');
+  }
+  if (hasDisposition && length !== undefined) headers = safeForDisposition(headers, length);
+  return { headers, length, coding, upgrade };
+}
+
+/** undici has decoded the status text as UTF-8. One that did not survive that gives way to the usual text. */
+export function statusTextOf(status: number, text: string): string {
+  return /[^\t -~\x80-\ufffc]/.test(text) ? (STATUS_CODES[status] ?? '') : headerBytes(text);
+}
+
+/** Trailers as Node takes them. One that could act as a header, were a client to merge them, is left out. */
+export function buildTrailers(raw: readonly Buffer[], rules: RouteHeaders): [string, string][] {
+  const trailers: [string, string][] = [];
+  for (let index = 0; index < raw.length; index += 2) {
+    const name = raw[index]?.toString('latin1') ?? '';
+    const lower = name.toLowerCase();
+    if (rules.replaced.has(lower) || /^(?:set-cookie|content-length|.*cache-control)$/.test(lower)) continue;
+    trailers.push([name, raw[index + 1]?.toString('latin1') ?? '']);
+  }
+  return trailers;
+}
+
+/** Node recodes a Content-Disposition that comes after Content-Length, which garbles all but ASCII. */
+function safeForDisposition(headers: string[], length: number): string[] {
+  if (!/[\x80-\xff]/.test(valuesOf(headers, 'content-disposition').join())) return headers;
+  return [...withoutHeaders(headers, (name) => name === 'content-length'), 'Content-Length', String(length)];
+}
