@@ -11,6 +11,7 @@ export interface Config {
   readonly files: readonly string[];
   /** Undefined when only `forward_auth` is served. */
   readonly listen: Listen | undefined;
+  /** PEM text. */
   readonly tls: { readonly cert: string; readonly key: string } | undefined;
   readonly realms: ReadonlyMap<string, Realm>;
   readonly table: RouteTable<Route>;
@@ -49,6 +50,7 @@ export interface Upstream {
   readonly socketPath: string | undefined;
   /** The Host header to send. Undefined preserves the client's. */
   readonly host: string | undefined;
+  /** PEM text. */
   readonly ca: string | undefined;
   readonly insecure: boolean;
   /** The Authorization header made from `username` and `password`. */
@@ -125,5 +127,7 @@ export interface ConfigTest {
   readonly host: string;
   readonly user: string | undefined;
   readonly ip: string;
+  /** What every `ask` service is taken to answer. */
+  readonly ask: 'allow' | 'deny';
   readonly expect: 'allow' | 400 | 401 | 403;
 }

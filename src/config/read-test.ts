@@ -33,13 +33,14 @@ const SHAPE = {
       ? accepted(source)
       : rejected(`"${source}" is not an address. Write one such as 10.0.0.1, or unix.`),
   ),
+  ask: oneOf('allow', 'deny'),
   expect: oneOf('allow', '400', '401', '403'),
 };
 
 const EXPECTATIONS = { allow: 'allow', 400: 400, 401: 401, 403: 403 } as const;
 
 export function readTest(entry: Entry): ConfigTest | undefined {
-  const { request, user, host, ip, expect } = entry.fields(SHAPE, ['request', 'expect']);
+  const { request, user, host, ip, ask = 'allow', expect } = entry.fields(SHAPE, ['request', 'expect']);
   if (!request || !expect) return undefined;
   if (host !== undefined && !request.target.startsWith('/'))
     entry.at('host').reportKey('the URL has a host already. Keep one of them.');
@@ -49,6 +50,7 @@ export function readTest(entry: Entry): ConfigTest | undefined {
     host: host ?? DEFAULT_CLIENT.host,
     user,
     ip: ip ?? DEFAULT_CLIENT.ip,
+    ask,
     expect: EXPECTATIONS[expect],
   };
 }

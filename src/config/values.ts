@@ -50,7 +50,9 @@ export function parseUrl(text: string, schemes: readonly string[], example: stri
   const url = /^\w+:\/\/[^\s\\]+$/.test(text) && URL.canParse(text) ? new URL(text) : undefined;
   if (url && schemes.includes(url.protocol.slice(0, -1))) return accepted(url);
   const escapes = text.includes('@') ? ' In a password, write characters such as / # ? @ as % escapes.' : '';
-  return rejected(`this is not a ${schemes.join(' or ')} URL. Write it like ${example}.${escapes}`);
+  return rejected(
+    `this is not a URL with the scheme ${schemes.join(' or ')}. Write it like ${example}.${escapes}`,
+  );
 }
 
 /** Does not repeat the name: with a colon in it, the rest is probably a password. */

@@ -1,0 +1,39 @@
+import type { Config, ConfigTest } from '../config/config.js';
+import { findRoutes } from '../policy/routing.js';
+import type { Problem } from '../problem.js';
+import { describeTrial } from './reasons.js';
+import { runTrial, type Stores } from './trial.js';
+
+export interface TestResult extends Problem {
+  readonly result: 'passed' | 'failed' | 'skipped';
+}
+
+/** The config's tests that fail. One whose user cannot be looked up, as when a database is down, does not. */
+export async function runConfigTests(config: Config, stores: Stores): Promise<Problem[]> {
+  return problemsOf(await tryConfigTests(config, stores), 'failed');
+}
+
+export function tryConfigTests(config: Config, stores: Stores): Promise<TestResult[]> {
+  return Promise.all(config.tests.map((test) => tryTest(test, config, stores)));
+}
+
+export function problemsOf(results: readonly TestResult[], wanted: TestResult['result']): Problem[] {
+  return results.filter(({ result }) => result === wanted).map(({ place, message }) => ({ place, message }));
+}
+
+async function tryTest(test: ConfigTest, config: Config, stores: Stores): Promise<TestResult> {
+  const { place, method, target, host, ip, user, expect } = test;
+  const trial = await runTrial(findRoutes(config.table, { method, target, host, address: ip }), stores, test);
+  // The query and a URL's login may be secret.
+  const path = Buffer.from(target.replace(/\?.*|(?<=\/\/)[^/]*@/g, ''), 'latin1').toString();
+  const request = `${method} ${path} ${user === undefined ? 'without a login' : `as "${user}"`}`;
+  const why = describeTrial(trial);
+  if (trial.outcome === expect) return { result: 'passed', place, message: `${request} gives ${expect}.` };
+  if (trial.outcome === 503)
+    return { result: 'skipped', place, message: `the test of ${request} was skipped: ${why}.` };
+  const message =
+    trial.outcome === 'own'
+      ? `${request} cannot be tested: ${why}. Remove the test.`
+      : `${request} should give ${expect} but gives ${trial.outcome}: ${why}. Mend the rule or the test.`;
+  return { result: 'failed', place, message };
+}

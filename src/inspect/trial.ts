@@ -1,0 +1,80 @@
+import type { AccountStore } from '../accounts/store.js';
+import type { Route } from '../config/config.js';
+import { decide, type Decision } from '../policy/decide.js';
+import type { User } from '../policy/requirement.js';
+import type { RequestFault, Routing } from '../policy/routing.js';
+import { statusOf } from '../policy/verdict.js';
+
+/** By realm name. */
+export type Stores = ReadonlyMap<string, AccountStore>;
+
+/** What a trial takes on trust, in place of a password and of calls to other services. */
+export interface Assumptions {
+  /** Gives the right password if asked to log in. */
+  readonly user: string | undefined;
+  /** What every `ask` service answers. */
+  readonly ask: 'allow' | 'deny';
+}
+
+export type Reason =
+  | RequestFault
+  | Extract<Decision, { reason: string }>['reason']
+  | 'health'
+  | 'own-page'
+  | 'no-login'
+  | 'unknown-user'
+  | 'unusable-user'
+  | 'unknown-host'
+  | 'unavailable';
+
+export interface Trial {
+  /** `allow`: forwarded, or the health check. `own`: one of htgate's other pages answers. */
+  readonly outcome: 'allow' | 'own' | 400 | 401 | 403 | 503;
+  readonly reason: Reason;
+  /** The route that forwards, or the one that refused. */
+  readonly route?: Route | undefined;
+  /** The realm that asked for a login. */
+  readonly realm?: string | undefined;
+  readonly user?: User | undefined;
+}
+
+/** Takes a request through the server's steps, without a password, a throttle or an upstream. */
+export async function runTrial(
+  routing: Routing<Route>,
+  stores: Stores,
+  assumed: Assumptions,
+): Promise<Trial> {
+  const first = decide(routing);
+  if (first.kind !== 'login' || routing.kind !== 'routed') return conclude(first, false);
+
+  const { realm, route } = first;
+  const { host } = routing.target;
+  const store = stores.get(realm);
+  const refuse = (outcome: Trial['outcome'], reason: Reason): Trial => ({ outcome, reason, realm, route });
+  if (store && !store.serves(host)) return refuse(403, 'unknown-host');
+  if (assumed.user === undefined) return refuse(statusOf(first, false), 'no-login');
+
+  const lookup = await store?.find(assumed.user, host);
+  if (!lookup || lookup.kind === 'unavailable') return refuse(503, 'unavailable');
+  if (lookup.kind !== 'found') return refuse(401, `${lookup.kind}-user`);
+  const user = { name: lookup.account.name, groups: lookup.account.groups };
+  const second = decide(routing, user, () => assumed.ask === 'allow');
+  return { ...conclude(second, true), realm, user };
+}
+
+function conclude(decision: Decision<Route>, loggedIn: boolean): Trial {
+  switch (decision.kind) {
+    case 'allow':
+      return { outcome: 'allow', reason: decision.reason, route: decision.routing.route };
+    case 'own':
+      return decision.page === 'health'
+        ? { outcome: 'allow', reason: 'health' }
+        : { outcome: 'own', reason: 'own-page' };
+    case 'malformed':
+      return { outcome: statusOf(decision, loggedIn), reason: decision.reason };
+    case 'forbid':
+      return { outcome: statusOf(decision, loggedIn), reason: decision.reason, route: decision.route };
+    default:
+      throw new Error(`A decision is still at "${decision.kind}" with the user and every answer known.`);
+  }
+}
