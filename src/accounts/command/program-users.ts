@@ -1,0 +1,111 @@
+import { setMaxListeners } from 'node:events';
+import { access, constants, stat } from 'node:fs/promises';
+import { delimiter, resolve } from 'node:path';
+import { HtgateError, type Problem } from '../../problem.js';
+import { Outage, type StoreContext } from '../outage.js';
+import type { Outside } from '../outside.js';
+import type { Roster } from '../roster.js';
+import type { CommandSource, Lookup } from '../store.js';
+import { runProgram, SEARCH_PATH_DEFAULT, type Verdict } from './run-program.js';
+import { Spellings } from './spelling.js';
+
+export interface ProgramLimits {
+  readonly timeout: number;
+  readonly running: number;
+  readonly waiting: number;
+}
+
+const LIMITS: ProgramLimits = { timeout: 10_000, running: 8, waiting: 32 };
+
+/** Throws if the program is not there, so that a typo shows at the start and not at the first login. */
+export async function openProgramUsers(
+  source: CommandSource,
+  context: StoreContext,
+  limits = LIMITS,
+): Promise<Outside> {
+  const [program = ''] = source.argv;
+  const folders = program.includes('/') ? [''] : (process.env.PATH ?? SEARCH_PATH_DEFAULT).split(delimiter);
+  const found = await Promise.all(folders.map((folder) => canRun(resolve(source.cwd, folder, program))));
+  if (found.includes(true)) return new ProgramUsers(source, context, limits);
+  // What follows a space may be arguments, and so a secret.
+  throw new HtgateError('bad-config', {
+    place: program.replace(/\s.*/s, ' …'),
+    message:
+      'no such program can be run. Give `command` as a list: the path of an executable, then each argument.',
+  });
+}
+
+async function canRun(path: string): Promise<boolean> {
+  try {
+    await access(path, constants.X_OK);
+    return (await stat(path)).isFile();
+  } catch {
+    return false;
+  }
+}
+
+/** Checks passwords by the pipe method of mod_authnz_external: a line with the name, one with the password. */
+class ProgramUsers implements Outside {
+  /** Only a login could show that the program works again, and a replica that is not ready gets none. */
+  readonly available = true;
+  readonly warnings: readonly Problem[] = [];
+  readonly #spellings = new WeakMap<Roster, Spellings>();
+  readonly #closing = new AbortController();
+  readonly #outage: Outage;
+  readonly #queue: (() => void)[] = [];
+  #running = 0;
+
+  constructor(
+    private readonly source: CommandSource,
+    context: StoreContext,
+    private readonly limits: ProgramLimits,
+  ) {
+    this.#outage = new Outage(context);
+    setMaxListeners(limits.running, this.#closing.signal);
+  }
+
+  find(name: string, roster: Roster): Lookup {
+    let spellings = this.#spellings.get(roster);
+    if (!spellings) this.#spellings.set(roster, (spellings = new Spellings(roster.names())));
+    if (!spellings.admits(name)) return roster.unknown;
+    const check = (password: Buffer): Promise<boolean> => this.#check(name, password);
+    return { kind: 'found', account: { name, hash: '', groups: roster.groupsOf(name, []), check } };
+  }
+
+  close(): Promise<void> {
+    this.#closing.abort();
+    return Promise.resolve();
+  }
+
+  async #check(name: string, password: Buffer): Promise<boolean> {
+    // LDAP takes an empty password as an anonymous bind, which succeeds, and a shell's `read` empties a blank one.
+    if (/^\s*$|[\0\r\n]/.test(password.toString('latin1'))) return false;
+    const verdict = await this.#inTurn(
+      Buffer.concat([Buffer.from(`${name}\n`), password, Buffer.from('\n')]),
+    );
+    if (verdict.kind !== 'none') {
+      this.#outage.end();
+      return verdict.kind === 'yes';
+    }
+    const message = `the program ${verdict.cause}. Run it by hand, with a name and a password on two lines of input.`;
+    const problem = { place: this.source.argv[0] ?? 'command', message };
+    if (!this.#closing.signal.aborted) this.#outage.fail(problem);
+    throw new HtgateError('bad-config', problem);
+  }
+
+  async #inTurn(input: Buffer): Promise<Verdict> {
+    const { timeout, running, waiting } = this.limits;
+    if (this.#running < running) this.#running++;
+    else if (this.#queue.length < waiting) await new Promise<void>((resume) => this.#queue.push(resume));
+    else return { kind: 'none', cause: `has ${running + waiting} checks to do already` };
+    try {
+      const { signal } = this.#closing;
+      signal.throwIfAborted();
+      return await runProgram(this.source, input, { timeout, signal });
+    } finally {
+      const next = this.#queue.shift();
+      if (next) next();
+      else this.#running--;
+    }
+  }
+}

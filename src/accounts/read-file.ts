@@ -1,0 +1,54 @@
+import { constants, open } from 'node:fs/promises';
+import { devNull } from 'node:os';
+import { errorCode, HtgateError } from '../problem.js';
+import { type Stamp, stampFrom } from './stamp.js';
+
+export const MAX_FILE_BYTES = 256 * 1024 * 1024;
+
+/** Reads a user or group file. The stamp is from before the read: compare it to see whether a writer interfered. */
+export async function readAccountFile(path: string): Promise<{ bytes: Buffer; stamp: Stamp }> {
+  try {
+    // Without O_NONBLOCK, opening a named pipe would wait for a writer.
+    const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    try {
+      const stats = await handle.stat({ bigint: true });
+      if (stats.isDirectory()) {
+        throw refusal(
+          path,
+          'this is a folder, not a file. Docker makes one when the file to mount does not exist.',
+        );
+      }
+      // `AuthGroupFile /dev/null` is an old Apache habit.
+      if (!stats.isFile() && path !== devNull)
+        throw refusal(path, 'this is not a regular file. Name one that is.');
+      if (stats.size > MAX_FILE_BYTES) {
+        throw refusal(
+          path,
+          'the file is larger than 256 MiB, which is the limit. Split it, or use a database.',
+        );
+      }
+      return { bytes: await handle.readFile(), stamp: stampFrom(stats) };
+    } finally {
+      await handle.close();
+    }
+  } catch (error) {
+    throw readFailure(path, error);
+  }
+}
+
+/** Puts a system error about `path` into words. */
+export function readFailure(path: string, error: unknown): HtgateError {
+  if (error instanceof HtgateError) return error;
+  const code = errorCode(error) ?? 'an unknown error';
+  if (code === 'ENOENT') return refusal(path, 'this does not exist. Create it, or correct the path.');
+  if (code === 'ENOTDIR')
+    return refusal(path, 'a file stands where this path needs a folder. Correct the path.');
+  if (code !== 'EACCES' && code !== 'EPERM')
+    return refusal(path, `this cannot be read (${code}). Check the path.`);
+  const user = process.getuid?.() ?? 'of this process';
+  return refusal(path, `permission to read this is denied. Let user ${user} read it and enter its folders.`);
+}
+
+function refusal(place: string, message: string): HtgateError {
+  return new HtgateError('bad-file', { place, message });
+}

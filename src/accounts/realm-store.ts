@@ -1,0 +1,149 @@
+import type { Problem } from '../problem.js';
+import { type GroupTable, inlineGroupTable, readGroupTable } from './group-table.js';
+import type { HostFiles } from './host-files.js';
+import { type Commit, LiveFile, type Occasion } from './live-file.js';
+import type { StoreContext } from './outage.js';
+import { type Outside, UNAVAILABLE } from './outside.js';
+import { poll } from './poll.js';
+import { Roster } from './roster.js';
+import type { AccountSource, AccountStore, ListedUser, Lookup, StoreEvent } from './store.js';
+import { inlineUserTable, readUserTable, type UserTable } from './user-table.js';
+
+/** Makes the parts that most realms do without, so that their code is loaded only when it is used. */
+export type OpenExtras = (context: StoreContext) => Promise<{ hosts?: HostFiles; outside?: Outside }>;
+
+/** Asks, in this order: inline users, user files, the host's file, the database or program. */
+export class RealmStore implements AccountStore {
+  readonly #inlineUsers: UserTable;
+  readonly #inlineGroups: GroupTable;
+  readonly #userFiles: readonly LiveFile<UserTable>[];
+  readonly #groupFiles: readonly LiveFile<GroupTable>[];
+  readonly #context: StoreContext;
+  #hosts: HostFiles | undefined;
+  #outside: Outside | undefined;
+  /** Undefined while a file is unavailable. */
+  #roster: Roster | undefined;
+  /** Set during a commit: listeners must hear of a change only when `find` shows it. */
+  #held: StoreEvent[] | undefined;
+  #checks = Promise.resolve();
+  #polling: { close(): void } | undefined;
+  #closed = false;
+
+  constructor(
+    private readonly source: AccountSource,
+    { clock, emit }: StoreContext,
+  ) {
+    const context: StoreContext = {
+      clock,
+      emit: (event) => (this.#held ? void this.#held.push(event) : emit(event)),
+    };
+    this.#context = context;
+    this.#inlineUsers = inlineUserTable(source);
+    this.#inlineGroups = inlineGroupTable(source);
+    this.#userFiles = source.userFiles.map(
+      (file) =>
+        new LiveFile(
+          file.path,
+          { read: (bytes) => readUserTable(bytes, file, source), whileGrowing: true },
+          context,
+        ),
+    );
+    this.#groupFiles = source.groupFiles.map(
+      (path) =>
+        new LiveFile(path, { read: (bytes) => readGroupTable(bytes, path), whileGrowing: false }, context),
+    );
+  }
+
+  async open(openExtras: OpenExtras, watch: boolean): Promise<void> {
+    ({ hosts: this.#hosts, outside: this.#outside } = await openExtras(this.#context));
+    try {
+      await this.#check('start');
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+    if (watch) this.#polling = poll(() => this.#check('poll'));
+  }
+
+  find(name: string, host: string): Lookup | Promise<Lookup> {
+    let roster = this.#roster;
+    if (roster && this.#hosts) {
+      if (!this.#hosts.serves(host)) return roster.unknown;
+      roster = this.#hosts.rosterFor(host, roster);
+    }
+    if (!roster) return UNAVAILABLE;
+    return roster.find(name) ?? this.#outside?.find(name, roster) ?? roster.unknown;
+  }
+
+  serves(host: string): boolean {
+    return this.#hosts?.serves(host) ?? true;
+  }
+
+  get available(): boolean {
+    return (
+      this.#roster !== undefined && this.#hosts?.available !== false && this.#outside?.available !== false
+    );
+  }
+
+  get looseNames(): boolean {
+    return this.#outside !== undefined;
+  }
+
+  get complete(): boolean {
+    return this.#outside === undefined;
+  }
+
+  get warnings(): readonly Problem[] {
+    const parts = [this.#inlineUsers, ...this.#userFiles, ...this.#groupFiles, this.#hosts, this.#outside];
+    return parts.flatMap((part) => part?.warnings ?? []);
+  }
+
+  *users(): Generator<ListedUser> {
+    const roster = this.#roster;
+    if (!roster) return;
+    yield* roster.users();
+    yield* this.#hosts?.users(roster) ?? [];
+  }
+
+  groups(): ReadonlyMap<string, readonly string[]> {
+    return this.#roster?.groups(this.users()) ?? new Map();
+  }
+
+  refresh(): Promise<void> {
+    this.#outside?.forget?.();
+    return this.#check('now');
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    this.#polling?.close();
+    await this.#outside?.close();
+  }
+
+  /** One at a time, so that an older version can never overtake a newer one. */
+  #check(occasion: Occasion): Promise<void> {
+    const check = this.#checks.then(async () => {
+      // Users before groups: whenever a new user is seen, so are the groups that were written with it.
+      const users = await Promise.all([
+        ...this.#userFiles.map((file) => file.check(occasion)),
+        this.#hosts?.check(occasion),
+      ]);
+      const groups = await Promise.all(this.#groupFiles.map((file) => file.check(occasion)));
+      const commits = [...users, ...groups].filter((commit) => commit !== undefined);
+      if (!this.#closed && (commits.length > 0 || occasion === 'start')) this.#commit(commits);
+    });
+    this.#checks = check.catch(() => undefined);
+    return check;
+  }
+
+  #commit(commits: readonly Commit[]): void {
+    const events: StoreEvent[] = (this.#held = []);
+    for (const commit of commits) commit();
+    const users = [this.#inlineUsers, ...this.#userFiles.map(({ table }) => table)];
+    const groups = [this.#inlineGroups, ...this.#groupFiles.map(({ table }) => table)];
+    const whole = users.every((table) => table !== undefined) && groups.every((table) => table !== undefined);
+    this.#roster = whole ? new Roster(this.source, users, groups) : undefined;
+    this.#held = undefined;
+    events.forEach(this.#context.emit);
+  }
+}

@@ -1,0 +1,49 @@
+import type { Stamp } from './stamp.js';
+
+/** How long a changed file must rest before it is taken for whole. */
+export const QUIET_MS = 1000;
+
+/** One slow writer starts a file afresh at most twice: it may remove it, then make it. */
+const MANY_REWRITES = 3;
+
+/**
+ * `changing`: perhaps half-written. `settled`: changed, then left alone.
+ * `busy`: written over and over, so that waiting for rest could put off a revocation for good.
+ * `growing`: has kept growing, and is no smaller than before. Either appends or one slow writer.
+ */
+export type Progress = 'unchanged' | 'changing' | 'settled' | 'busy' | 'growing';
+
+/** Tells from a file's stamps over time when it may be read. Nothing shows whether a writer has finished. */
+export class Settling {
+  #taken: Stamp;
+  #seen: Stamp;
+  #firstChange: number | undefined;
+  #lastChange = 0;
+  #rewrites = 0;
+
+  constructor(taken: Stamp) {
+    this.#taken = this.#seen = taken;
+  }
+
+  /** `now` is in milliseconds, on a clock that never goes back. */
+  observe(stamp: Stamp, now: number): Progress {
+    if (stamp.version !== this.#seen.version) {
+      if (stamp.inode !== this.#seen.inode || stamp.size <= this.#seen.size) this.#rewrites++;
+      this.#seen = stamp;
+      this.#firstChange ??= now;
+      this.#lastChange = now;
+    }
+    if (this.#firstChange === undefined) return 'unchanged';
+    if (now - this.#lastChange >= QUIET_MS) return 'settled';
+    if (now - this.#firstChange < QUIET_MS) return 'changing';
+    if (this.#rewrites >= MANY_REWRITES) return 'busy';
+    return stamp.size >= this.#taken.size ? 'growing' : 'changing';
+  }
+
+  /** Notes that this version has been dealt with. */
+  take(stamp: Stamp): void {
+    this.#taken = this.#seen = stamp;
+    this.#firstChange = undefined;
+    this.#rewrites = 0;
+  }
+}

@@ -1,0 +1,141 @@
+import type { Problem } from '../problem.js';
+import { byTurns, linesOf, STEPS_PER_TURN } from './by-turns.js';
+import { Decoys } from './decoys.js';
+import { demandRoom, NameMap } from './name-map.js';
+import { quoted } from './names.js';
+import type { AccountSource, ListedUser, UserFileFormat } from './store.js';
+import { parseUserLine, readHash, type UserEntry } from './user-line.js';
+import { Warnings } from './warnings.js';
+
+/** The users of one file, or of the config. It never changes. */
+export interface UserTable {
+  readonly file: ListedUser['file'];
+  readonly warnings: readonly Problem[];
+  readonly decoys: Decoys;
+  get(name: string): UserEntry | undefined;
+  entries(): Iterable<{ readonly entry: UserEntry; readonly place: string }>;
+}
+
+/** Past this many users, only a sample is counted for the decoy. */
+const COUNTED_IN_FULL = 1024;
+const SAMPLE_STEP = 61;
+
+export function readUserTable(
+  bytes: Buffer,
+  file: { readonly path: string; readonly format: UserFileFormat },
+  source: AccountSource,
+): Promise<UserTable> {
+  return byTurns(indexUsers(bytes, file, source));
+}
+
+/** Keeps each user's line and parses it again on demand, which takes far less memory than an object each. */
+function* indexUsers(
+  bytes: Buffer,
+  file: NonNullable<ListedUser['file']>,
+  { title, allowPlaintext, rolesField }: AccountSource,
+): Generator<void, UserTable> {
+  const options = { format: file.format, title, allowPlaintext };
+  const index = new NameMap<number>();
+  const lines: string[] = [];
+  const numbers: number[] = [];
+  const warnings = new Warnings(file.path);
+  const decoys = new Decoys();
+  let otherRealms = false;
+  let firstThird: number | undefined;
+  let number = 0;
+
+  for (const text of linesOf(bytes)) {
+    if (++number % STEPS_PER_TURN === 0) yield;
+    const line = parseUserLine(text, options);
+    if (line.kind === 'malformed') warnings.add(number, line.message);
+    otherRealms ||= line.kind === 'other-realm';
+    if (line.kind !== 'entry') continue;
+    const earlier = index.get(line.name);
+    if (earlier !== undefined) {
+      const first = numbers[earlier] ?? 0;
+      warnings.add(
+        number,
+        `${quoted(line.name)} is already on line ${first}, which wins. Remove one of the two.`,
+      );
+      continue;
+    }
+    demandRoom(lines.length, file.path);
+    index.set(line.name, lines.length);
+    lines.push(text);
+    numbers.push(number);
+    const doubt = doubtAbout(line, file.format);
+    if (doubt) warnings.add(number, doubt);
+    if (line.third !== '') firstThird ??= number;
+    if (lines.length <= COUNTED_IN_FULL) decoys.add(line.hash);
+    else if (lines.length % SAMPLE_STEP === 0) decoys.add(line.hash, SAMPLE_STEP);
+  }
+
+  if (firstThird !== undefined && !rolesField) {
+    warnings.add(
+      firstThird,
+      'third fields are taken as comments. If they list groups, set `roles_field: true`.',
+    );
+  }
+  if (otherRealms && lines.length === 0) {
+    warnings.add(
+      undefined,
+      `no line is for the realm ${quoted(title)}. Set \`title\` to the realm in the file.`,
+    );
+  }
+  const entryAt = (at: number | undefined): UserEntry | undefined => {
+    const line = at === undefined ? undefined : parseUserLine(lines[at] ?? '', options);
+    return line?.kind === 'entry' ? line : undefined;
+  };
+  return {
+    file,
+    decoys,
+    warnings: warnings.list(),
+    get: (name) => entryAt(index.get(name)),
+    *entries() {
+      for (const [at, line] of numbers.entries()) {
+        const entry = entryAt(at);
+        if (entry) yield { entry, place: `${file.path}:${line}` };
+      }
+    },
+  };
+}
+
+export function inlineUserTable({ users, allowPlaintext }: AccountSource): UserTable {
+  const byName = new Map<string, { entry: UserEntry; place: string }>();
+  const warnings: Problem[] = [];
+  const decoys = new Decoys();
+  for (const { name, hash, place } of users) {
+    if (byName.has(name)) {
+      warnings.push({
+        place,
+        message: `${quoted(name)} is given twice, and the first wins. Remove one of the two.`,
+      });
+      continue;
+    }
+    const entry: UserEntry = { kind: 'entry', name, third: '', ...readHash(hash, allowPlaintext) };
+    byName.set(name, { entry, place });
+    decoys.add(entry.hash);
+    const message = doubtAbout(entry, 'htpasswd');
+    if (message) warnings.push({ place, message });
+  }
+  return {
+    file: undefined,
+    warnings,
+    decoys,
+    get: (name) => byName.get(name)?.entry,
+    entries: () => byName.values(),
+  };
+}
+
+function doubtAbout({ name, hash, inspection }: UserEntry, format: UserFileFormat): string | undefined {
+  if (inspection.kind === 'usable') {
+    const padded = format === 'plain' && /^\{PLAIN\}\s/.test(hash);
+    return padded
+      ? `the password for ${quoted(name)} starts with a space, which counts. Remove it.`
+      : undefined;
+  }
+  if (format === 'plain' && inspection.reason === 'locked') {
+    return `${quoted(name)} is locked. If the ! or * is part of the password, write {PLAIN} before it.`;
+  }
+  return `the hash for ${quoted(name)} ${inspection.message}`;
+}

@@ -1,0 +1,55 @@
+import { statSync } from 'node:fs';
+import { poll } from './poll.js';
+import { Settling } from './settling.js';
+import { NO_FILE, type Stamp, stampFrom, stampOf } from './stamp.js';
+
+export interface WatchOptions {
+  /** `Date.now()` from before the files were read. One that has changed since then counts as changed. */
+  readonly since?: number;
+}
+
+/**
+ * Calls `onChange` once files have been written, replaced or removed and have all come to rest, so that a
+ * certificate and its key arrive together. It does not keep the process alive.
+ */
+export function watchFiles(
+  paths: readonly string[],
+  onChange: () => void,
+  { since = Infinity }: WatchOptions = {},
+): { close(): void } {
+  const files = paths.map((path) => {
+    const stamp = stampNow(path);
+    return { path, settling: new Settling(stamp.changedAt > since ? NO_FILE : stamp) };
+  });
+  let closed = false;
+  const polling = poll(async () => {
+    const now = performance.now();
+    const seen = await Promise.all(
+      files.map(async ({ path, settling }) => {
+        const stamp = await stampOf(path);
+        return { settling, stamp, progress: settling.observe(stamp, now) };
+      }),
+    );
+    const changed = seen.filter(({ progress }) => progress !== 'unchanged');
+    const ready = changed.every(
+      ({ progress, stamp }) => progress === 'settled' || (progress === 'busy' && stamp.size > 0),
+    );
+    if (closed || changed.length === 0 || !ready) return;
+    for (const { settling, stamp } of changed) settling.take(stamp);
+    onChange();
+  });
+  return {
+    close() {
+      closed = true;
+      polling.close();
+    },
+  };
+}
+
+function stampNow(path: string): Stamp {
+  try {
+    return stampFrom(statSync(path, { bigint: true }));
+  } catch {
+    return NO_FILE;
+  }
+}
