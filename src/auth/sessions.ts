@@ -1,0 +1,126 @@
+import { createHmac, hash, randomBytes, timingSafeEqual } from 'node:crypto';
+import type { Account } from '../accounts/store.js';
+import type { Clock } from '../clock.js';
+import type { SessionSettings } from '../config/config.js';
+import { boundedMap } from './expiring-set.js';
+import type { Logout, Logouts } from './logouts.js';
+
+/** A cookie whose signature is good. */
+export interface Session extends Logout {
+  /** A keyed digest of the stored hash at login. */
+  readonly seal: string;
+  /** The stored hash that was last found to fit the seal. */
+  sealedHash: string | undefined;
+}
+
+export interface SessionParts {
+  /** Starts the cookie's name. */
+  readonly prefix: string;
+  /** Used when the config gives no secret. */
+  readonly fallbackSecret: string;
+  readonly logouts: Logouts;
+  readonly clock: Clock;
+}
+
+const MAX_REMEMBERED = 20_000;
+/** Other hosts of the site can plant cookies of the same name, which should not hide the real one. */
+const MAX_COOKIES = 4;
+const VALUE = /^([\w-]+)\.(\d{1,15})\.([\w-]{22})\.([\w-]{22})\.([\w-]{43})$/;
+
+/** One realm's session cookies: `name.expires.id.seal.signature`. */
+export class Sessions {
+  readonly cookieName: string;
+  readonly #cookieStart: string;
+  readonly #secret: string;
+  readonly #verified = boundedMap<Session>(MAX_REMEMBERED);
+
+  constructor(
+    private readonly realm: string,
+    readonly settings: SessionSettings,
+    private readonly parts: SessionParts,
+  ) {
+    const plain = /^[\w-]{1,32}$/.test(realm);
+    this.cookieName = parts.prefix + (plain ? realm : `.${hash('sha256', realm).slice(0, 16)}`);
+    this.#cookieStart = `${this.cookieName}=`;
+    this.#secret = settings.secret ?? parts.fallbackSecret;
+  }
+
+  /** A new session, and the Set-Cookie value that hands it to the browser. */
+  start({ name, hash: sealedHash }: Account, secure: boolean): { session: Session; setCookie: string } {
+    const expires = Math.floor(this.parts.clock() + this.settings.lifetime);
+    const id = randomBytes(16).toString('base64url');
+    const seal = this.#seal(id, sealedHash);
+    const payload = [Buffer.from(name).toString('base64url'), expires, id, seal].join('.');
+    const value = `${payload}.${this.#sign('cookie', payload)}`;
+    return {
+      session: { realm: this.realm, name, id, expires, seal, sealedHash },
+      setCookie: this.#setCookie(value, Math.ceil(this.settings.lifetime / 1000), secure),
+    };
+  }
+
+  /** The Set-Cookie value that removes the cookie. */
+  removal(secure: boolean): string {
+    return this.#setCookie('', 0, secure);
+  }
+
+  /** The live session in a Cookie header. It admits nobody until `fits` has compared it with the account. */
+  read(header: string | undefined): Session | undefined {
+    if (header === undefined) return undefined;
+    const start = this.#cookieStart;
+    let at = -1;
+    for (let tries = 0; tries < MAX_COOKIES && (at = header.indexOf(start, at + 1)) !== -1; tries++) {
+      if (at > 0 && header[at - 1] !== ' ' && header[at - 1] !== ';') continue;
+      const end = header.indexOf(';', at);
+      const value = header.slice(at + start.length, end === -1 ? undefined : end);
+      const session = this.#verified.get(value) ?? this.#verify(value);
+      if (session && this.isLive(session)) return session;
+    }
+    return undefined;
+  }
+
+  isLive(session: Session): boolean {
+    return session.expires > this.parts.clock() && !this.parts.logouts.has(session);
+  }
+
+  /** Whether the session began under this stored hash. */
+  fits(session: Session, storedHash: string): boolean {
+    if (session.sealedHash === storedHash) return true;
+    if (this.#seal(session.id, storedHash) !== session.seal) return false;
+    session.sealedHash = storedHash;
+    return true;
+  }
+
+  #verify(sent: string): Session | undefined {
+    if (!VALUE.test(sent)) return undefined;
+    // A slice would keep the whole Cookie header alive for as long as it is remembered.
+    const value = Buffer.from(sent).toString();
+    const [, name = '', expires, id = '', seal = '', signature = ''] = VALUE.exec(value) ?? [];
+    const expected = this.#sign('cookie', value.slice(0, value.lastIndexOf('.')));
+    if (!timingSafeEqual(Buffer.from(signature), Buffer.from(expected))) return undefined;
+    const session: Session = {
+      realm: this.realm,
+      name: Buffer.from(name, 'base64url').toString(),
+      id,
+      expires: Number(expires),
+      seal,
+      sealedHash: undefined,
+    };
+    this.#verified.set(value, session);
+    return session;
+  }
+
+  #seal(id: string, storedHash: string): string {
+    return this.#sign('seal', id + storedHash).slice(0, 22);
+  }
+
+  #sign(purpose: string, text: string): string {
+    return createHmac('sha256', this.#secret)
+      .update(JSON.stringify([purpose, this.realm, text]))
+      .digest('base64url');
+  }
+
+  #setCookie(value: string, seconds: number, secure: boolean): string {
+    const attributes = `Path=/; Max-Age=${seconds}; HttpOnly; SameSite=Lax${secure ? '; Secure' : ''}`;
+    return `${this.cookieName}=${value}; ${attributes}`;
+  }
+}

@@ -1,0 +1,143 @@
+import type { RateLimiterAbstract } from 'rate-limiter-flexible';
+import type { Clock } from '../clock.js';
+import type { ThrottleSettings } from '../config/config.js';
+import { boundedMap, ExpiringSet } from './expiring-set.js';
+
+/** One client guessing at one user. */
+export interface Pair {
+  /** From `networkOf`. */
+  readonly client: string;
+  readonly realm: string;
+  readonly name: string;
+}
+
+export type Charge =
+  | { readonly kind: 'blocked'; readonly retryAfter: number }
+  | {
+      readonly kind: 'counted';
+      /** The client's earlier guesses in this window. */
+      readonly failures: number;
+      /** Takes the guess back, because it was right or was never checked. */
+      refund(): Promise<void>;
+    };
+
+/** A counter at its limit. A part that is undefined stands for all: every client, or every user. */
+export interface Block extends Partial<Pair> {
+  readonly key: string;
+  readonly until: number;
+}
+
+export type Limiter = Pick<RateLimiterAbstract, 'penalty' | 'reward' | 'delete'>;
+
+interface Counter {
+  readonly key: string;
+  readonly about: Partial<Pair>;
+  readonly limit: number;
+  readonly binds: boolean;
+}
+
+const WIDE_FACTOR = 10;
+const MAX_PAIRS = 100_000;
+const MAX_BLOCKS = 20_000;
+const FAMILIAR_FOR = 30 * 24 * 3_600_000;
+
+/** Limits guesses for each pair, client and user. The last two spare pairs that have logged in before. */
+export class Throttle {
+  readonly #familiar: ExpiringSet;
+  /** What the limiter last said. It only closes the short cut of `isClear`: the limiter has the last word. */
+  readonly #blocks = boundedMap<Block>(MAX_BLOCKS);
+  /** Guesses on their way to the limiter, by pair. */
+  readonly #counting = new Map<string, number>();
+
+  constructor(
+    readonly settings: ThrottleSettings,
+    private readonly limiter: Limiter,
+    private readonly clock: Clock,
+  ) {
+    this.#familiar = new ExpiringSet(MAX_PAIRS, clock);
+  }
+
+  /**
+   * Whether a remembered password may pass without being counted. Not while other guesses are being counted:
+   * a burst of them could otherwise be tried against the cache before the block came down.
+   */
+  isClear(pair: Pair): boolean {
+    const key = pairKey(pair);
+    if (!this.#familiar.has(key, FAMILIAR_FOR) || this.#counting.has(key)) return false;
+    const block = this.#blocks.peek(key);
+    return !block || block.until <= this.clock();
+  }
+
+  /** Counts a guess before it is checked. A repeated guess has weight 0, and only meets the blocks. */
+  async charge(pair: Pair, weight: 0 | 1): Promise<Charge> {
+    const key = pairKey(pair);
+    this.#counting.set(key, (this.#counting.get(key) ?? 0) + 1);
+    try {
+      return await this.#count(this.#countersOf(pair), weight);
+    } finally {
+      const left = (this.#counting.get(key) ?? 1) - 1;
+      if (left === 0) this.#counting.delete(key);
+      else this.#counting.set(key, left);
+    }
+  }
+
+  welcome(pair: Pair): void {
+    this.#familiar.add(pairKey(pair), FAMILIAR_FOR);
+  }
+
+  blocks(): Block[] {
+    const now = this.clock();
+    return [...this.#blocks.values()].filter((block) => block.until > now);
+  }
+
+  async unblock(key: string): Promise<void> {
+    await this.limiter.delete(key);
+    this.#blocks.delete(key);
+  }
+
+  /** The client comes first, so that a blocked one can create no more counters. */
+  #countersOf(pair: Pair): Counter[] {
+    const { client, realm, name } = pair;
+    const { failures } = this.settings;
+    const wide = { limit: failures * WIDE_FACTOR, binds: !this.#familiar.has(pairKey(pair)) };
+    return [
+      { key: `client\n${client}`, about: { client }, ...wide },
+      { key: pairKey(pair), about: pair, limit: failures, binds: true },
+      { key: `user\n${realm}\n${name}`, about: { realm, name }, ...wide },
+    ];
+  }
+
+  async #count(counters: readonly Counter[], weight: 0 | 1): Promise<Charge> {
+    const charged: { counter: Counter; until: number }[] = [];
+    const refund = async (): Promise<void> => {
+      // After its window a counter no longer holds this guess.
+      const live = weight === 0 ? [] : charged.filter(({ until }) => until > this.clock());
+      await Promise.all(live.map(({ counter }) => this.#change(counter, -1)));
+    };
+
+    let failures: number | undefined;
+    for (const counter of counters) {
+      const { points, until } = await this.#change(counter, weight);
+      charged.push({ counter, until });
+      failures ??= points - weight;
+      if (counter.binds && points - weight >= counter.limit) {
+        await refund();
+        return { kind: 'blocked', retryAfter: Math.max(1, Math.ceil((until - this.clock()) / 1000)) };
+      }
+    }
+    return { kind: 'counted', failures: failures ?? 0, refund };
+  }
+
+  async #change({ key, about, limit }: Counter, by: number): Promise<{ points: number; until: number }> {
+    const result = await (by < 0 ? this.limiter.reward(key, -by) : this.limiter.penalty(key, by));
+    const until = this.clock() + result.msBeforeNext;
+    if (result.consumedPoints >= limit) this.#blocks.set(key, { key, until, ...about });
+    else this.#blocks.delete(key);
+    return { points: result.consumedPoints, until };
+  }
+}
+
+/** No client or name holds a line feed, so keys cannot collide. */
+function pairKey({ client, realm, name }: Pair): string {
+  return `pair\n${client}\n${realm}\n${name}`;
+}
