@@ -6,4 +6,4 @@ interface CommandEntry {
 }
 
 /** Each is loaded only when it is run or listed, so that one command never pays for another's imports. */
-export const COMMANDS: readonly CommandEntry[] = [];
+export const COMMANDS: readonly CommandEntry[] = [{ name: 'serve', load: () => import('./serve.js') }];

@@ -1,0 +1,25 @@
+import type { Command } from 'commander';
+import { configOption, examples } from './help.js';
+import { runUntilSignal } from './signals.js';
+
+export function define(command: Command): void {
+  command
+    .description('protect an app: check each request, and forward it if it is allowed')
+    .addOption(configOption())
+    .addHelpText(
+      'after',
+      examples(
+        'htgate serve --config /etc/htgate/htgate.yaml',
+        'HTGATE_UPSTREAM=http://127.0.0.1:3000 HTGATE_HTPASSWD=users.htpasswd htgate serve',
+      ),
+    )
+    .action(serve);
+}
+
+async function serve({ config: file }: { config?: string }): Promise<void> {
+  const { loadConfig } = await import('../config/load.js');
+  const config = await loadConfig({ file });
+  const { createServer } = await import('../server/server.js');
+  const server = await createServer(config);
+  await Promise.all([runUntilSignal(server), server.listen()]);
+}

@@ -1,0 +1,117 @@
+import type { Account, Lookup } from '../accounts/store.js';
+import type { Authenticator, Login } from '../auth/authenticator.js';
+import { type Credentials, parseBasic } from '../auth/basic.js';
+import type { Session } from '../auth/sessions.js';
+import type { LiveRealm } from './runtime.js';
+import type { Identity, Refusal } from './verdict.js';
+import { hostOf, isSameOrigin, type Visit } from './visit.js';
+
+type Identified = Identity | Refusal;
+
+const RETRY_SOON = 5;
+
+/** Finds out who sent a request. It waits only for what is not in memory. */
+export class Identifier {
+  constructor(
+    private readonly authenticator: Authenticator,
+    /** The hash that this account had before `rehash` replaced it, which its sessions are still bound to. */
+    private readonly formerHash: (account: Account) => string | undefined,
+  ) {}
+
+  identify(visit: Visit, realm: LiveRealm): Identified | Promise<Identified> {
+    if (!servesHosts(visit, realm))
+      return { kind: 'refuse', status: 403, reason: 'no-users-for-host', realm };
+    const credentials = parseBasic(visit.headers.authorization);
+    const session = realm.sessions?.read(visit.headers.cookie);
+    if (!session || outranksCookie(credentials, session, realm)) return this.login(visit, realm, credentials);
+
+    // Browsers send the cookie with a WebSocket that any page of the same site opens.
+    if (visit.headers.upgrade !== undefined && !isSameOrigin(visit)) {
+      if (credentials !== 'absent') return this.login(visit, realm, credentials);
+      return { kind: 'refuse', status: 403, reason: 'foreign-origin', realm };
+    }
+    const resume = (lookup: Lookup): Identified | Promise<Identified> =>
+      lookup.kind === 'found' && this.fits(realm, session, lookup.account)
+        ? { kind: 'identity', realm, account: lookup.account, session }
+        : this.login(visit, realm, credentials, lookup.kind === 'unavailable');
+    const lookup = realm.store.find(session.name, hostOf(visit));
+    return lookup instanceof Promise ? lookup.then(resume) : resume(lookup);
+  }
+
+  /** Checks a password under the throttle, whether it came in a header or a form. */
+  login(
+    visit: Visit,
+    realm: LiveRealm,
+    credentials: Credentials | 'absent' | 'malformed',
+    storeFailed = false,
+  ): Identified | Promise<Identified> {
+    const { store } = realm;
+    // A database is found to be back by asking it, so only files can refuse before a name is known.
+    if (storeFailed || (!store.available && store.complete))
+      return toIdentified({ kind: 'unavailable' }, realm);
+    if (typeof credentials === 'string') {
+      const reason = credentials === 'absent' ? 'no-credentials' : 'malformed-credentials';
+      return { kind: 'refuse', status: 401, reason, realm };
+    }
+    const login = this.authenticator.login({
+      realm: realm.realm,
+      store,
+      throttle: visit.runtime.throttle,
+      credentials,
+      address: visit.client.address,
+      host: hostOf(visit),
+    });
+    return login instanceof Promise
+      ? login.then((done) => toIdentified(done, realm))
+      : toIdentified(login, realm);
+  }
+
+  /** Whether an identity proven earlier still stands for `account`, as the realm has it now. */
+  stillHolds({ account: then, session }: Identity, realm: LiveRealm, account: Account): boolean {
+    if (session) return realm.sessions?.isLive(session) === true && this.fits(realm, session, account);
+    return account.hash === then.hash || this.formerHash(account) === then.hash;
+  }
+
+  private fits({ sessions }: LiveRealm, session: Session, account: Account): boolean {
+    if (!sessions) return false;
+    if (sessions.fits(session, account.hash)) return true;
+    const former = this.formerHash(account);
+    return former !== undefined && sessions.fits(session, former);
+  }
+}
+
+/** A Basic login as someone else switches user, unless logins are by form: then it is the browser's leftover. */
+function outranksCookie(
+  credentials: Credentials | string,
+  session: Session,
+  { sessions }: LiveRealm,
+): boolean {
+  return (
+    typeof credentials !== 'string' &&
+    credentials.name !== session.name &&
+    sessions?.settings.login !== 'form'
+  );
+}
+
+/** With a user file for each host, a login to one host must not serve a reading that names another. */
+function servesHosts(visit: Visit, { realm, store }: LiveRealm): boolean {
+  const host = hostOf(visit);
+  if (!store.serves(host)) return false;
+  if (realm.accounts.htpasswdDir === undefined || visit.routing.kind !== 'routed') return true;
+  return visit.routing.matches.every(({ subject }) => subject.host === host);
+}
+
+function toIdentified(login: Login, realm: LiveRealm): Identified {
+  switch (login.kind) {
+    case 'right':
+      return { kind: 'identity', realm, account: login.account, session: undefined };
+    case 'wrong':
+      return { kind: 'refuse', status: 401, reason: login.reason, realm, triedUser: login.name };
+    case 'throttled':
+      return { kind: 'refuse', status: 429, reason: 'throttled', realm, retryAfter: login.retryAfter };
+    case 'busy':
+      return { kind: 'refuse', status: 503, reason: 'hash-queue-full', realm, retryAfter: RETRY_SOON };
+    case 'unavailable':
+      return { kind: 'refuse', status: 503, reason: 'store-unavailable', realm, retryAfter: RETRY_SOON };
+  }
+}

@@ -1,0 +1,55 @@
+import type { ServerResponse } from 'node:http';
+import type { Grant } from '../gate/grants.js';
+import type { Services } from '../gate/services.js';
+import type { Allowance, Verdict } from '../gate/verdict.js';
+import { readVisit, type Visit } from '../gate/visit.js';
+import type { OwnPages } from '../pages/own-pages.js';
+import { answerRefusal } from '../pages/refusal.js';
+import type { Answer, Gate, Outcome } from '../proxy/passage.js';
+import { Exchange } from './exchange.js';
+
+export const HEALTHY: Answer = {
+  kind: 'answer',
+  status: 200,
+  headers: { 'content-type': 'text/plain; charset=utf-8', 'cache-control': 'no-store' },
+  body: 'ok\n',
+};
+
+/** The request pipeline of the proxy listener. `open` holds the exchanges that are under way. */
+export function createProxyGate(services: Services, ownPages: OwnPages, open: Set<Grant>): Gate {
+  const { runtime, judge, journal } = services;
+
+  function carryOut(verdict: Verdict, visit: Visit, response: ServerResponse): Outcome | Promise<Outcome> {
+    switch (verdict.kind) {
+      case 'allow':
+        return admit(verdict, visit, response);
+      case 'own':
+        return verdict.page === 'health' ? HEALTHY : ownPages(verdict.page, visit, response);
+      case 'refuse':
+        journal.follow(visit, response, () => verdict);
+        return answerRefusal(verdict, visit);
+    }
+  }
+
+  function admit(allowance: Allowance, visit: Visit, response: ServerResponse): Outcome {
+    if (response.closed) {
+      journal.report(visit, response, allowance);
+      return { kind: 'handled' };
+    }
+    const exchange = new Exchange(visit, allowance, response);
+    open.add(exchange);
+    response.on('close', () => {
+      open.delete(exchange);
+      journal.report(visit, response, allowance, exchange.fault);
+    });
+    return exchange;
+  }
+
+  return (request, response, target) => {
+    const visit = readVisit(runtime(), request, target);
+    const verdict = judge.judge(visit);
+    return verdict instanceof Promise
+      ? verdict.then((reached) => carryOut(reached, visit, response))
+      : carryOut(verdict, visit, response);
+  };
+}

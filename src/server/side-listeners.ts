@@ -1,0 +1,28 @@
+import type { Server } from 'node:net';
+import type { Config, Listen } from '../config/config.js';
+import type { Services } from '../gate/services.js';
+import type { OwnPages } from '../pages/own-pages.js';
+
+/** A server that is ready for `listen`. */
+export interface Listener {
+  readonly server: Server;
+  /** Stops accepting, waits up to `grace` milliseconds for open requests, then cuts them. */
+  close(grace: number): Promise<void>;
+}
+
+interface SideListener {
+  readonly name: 'metrics' | 'forwardAuth' | 'console';
+  /** As the config spells it. */
+  readonly key: string;
+  readonly create: (services: Services, ownPages: OwnPages) => Promise<Listener>;
+}
+
+/** The optional listeners. Their code is loaded only when the config has them. */
+const SIDE_LISTENERS: readonly SideListener[] = [];
+
+export function sideListenersOf(config: Config): (SideListener & { listen: Listen })[] {
+  return SIDE_LISTENERS.flatMap((side) => {
+    const listen = config[side.name]?.listen;
+    return listen ? [{ ...side, listen }] : [];
+  });
+}
