@@ -45,18 +45,23 @@ function* membersOf(line: string, from: number): Generator<Member> {
       start++;
       continue;
     }
-    const first = line.charAt(start);
-    const member =
-      first === '"' || first === "'" ? quotedMember(line, start, first) : bareMember(line, start);
+    const member = memberAt(line, start);
     if (member.name !== '') yield member;
     start = member.end;
   }
 }
 
+/** The member that starts at this offset of a line. */
+export function memberAt(line: string, start: number): Member {
+  const first = line.charAt(start);
+  return first === '"' || first === "'" ? quotedMember(line, start, first) : bareMember(line, start);
+}
+
 function bareMember(line: string, start: number): Member {
   let end = start;
   while (end < line.length && !isSpace(line.charCodeAt(end))) end++;
-  const name = line.slice(start, end).replaceAll('\\\\', '\\');
+  const word = line.slice(start, end);
+  const name = word.includes('\\') ? word.replaceAll('\\\\', '\\') : word;
   return { name, start, end, doubt: doubtAbout(name) };
 }
 

@@ -1,8 +1,9 @@
 import { HtgateError, type Problem } from '../problem.js';
-import { byTurns, linesOf, STEPS_PER_TURN } from './by-turns.js';
-import { continues, parseGroupLine } from './group-line.js';
-import { demandRoom, NameMap } from './name-map.js';
+import { byTurns, STEPS_PER_TURN } from './by-turns.js';
+import { continues, memberAt, parseGroupLine } from './group-line.js';
+import { demandRoom, NameIndex } from './name-index.js';
 import type { AccountSource } from './store.js';
+import { Lines } from './text.js';
 import { NUL_MESSAGE } from './user-line.js';
 import { Warnings } from './warnings.js';
 
@@ -13,52 +14,42 @@ export interface GroupTable {
   lines(): Iterable<{ readonly name: string; readonly members: readonly string[] }>;
 }
 
-/** A user's groups, last first. Users in the same groups share one. */
-interface Membership {
-  readonly group: string;
-  readonly earlier: Membership | undefined;
-}
-
 export function readGroupTable(bytes: Buffer, path: string): Promise<GroupTable> {
   return byTurns(indexGroups(bytes, path));
 }
 
 function* indexGroups(bytes: Buffer, path: string): Generator<void, GroupTable> {
-  const memberships = new NameMap<Membership>();
+  const index = new NameIndex(path, bytes.length / 8);
   const kept: string[] = [];
   const warnings = new Warnings(path);
-  let count = 0;
+  let steps = 0;
 
   for (const { text, number } of joinedLines(bytes)) {
-    if (number % STEPS_PER_TURN === 0) yield;
+    if (++steps % STEPS_PER_TURN === 0) yield;
     // To skip such a line could take someone out of a group that a `not` rule keeps out.
     if (text.includes('\0'))
       throw new HtgateError('bad-file', { place: `${path}:${number}`, message: NUL_MESSAGE });
     const line = parseGroupLine(text);
     if (line.kind === 'malformed') warnings.add(number, line.message);
     if (line.kind !== 'group') continue;
-    demandRoom(kept.push(text), path);
-    const shared = new Map<Membership | undefined, Membership>();
+    const rank = kept.push(text.trimEnd()) - 1;
+    demandRoom(path, rank);
     let doubt: string | undefined;
     for (const member of line.members) {
-      if (++count % STEPS_PER_TURN === 0) yield;
-      demandRoom(count, path);
+      if (++steps % STEPS_PER_TURN === 0) yield;
       doubt ??= member.doubt;
-      const earlier = memberships.get(member.name);
-      const membership = shared.get(earlier) ?? { group: line.name, earlier };
-      shared.set(earlier, membership);
-      memberships.set(member.name, membership);
+      index.add(member.name, rank, member.start);
     }
     if (doubt) warnings.add(number, doubt);
   }
 
   return {
     warnings: warnings.list(),
-    groupsOf(user) {
-      const groups = [];
-      for (let link = memberships.get(user); link; link = link.earlier) groups.push(link.group);
-      return groups.reverse();
-    },
+    groupsOf: (user) =>
+      index.candidates(user).flatMap(({ line, offset }) => {
+        const text = kept[line] ?? '';
+        return memberAt(text, offset).name === user ? text.slice(0, text.indexOf(':')).trim() : [];
+      }),
     *lines() {
       for (const line of kept.map(parseGroupLine)) {
         if (line.kind === 'group')
@@ -72,7 +63,10 @@ function* joinedLines(bytes: Buffer): Generator<{ text: string; number: number }
   let text = '';
   let first = 1;
   let number = 0;
-  for (const line of linesOf(bytes)) {
+  const lines = new Lines(bytes);
+  for (let offset = 0; offset < lines.body.length;) {
+    const { text: line, next } = lines.at(offset);
+    offset = next;
     number++;
     if (continues(line)) {
       text += line.slice(0, -1);

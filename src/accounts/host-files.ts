@@ -118,7 +118,7 @@ export class HostFiles {
   #open(path: string): LiveFile<UserTable> {
     const read = (bytes: Buffer): Promise<UserTable> =>
       readUserTable(bytes, { path, format: 'htpasswd' }, this.source);
-    return new LiveFile(path, { read, whileGrowing: true }, this.context);
+    return new LiveFile(path, { read, safeInPart: true }, this.context);
   }
 
   /** The host's own file, or else that of the nearest wildcard. */

@@ -1,7 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import type { Problem } from '../problem.js';
+import { HtgateError, type Problem } from '../problem.js';
 import { FILE_GRACE_MS, Outage, type StoreContext } from './outage.js';
-import { readAccountFile, readFailure } from './read-file.js';
+import { readAccountFile, readFailure, type Version } from './read-file.js';
 import { QUIET_MS, Settling } from './settling.js';
 import { NO_FILE, type Stamp, stampOf } from './stamp.js';
 
@@ -14,14 +14,14 @@ export type Commit = () => void;
 export interface FileReader<Table> {
   read(bytes: Buffer): Promise<Table>;
   /** True for user files, where a line yet to be written admits nobody. In a group file it may, under `not`. */
-  readonly whileGrowing: boolean;
+  readonly safeInPart: boolean;
 }
 
 /** Longer than `htpasswd` takes between emptying a file and filling it, and than a tick of the file system's clock. */
 const BRIEF_REST_MS = 30;
-/** The rest for a file that is empty or stops within a line, when there is no time to let it settle. */
+/** The rest for a file that looks cut short, when there is no time to let it settle. */
 const DOUBTFUL_REST_MS = { start: 250, now: QUIET_MS };
-const ATTEMPTS = 5;
+const PATIENCE_MS = 2000;
 
 /** The last whole version of a file, parsed. */
 export class LiveFile<Table extends { readonly warnings: readonly Problem[] }> {
@@ -63,7 +63,7 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[] }> {
     const progress = this.#settling.observe(stamp, performance.now());
     // Reading a missing file fails, which starts the grace at once.
     if (stamp !== NO_FILE) {
-      if (progress === 'changing' || (progress === 'growing' && !this.reader.whileGrowing)) return undefined;
+      if (progress === 'changing' || (progress === 'growing' && !this.reader.safeInPart)) return undefined;
       if (progress === 'unchanged' && this.#last.problem) return this.#refuse(this.#last.problem);
       if (progress === 'unchanged' && !this.#outage.failing) return undefined;
     }
@@ -77,20 +77,29 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[] }> {
 
   async #atOnce(occasion: 'start' | 'now'): Promise<Commit | undefined> {
     if (this.#table && !this.#outage.failing && (await this.#isCurrent(this.#last.stamp))) return undefined;
-    for (let attempt = 1; ; attempt++) {
+    const deadline = performance.now() + PATIENCE_MS;
+    do {
       const version = await readAccountFile(this.path);
-      await rest(version.stamp, endsWithLine(version.bytes) ? BRIEF_REST_MS : DOUBTFUL_REST_MS[occasion]);
+      await rest(version.stamp, this.#mayBeCut(version) ? DOUBTFUL_REST_MS[occasion] : BRIEF_REST_MS);
       if (await this.#isCurrent(version.stamp)) return this.#parse(version, occasion === 'now');
-      // Left to the poll. At the start, that means no table until then.
-      if (attempt === ATTEMPTS) return undefined;
-    }
+    } while (performance.now() < deadline);
+    // The last version stays, and the poll goes on looking.
+    if (occasion === 'now') return undefined;
+    const message = 'the file keeps changing. Try again when it has been written.';
+    throw new HtgateError('bad-file', { place: this.path, message });
+  }
+
+  #mayBeCut({ bytes, stamp }: Version): boolean {
+    const before = this.#last.stamp;
+    const shrankInPlace = stamp.inode === before.inode && stamp.size < before.size;
+    return !endsWithLine(bytes) || (shrankInPlace && !this.reader.safeInPart);
   }
 
   async #isCurrent({ version }: Stamp): Promise<boolean> {
     return (await stampOf(this.path)).version === version;
   }
 
-  async #parse({ bytes, stamp }: { bytes: Buffer; stamp: Stamp }, isReload: boolean): Promise<Commit> {
+  async #parse({ bytes, stamp }: Version, isReload: boolean): Promise<Commit> {
     this.#settling.take(stamp);
     this.#last = { stamp };
     const table = await this.reader.read(bytes).catch((error: unknown) => {

@@ -5,8 +5,13 @@ import { type Stamp, stampFrom } from './stamp.js';
 
 export const MAX_FILE_BYTES = 256 * 1024 * 1024;
 
+export interface Version {
+  readonly bytes: Buffer;
+  readonly stamp: Stamp;
+}
+
 /** Reads a user or group file. The stamp is from before the read: compare it to see whether a writer interfered. */
-export async function readAccountFile(path: string): Promise<{ bytes: Buffer; stamp: Stamp }> {
+export async function readAccountFile(path: string): Promise<Version> {
   try {
     // Without O_NONBLOCK, opening a named pipe would wait for a writer.
     const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);

@@ -44,13 +44,13 @@ export class RealmStore implements AccountStore {
       (file) =>
         new LiveFile(
           file.path,
-          { read: (bytes) => readUserTable(bytes, file, source), whileGrowing: true },
+          { read: (bytes) => readUserTable(bytes, file, source), safeInPart: true },
           context,
         ),
     );
     this.#groupFiles = source.groupFiles.map(
       (path) =>
-        new LiveFile(path, { read: (bytes) => readGroupTable(bytes, path), whileGrowing: false }, context),
+        new LiveFile(path, { read: (bytes) => readGroupTable(bytes, path), safeInPart: false }, context),
     );
   }
 

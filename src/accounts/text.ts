@@ -17,21 +17,12 @@ export interface DecodedText extends TextForm {
   readonly text: string;
 }
 
-/** The byte-order mark, then each line's `bytes` and `end`, make up the file exactly. */
-export interface RawLine {
-  readonly text: string;
-  readonly bytes: Buffer;
-  /** Empty on a last line that has no line end. */
-  readonly end: Buffer;
-}
-
 /** `utf8` stands for every encoding that has ASCII as it is. */
 type Units = 'utf8' | 'utf16le' | 'utf16be';
 
 const LF = 0x0a;
 const CR = 0x0d;
 const MARKS = { utf8: 'efbbbf', utf16le: 'fffe', utf16be: 'feff' } as const;
-const PIECE_BYTES = 256 * 1024;
 
 /** Decodes a file however it was saved. A line that is not valid UTF-8 is Latin-1. */
 export function decodeText(bytes: Buffer): DecodedText {
@@ -42,24 +33,39 @@ export function decodeText(bytes: Buffer): DecodedText {
   return { text: withLf(raw), encoding: encodingOf(body, units), bom, lineEnd };
 }
 
-/** The same text as `decodeText` gives, in pieces of whole lines, so that a large file can be read by turns. */
-export function* decodePieces(bytes: Buffer): Generator<string> {
-  const { units, body } = sniff(bytes);
-  for (let start = 0; start < body.length;) {
-    const { next } = lineFrom(body, start + PIECE_BYTES, units);
-    yield withLf(decode(body.subarray(start, next), units));
-    start = next;
-  }
-}
+/** The lines of `decodeText`, decoded one at a time, so that a large file never has to be one string. */
+export class Lines {
+  /** The file without its byte-order mark. */
+  readonly body: Buffer;
+  readonly #units: Units;
+  readonly #width: number;
 
-/** The lines of `decodeText`, each with the bytes that it came from. */
-export function* rawLines(bytes: Buffer): Generator<RawLine> {
-  const { units, body } = sniff(bytes);
-  for (let start = 0; start < body.length;) {
-    const { end, next } = lineFrom(body, start, units);
-    const line = body.subarray(start, end);
-    yield { text: decode(line, units), bytes: line, end: body.subarray(end, next) };
-    start = next;
+  constructor(bytes: Buffer) {
+    ({ units: this.#units, body: this.body } = sniff(bytes));
+    this.#width = this.#units === 'utf8' ? 1 : 2;
+  }
+
+  /** The line that starts at this offset of `body`, where it ends, and where the next one starts. */
+  at(start: number): { text: string; end: number; next: number } {
+    const { body } = this;
+    const width = this.#width;
+    let end = start;
+    let bits = 0;
+    for (; end < body.length; end += width) {
+      const unit = this.#unitAt(end);
+      if (unit === LF || unit === CR) break;
+      bits |= unit;
+    }
+    const ascii = width === 1 && bits < 0x80;
+    const text = ascii ? body.toString('latin1', start, end) : decode(body.subarray(start, end), this.#units);
+    const crlf = this.#unitAt(end) === CR && this.#unitAt(end + width) === LF;
+    return { text, end, next: end + (crlf ? 2 : 1) * width };
+  }
+
+  #unitAt(at: number): number {
+    if (at + this.#width > this.body.length) return 0;
+    if (this.#width === 1) return this.body[at] ?? 0;
+    return this.#units === 'utf16le' ? this.body.readUInt16LE(at) : this.body.readUInt16BE(at);
   }
 }
 
@@ -110,19 +116,4 @@ function decodeEachLine(bytes: Buffer): string {
 
 function withLf(text: string): string {
   return text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text;
-}
-
-/** Where the line that holds `from` ends, and where the next begins. */
-function lineFrom(body: Buffer, from: number, units: Units): { end: number; next: number } {
-  const width = units === 'utf8' ? 1 : 2;
-  const unitAt = (at: number): number | undefined => {
-    if (width === 1 || at + 2 > body.length) return width === 1 ? body[at] : undefined;
-    return units === 'utf16le' ? body.readUInt16LE(at) : body.readUInt16BE(at);
-  };
-  for (let end = from; end < body.length; end += width) {
-    const unit = unitAt(end);
-    if (unit === CR && unitAt(end + width) === LF) return { end, next: end + 2 * width };
-    if (unit === CR || unit === LF) return { end, next: end + width };
-  }
-  return { end: body.length, next: body.length };
 }

@@ -33,6 +33,8 @@ export type UserLine =
 export const NUL_MESSAGE =
   "this line holds NUL bytes: the file is damaged, or mixes encodings as after PowerShell's >>. Save it as UTF-8.";
 
+/** As in Apache. */
+const MAX_LINE = 8192;
 const LAYOUTS = { htpasswd: 'name:hash', htdigest: 'name:realm:digest', plain: 'name:password' };
 const DIGEST = /^[\da-f]{32}$/i;
 const REALM_AND_DIGEST = /:\s*!?[\da-f]{32}$/i;
@@ -42,6 +44,7 @@ export function parseUserLine(text: string, options: UserLineOptions): UserLine 
   const line = text.trim();
   if (line === '' || line.startsWith('#')) return { kind: 'blank' };
   if (line.includes('\0')) return { kind: 'malformed', message: NUL_MESSAGE };
+  if (text.length > MAX_LINE) return malformed(`this line is over ${MAX_LINE} characters long`, options);
   const colon = line.indexOf(':');
   if (colon < 0) return malformed('this line has no colon', options);
   const name = line.slice(0, colon);

@@ -1,9 +1,10 @@
 import type { Problem } from '../problem.js';
-import { byTurns, linesOf, STEPS_PER_TURN } from './by-turns.js';
+import { byTurns, STEPS_PER_TURN } from './by-turns.js';
 import { Decoys } from './decoys.js';
-import { demandRoom, NameMap } from './name-map.js';
+import { NameIndex } from './name-index.js';
 import { quoted } from './names.js';
 import type { AccountSource, ListedUser, UserFileFormat } from './store.js';
+import { Lines } from './text.js';
 import { parseUserLine, readHash, type UserEntry } from './user-line.js';
 import { Warnings } from './warnings.js';
 
@@ -28,46 +29,50 @@ export function readUserTable(
   return byTurns(indexUsers(bytes, file, source));
 }
 
-/** Keeps each user's line and parses it again on demand, which takes far less memory than an object each. */
+/** Keeps the file's bytes and parses a line again on demand, which takes far less memory than an object each. */
 function* indexUsers(
   bytes: Buffer,
   file: NonNullable<ListedUser['file']>,
   { title, allowPlaintext, rolesField }: AccountSource,
 ): Generator<void, UserTable> {
   const options = { format: file.format, title, allowPlaintext };
-  const index = new NameMap<number>();
-  const lines: string[] = [];
-  const numbers: number[] = [];
+  const lines = new Lines(bytes);
+  const index = new NameIndex(file.path, bytes.length / 48);
+  const find = (name: string): { entry: UserEntry; line: number } | undefined => {
+    for (const { line, offset } of index.candidates(name)) {
+      const entry = parseUserLine(lines.at(offset).text, options);
+      if (entry.kind === 'entry' && entry.name === name) return { entry, line };
+    }
+    return undefined;
+  };
   const warnings = new Warnings(file.path);
   const decoys = new Decoys();
   let otherRealms = false;
   let firstThird: number | undefined;
   let number = 0;
 
-  for (const text of linesOf(bytes)) {
+  for (let offset = 0, next = 0; offset < lines.body.length; offset = next) {
+    const current = lines.at(offset);
+    next = current.next;
     if (++number % STEPS_PER_TURN === 0) yield;
-    const line = parseUserLine(text, options);
+    const line = parseUserLine(current.text, options);
     if (line.kind === 'malformed') warnings.add(number, line.message);
     otherRealms ||= line.kind === 'other-realm';
     if (line.kind !== 'entry') continue;
-    const earlier = index.get(line.name);
-    if (earlier !== undefined) {
-      const first = numbers[earlier] ?? 0;
+    const first = find(line.name)?.line;
+    if (first !== undefined) {
       warnings.add(
         number,
         `${quoted(line.name)} is already on line ${first}, which wins. Remove one of the two.`,
       );
       continue;
     }
-    demandRoom(lines.length, file.path);
-    index.set(line.name, lines.length);
-    lines.push(text);
-    numbers.push(number);
+    index.add(line.name, number, offset);
     const doubt = doubtAbout(line, file.format);
     if (doubt) warnings.add(number, doubt);
     if (line.third !== '') firstThird ??= number;
-    if (lines.length <= COUNTED_IN_FULL) decoys.add(line.hash);
-    else if (lines.length % SAMPLE_STEP === 0) decoys.add(line.hash, SAMPLE_STEP);
+    if (index.size <= COUNTED_IN_FULL) decoys.add(line.hash);
+    else if (index.size % SAMPLE_STEP === 0) decoys.add(line.hash, SAMPLE_STEP);
   }
 
   if (firstThird !== undefined && !rolesField) {
@@ -76,25 +81,21 @@ function* indexUsers(
       'third fields are taken as comments. If they list groups, set `roles_field: true`.',
     );
   }
-  if (otherRealms && lines.length === 0) {
+  if (otherRealms && index.size === 0) {
     warnings.add(
       undefined,
       `no line is for the realm ${quoted(title)}. Set \`title\` to the realm in the file.`,
     );
   }
-  const entryAt = (at: number | undefined): UserEntry | undefined => {
-    const line = at === undefined ? undefined : parseUserLine(lines[at] ?? '', options);
-    return line?.kind === 'entry' ? line : undefined;
-  };
   return {
     file,
     decoys,
     warnings: warnings.list(),
-    get: (name) => entryAt(index.get(name)),
+    get: (name) => find(name)?.entry,
     *entries() {
-      for (const [at, line] of numbers.entries()) {
-        const entry = entryAt(at);
-        if (entry) yield { entry, place: `${file.path}:${line}` };
+      for (const { line, offset } of index.spots()) {
+        const entry = parseUserLine(lines.at(offset).text, options);
+        if (entry.kind === 'entry') yield { entry, place: `${file.path}:${line}` };
       }
     },
   };
