@@ -1,0 +1,105 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import t from 'tap';
+import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { htpasswdOf, startGateway } from '#rig/gateway';
+
+const SECRET = 'a secret that is long enough to sign cookies with';
+const realm = {
+  htpasswd: 'staff.htpasswd',
+  htgroup: 'staff.htgroup',
+  session: { secret: SECRET, lifetime: '1h' },
+};
+const CONFIG = {
+  realms: { staff: realm, other: realm },
+  routes: [
+    { path: '/other', realm: 'other' },
+    { path: '/admin', realm: 'staff', require: { groups: 'admins' } },
+    { path: '/**', realm: 'staff' },
+  ],
+  trusted_proxies: '127.0.0.1',
+};
+const withCookie = (cookie, headers) => ({ headers: { cookie, ...headers } });
+
+async function logIn(t) {
+  const time = { now: 1e12 };
+  const gateway = await startGateway(t, { config: CONFIG, clock: () => time.now });
+  const [setCookie] = (await gateway.send('/', ALICE)).headers['set-cookie'];
+  const change = (name, text) => (writeFileSync(join(gateway.folder, name), text), gateway.server.reload());
+  return { gateway, time, setCookie, change, cookie: setCookie.split(';')[0] };
+}
+
+t.test('the cookie alone admits, lets the app’s Bearer token through, and is never forwarded', async (t) => {
+  const { gateway, cookie, setCookie } = await logIn(t);
+  t.match(setCookie, /; Path=\/; Max-Age=3600; HttpOnly; SameSite=Lax$/);
+  const response = await gateway.send(
+    '/',
+    withCookie(`a=1; ${cookie}; b=2`, { authorization: 'Bearer app' }),
+  );
+  t.notOk(response.headers['set-cookie']);
+  t.has(gateway.upstream.seen[1].headers, {
+    cookie: 'a=1; b=2',
+    authorization: 'Bearer app',
+    'x-forwarded-user': 'alice',
+  });
+  await expectStatuses(t, gateway, [['/', { headers: { authorization: 'Bearer app' } }, 401]]);
+});
+
+t.test('the cookie is Secure on https', async (t) => {
+  const { gateway } = await logIn(t);
+  const { headers } = await gateway.send('/', { ...BOB, headers: { 'x-forwarded-proto': 'https' } });
+  t.match(headers['set-cookie'][0], /; Secure$/);
+});
+
+t.test('a cookie with any character changed is refused', async (t) => {
+  const { gateway, cookie } = await logIn(t);
+  const changed = [...cookie].map(
+    (c, at) => cookie.slice(0, at) + (c === '9' ? '8' : '9') + cookie.slice(at + 1),
+  );
+  await expectStatuses(
+    t,
+    gateway,
+    changed.map((forged) => ['/', withCookie(forged), 401]),
+  );
+});
+
+t.test(
+  'a cookie is worth nothing in another realm with the same secret and users, or after it expires',
+  async (t) => {
+    const { gateway, cookie, time } = await logIn(t);
+    await expectStatuses(t, gateway, [
+      ['/other', withCookie(cookie.replace('staff', 'other')), 401],
+      ['/', withCookie(cookie), 200],
+    ]);
+    time.now += 3_600_000;
+    await expectStatuses(t, gateway, [['/', withCookie(cookie), 401]]);
+  },
+);
+
+t.test('groups are looked up live, and a new password ends the session', async (t) => {
+  const { gateway, cookie, change } = await logIn(t);
+  await expectStatuses(t, gateway, [['/admin', withCookie(cookie), 200]]);
+  await change('staff.htgroup', 'admins: bob\n');
+  await expectStatuses(t, gateway, [['/admin', withCookie(cookie), 403]]);
+  await change('staff.htpasswd', htpasswdOf({ alice: 'new' }));
+  await expectStatuses(t, gateway, [['/', withCookie(cookie), 401]]);
+});
+
+t.test('a Basic login as someone else replaces the session', async (t) => {
+  const { gateway, cookie } = await logIn(t);
+  t.ok((await gateway.send('/', { ...BOB, ...withCookie(cookie) })).headers['set-cookie']);
+  t.equal(gateway.upstream.seen[1].headers['x-forwarded-user'], 'bob');
+  await expectStatuses(t, gateway, [['/', { login: 'bob:wrong', ...withCookie(cookie) }, 401]]);
+});
+
+t.test('a WebSocket admitted by cookie needs the same origin, port included', async (t) => {
+  const { gateway, cookie } = await logIn(t);
+  const upgrade = { connection: 'Upgrade', upgrade: 'websocket', host: 'app.test:8080' };
+  const socket = (origin) => withCookie(cookie, { ...upgrade, ...(origin && { origin }) });
+  await expectStatuses(t, gateway, [
+    ...[undefined, 'null', 'http://app.test:8081', 'http://app.test', 'http://x.app.test:8080'].map(
+      (origin) => ['/', socket(origin), 403],
+    ),
+    ['/', socket('http://app.test:8080'), 200],
+  ]);
+});

@@ -1,0 +1,57 @@
+import t from 'tap';
+import { HashPool } from '#dist/auth/hash-pool';
+import { Verifier } from '#dist/auth/verifier';
+import { makeHash } from '#dist/hashes/make';
+
+const CLAIM = { client: 'a', failures: 0 };
+const bcrypt = (password) => makeHash(Buffer.from(password), { format: 'bcrypt', cost: 4 });
+const HASH = await bcrypt('secret');
+const found = (hash = HASH) => ({ kind: 'found', account: { name: 'alice', hash, groups: [] } });
+
+function setUp(t) {
+  const pool = new HashPool();
+  t.teardown(() => pool.close());
+  const state = { now: 0, hashed: [] };
+  const verify = (hash, ...rest) => (state.hashed.push(hash), pool.verify(hash, ...rest));
+  const verifier = new Verifier({ verify }, () => state.now);
+  const check = async (password, entry = found(), { realm = 'staff', name = 'alice' } = {}) =>
+    (await verifier.verify(realm, { name, password }, entry, CLAIM)).kind;
+  return { state, check };
+}
+
+t.test('equal checks share one computation, at once or later', async (t) => {
+  const { state, check } = setUp(t);
+  t.same(await Promise.all([check('secret'), check('secret')]), ['right', 'right']);
+  t.equal(await check('secret'), 'right');
+  t.equal(state.hashed.length, 1);
+});
+
+t.test(
+  'a remembered password serves no other password or stored hash, however the parts are split',
+  async (t) => {
+    const { check } = setUp(t);
+    await check('secret');
+    t.equal(await check('secreT'), 'wrong');
+    t.equal(await check('secret', found(await bcrypt('new'))), 'wrong');
+    t.equal(await check('ecret', found(), { name: 'alices' }), 'wrong');
+  },
+);
+
+t.test('a password in use stays remembered, and an idle one is forgotten', async (t) => {
+  const { state, check } = setUp(t);
+  for (let minutes = 0; minutes < 60; minutes += 9) {
+    state.now = minutes * 60_000;
+    await check('secret');
+  }
+  t.equal(state.hashed.length, 1);
+  state.now += 11 * 60_000;
+  await check('secret');
+  t.equal(state.hashed.length, 2);
+});
+
+t.test('an unknown user is hashed like a known one, and fails even with the decoy’s password', async (t) => {
+  const { state, check } = setUp(t);
+  t.equal(await check('secret', { kind: 'unknown', decoy: HASH }), 'wrong');
+  t.same(state.hashed, [HASH]);
+  t.equal(await check('secret'), 'right');
+});

@@ -1,0 +1,138 @@
+import { posix } from 'node:path';
+import { unescape } from 'node:querystring';
+import fc from 'fast-check';
+import t from 'tap';
+import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { startGateway } from '#rig/gateway';
+
+const ROUTES = [
+  { path: '/admin/**', require: { groups: 'admins' } },
+  { path: '/api/keys', require: { groups: 'admins' } },
+  { regex: '/reports/[0-9]+/secret', require: { groups: 'admins' } },
+  { path: '/**', require: 'public' },
+];
+const GUARDED = /^\/(?:admin(?:\/.*)?|api\/keys\/?|reports\/\d+\/secret\/?)$/i;
+
+/** What apps do to a path, written without the code under test. */
+const CLEAN_UPS = [
+  (path) => path.replaceAll('\\', '/'),
+  (path) => path.replace(/;[^/]*/g, ''),
+  (path) => posix.normalize(path),
+  (path) => path.replace(/[. ]+(?=\/|$)/g, ''),
+  (path) => path.split(/[?#]/)[0],
+  (path) => (/^\/\/+[^/]+\//.test(path) ? path.replace(/^\/\/+[^/]+/, '') : path),
+];
+
+function anyAppReachesGuarded(target) {
+  const seen = new Set([`0${target.split('?')[0]}`]);
+  for (const state of seen) {
+    const [decodes, path] = [Number(state[0]), state.slice(1)];
+    if (GUARDED.test(path)) return true;
+    if (decodes < 2) seen.add(`${decodes + 1}${unescape(path)}`);
+    for (const cleanUp of CLEAN_UPS) seen.add(`${decodes}${cleanUp(path)}`);
+  }
+  return false;
+}
+
+const escaped = (letter) => `%${letter.charCodeAt(0).toString(16)}`;
+const mostly = (plain, ...odd) =>
+  fc.oneof({ arbitrary: fc.constant(plain), weight: 4 }, fc.constantFrom(...odd));
+const spell = (path) =>
+  fc.tuple(
+    mostly('', '/', '//x', '/x/..', '/.', '/;', '/%2e', '/x', '/\\x'),
+    ...[...path].map((letter) =>
+      letter === '/'
+        ? mostly(
+            '/',
+            '//',
+            '/%2f',
+            '/./',
+            '/;x/',
+            '/\\',
+            '%2F',
+            '\\',
+            '%5c',
+            '%252f',
+            './',
+            ';x/',
+            '%20/',
+            '%3bx/',
+          )
+        : mostly(letter, letter.toUpperCase(), escaped(letter), escaped(letter).replace('%', '%25')),
+    ),
+    mostly('', '/', '.', '%20', ';x.css', '%3f.css', '%23', '?x', '%2f', '%00', 'x', '//'),
+  );
+
+t.test('no spelling of a guarded path reaches the upstream without the guard', async (t) => {
+  const gateway = await startGateway(t, { config: { routes: ROUTES, log: { access: false } } });
+  const targets = fc
+    .constantFrom('/admin', '/admin/x', '/api/keys', '/reports/7/secret')
+    .chain(spell)
+    .map((parts) => parts.join('').replace(/^(?!\/)/, '/'));
+  const statuses = new Set();
+  const property = fc.asyncProperty(targets, fc.constantFrom({}, BOB), async (target, who) => {
+    statuses.add((await gateway.send(target, who)).status);
+    return gateway.upstream.seen.splice(0).every(({ url }) => url === target && !anyAppReachesGuarded(url));
+  });
+  await t.resolves(fc.assert(property, { seed: 2, numRuns: 2000 }));
+  t.same([...statuses].sort(), [200, 400, 401, 403], 'the spellings met every kind of outcome');
+});
+
+t.test('an odd path passes when every reading of it is allowed', async (t) => {
+  await expectStatuses(t, await startGateway(t, { config: { routes: ROUTES } }), [
+    ...['/p/group%2Fname', '//a', '/..foo', '/caf%E9', '/100%', '/a;b=1', '/a?b=/../admin'].map((path) => [
+      path,
+      {},
+      200,
+    ]),
+    ['/ADMIN%2Fx', ALICE, 200],
+    ['/api/%C5%BF/../keys', ALICE, 400],
+    ['/api/key%C5%BF', BOB, 403],
+  ]);
+});
+
+t.test('a reading that picks no route denies', async (t) => {
+  const gateway = await startGateway(t, { config: { routes: [{ path: '/**/*.css', require: 'public' }] } });
+  await expectStatuses(t, gateway, [
+    ['/a.css', {}, 200],
+    ['/admin;.css', {}, 403],
+    ['/admin%3F.css', {}, 403],
+  ]);
+});
+
+t.test('no spelling of /.htgate/ is forwarded', async (t) => {
+  await expectStatuses(t, await startGateway(t, { config: { routes: ROUTES } }), [
+    ['/.htgate/x', {}, 404],
+    ['/%2Ehtgate/x', {}, 404],
+    ['/.HTGATE/x', {}, 400],
+    ['//.htgate/x', {}, 400],
+    ['/.htgate%2Fx', {}, 400],
+  ]);
+});
+
+t.test('a method named in an override header must be allowed too', async (t) => {
+  const routes = [{ path: '/**', methods: ['GET', 'POST'], require: 'public' }, { path: '/**' }];
+  const names = ['X-HTTP-Method-Override', 'x-http-method', 'X-Method-Override', 'X_HTTP_Method_Override'];
+  await expectStatuses(t, await startGateway(t, { config: { routes } }), [
+    ...names.map((name) => ['POST /', { headers: { [name]: 'delete' } }, 401]),
+    ['POST /', { headers: { 'x-http-method': 'GET, PUT' } }, 401],
+    ['POST /', { headers: { 'x-http-method': '"PUT"' } }, 400],
+    ['DELETE /', { headers: { 'x-http-method': 'GET' } }, 401],
+    ['POST /', { headers: { 'x-http-method': 'GET' } }, 200],
+  ]);
+});
+
+t.test('a WebDAV destination must be allowed too, and lie in the same mount', async (t) => {
+  const routes = [{ path: '/dav/**', strip_prefix: '/dav' }, ...ROUTES];
+  const to = (destination) => ({ ...BOB, headers: { destination } });
+  await expectStatuses(t, await startGateway(t, { config: { routes } }), [
+    ['COPY /a', to('/b'), 200],
+    ['COPY /a', to('/admin/b'), 403],
+    ['MOVE /a', to('http://other.test/%41dmin/b'), 403],
+    ['MOVE /a', to('/b/../admin'), 400],
+    ['MOVE /a', to('admin/b'), 400],
+    ['MOVE /a', to('//other.test/b'), 400],
+    ['MOVE /dav/a', to('/b'), 400],
+    ['/dav//x/secret', BOB, 400],
+  ]);
+});
