@@ -1,0 +1,63 @@
+import { spellingsOf } from '../../auth/basic.js';
+import { inspectHash, type HashFormat, type UnusableHash } from '../../hashes/inspect.js';
+import { verifyHash } from '../../hashes/verify.js';
+import { openAccounts } from '../open.js';
+import type { AccountSource, AccountStore, ListedUser } from '../store.js';
+import { refusal } from './realm-draft.js';
+
+/** A user, without the hash. */
+export interface UserSummary {
+  readonly name: string;
+  readonly groups: readonly string[];
+  /** Only an `active` user can log in. */
+  readonly state: 'active' | UnusableHash['reason'];
+  /** Null if the entry holds no hash that htgate knows. */
+  readonly format: HashFormat | null;
+  readonly weak: boolean;
+  /** `file:line`. */
+  readonly place: string;
+}
+
+/** Looks at a realm as the server would see it now. */
+export async function readAccounts<Result>(
+  source: AccountSource,
+  look: (store: AccountStore) => Result | Promise<Result>,
+): Promise<Result> {
+  const store = await openAccounts(source, { clock: Date.now, watch: false });
+  try {
+    return await look(store);
+  } finally {
+    await store.close();
+  }
+}
+
+export function summarise({ name, groups, hash, place }: ListedUser): UserSummary {
+  const inspection = inspectHash(hash);
+  const state = inspection.kind === 'usable' ? 'active' : inspection.reason;
+  const inner = state === 'locked' ? inspectHash(hash.slice(1)) : inspection;
+  const { format = null, weak = false } = inner.kind === 'usable' ? inner : {};
+  return { name, groups, state, format, weak, place };
+}
+
+/** The spelling of the password that the hash accepts. As at a login, its UTF-8 or Latin-1 twin counts. */
+export async function matchingSpelling(hash: string, password: Buffer): Promise<Buffer | undefined> {
+  for (const spelling of spellingsOf(password.toString('latin1'))) {
+    if (await verifyHash(hash, spelling)) return spelling;
+  }
+  return undefined;
+}
+
+/** Whether the server would accept this login. `host` matters only with `htpasswd_dir`. */
+export async function verifyLogin(
+  store: AccountStore,
+  name: string,
+  password: Buffer,
+  host = '',
+): Promise<boolean> {
+  const lookup = await store.find(name, host);
+  if (lookup.kind === 'unavailable')
+    throw refusal('bad-file', 'realm', 'its users cannot be reached. Run `htgate check`.');
+  const { hash, check } = lookup.kind === 'found' ? lookup.account : { hash: lookup.decoy, check: undefined };
+  const right = check ? await check(password) : (await matchingSpelling(hash, password)) !== undefined;
+  return right && lookup.kind === 'found';
+}

@@ -1,0 +1,152 @@
+import { makeHash, type MakeableFormat } from '../../hashes/make.js';
+import { HtgateError, type Problem } from '../../problem.js';
+import type { AccountSource } from '../store.js';
+import { editFiles, readFiles, type EditResult } from './edit-files.js';
+import * as groups from './group-edits.js';
+import { checkHash, checkNewPassword, type HashMaker, type Secret } from './passwords.js';
+import { pathsOf, type RealmDraft, type Surroundings } from './realm-draft.js';
+import { whyNotWritable } from './stored-file.js';
+import * as users from './user-edits.js';
+import { demandEntry } from './user-entries.js';
+import type { ReadySecret } from './user-fields.js';
+import { removeUser, renameUser, type RenameOptions } from './user-moves.js';
+
+export interface EditorOptions extends Partial<Surroundings> {
+  /** Default: bcrypt at cost 10, on this thread. */
+  readonly makeHash?: HashMaker;
+  /** What `makeHash` makes, so that a password it would cut short is refused. Default: bcrypt. */
+  readonly format?: MakeableFormat;
+}
+
+/**
+ * Edits the files of a realm. Each method locks them, reads them afresh, and changes all or nothing. It rejects
+ * with an HtgateError: `exists`, `not-found`, `bad-input`, `wrong-password`, `read-only`, `cannot-write` or
+ * `bad-file`.
+ */
+export class RealmEditor {
+  constructor(
+    private readonly source: AccountSource,
+    private readonly options: EditorOptions = {},
+  ) {}
+
+  /** Why no user can be added, and why no group can be changed. Each is undefined if one can. */
+  async whyReadOnly(): Promise<{ users: Problem | undefined; groups: Problem | undefined }> {
+    const { userFiles, groupFiles, rolesField } = this.source;
+    const roleFiles = userFiles.filter(({ format }) => rolesField && format === 'htpasswd');
+    const [ofUsers, ofGroups] = await Promise.all([
+      Promise.all(userFiles.map(({ path }) => whyNotWritable(path))),
+      Promise.all([...groupFiles, ...roleFiles.map(({ path }) => path)].map(whyNotWritable)),
+    ]);
+    return {
+      users: ofUsers.includes(undefined) ? undefined : users.noUserFile(this.source, ofUsers[0]),
+      groups: ofGroups.includes(undefined) ? undefined : groups.noGroupFile(ofGroups[0]),
+    };
+  }
+
+  /** Gives the user's hash, for `ifHash`, or rejects as an edit of that user would. It changes nothing. */
+  async checkEditable(name: string): Promise<string> {
+    const realm = await this.#read();
+    const { path, entry } = demandEntry(realm, name);
+    const readOnly = realm.draft.readOnly(path);
+    if (readOnly) throw new HtgateError('read-only', readOnly);
+    return entry.hash;
+  }
+
+  /** Rejects as `addUser` would, whatever the password. It changes nothing. */
+  async checkAddable(name: string, options: { groups?: readonly string[] } = {}): Promise<void> {
+    users.addUser(
+      await this.#read(),
+      name,
+      { hash: '!', password: Buffer.from('any') },
+      options.groups ?? [],
+    );
+  }
+
+  /** Into the first writable htpasswd file, which is created if need be. */
+  async addUser(
+    name: string,
+    secret: Secret,
+    options: { groups?: readonly string[] } = {},
+  ): Promise<EditResult> {
+    const ready = await this.#prepare(secret);
+    return this.#edit((realm) => users.addUser(realm, name, ready, options.groups ?? []));
+  }
+
+  /** With `ifHash`, rejects with `wrong-password` unless that is still the stored hash. */
+  async setPassword(name: string, secret: Secret, options: { ifHash?: string } = {}): Promise<EditResult> {
+    const ready = await this.#prepare(secret);
+    return this.#edit((realm) => users.setPassword(realm, name, ready, options.ifHash));
+  }
+
+  renameUser(from: string, to: string, options: RenameOptions = {}): Promise<EditResult> {
+    return this.#edit((realm) => renameUser(realm, from, to, options));
+  }
+
+  removeUser(name: string): Promise<EditResult> {
+    return this.#edit((realm) => removeUser(realm, name));
+  }
+
+  lockUser(name: string): Promise<EditResult> {
+    return this.#edit((realm) => users.lockUser(realm, name));
+  }
+
+  unlockUser(name: string): Promise<EditResult> {
+    return this.#edit((realm) => users.unlockUser(realm, name));
+  }
+
+  addGroup(group: string, members: readonly string[] = []): Promise<EditResult> {
+    return this.#edit((realm) => groups.addGroup(realm, group, members));
+  }
+
+  removeGroup(group: string): Promise<EditResult> {
+    return this.#edit((realm) => groups.removeGroup(realm, group));
+  }
+
+  renameGroup(from: string, to: string, options: { force?: boolean } = {}): Promise<EditResult> {
+    return this.#edit((realm) => groups.renameGroup(realm, from, to, options.force ?? false));
+  }
+
+  /** Makes the group if need be. */
+  addMembers(group: string, members: readonly string[]): Promise<EditResult> {
+    return this.#edit((realm) => groups.addMembers(realm, group, members));
+  }
+
+  removeMembers(group: string, members: readonly string[]): Promise<EditResult> {
+    return this.#edit((realm) => groups.removeMembers(realm, group, members));
+  }
+
+  /** Before the lock is taken, so that other edits never wait for a hash. */
+  async #prepare(secret: Secret): Promise<ReadySecret> {
+    if ('hash' in secret) {
+      checkHash(secret.hash);
+      return { hash: secret.hash, password: undefined };
+    }
+    const password = Buffer.from(secret.password);
+    const { format, makeHash: make = (bytes: Buffer) => makeHash(bytes, { format }) } = this.options;
+    checkNewPassword(password, format);
+    const needed = this.source.userFiles.some((file) => file.format === 'htpasswd');
+    const hash = needed ? await make(password) : undefined;
+    if (hash !== undefined) checkHash(hash);
+    return { hash, password };
+  }
+
+  async #read(): Promise<RealmDraft> {
+    return this.#realmOf(await readFiles(pathsOf(this.source)));
+  }
+
+  #edit(plan: (realm: RealmDraft) => void): Promise<EditResult> {
+    const paths = pathsOf(this.source);
+    return editFiles(paths, (draft) => {
+      plan(this.#realmOf(draft));
+      for (const path of paths) {
+        if (draft.stats(path) || draft.file(path).bytes.length > 0) continue;
+        draft.warn(path, 'does not exist, and the realm will not work without it. Create it, even if empty.');
+      }
+    });
+  }
+
+  #realmOf(draft: RealmDraft['draft']): RealmDraft {
+    const { rules = [], shared = [] } = this.options;
+    return { source: this.source, draft, rules, shared };
+  }
+}

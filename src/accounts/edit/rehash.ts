@@ -1,0 +1,69 @@
+import { coversPassword, cutsPassword, inspectHash } from '../../hashes/inspect.js';
+import { HtgateError, type Problem } from '../../problem.js';
+import type { AccountSource } from '../store.js';
+import { editFiles, readFiles } from './edit-files.js';
+import type { Draft } from './draft.js';
+import { checkHash, type HashMaker } from './passwords.js';
+import { entriesOf, rewriteEntries, type EntryLine } from './user-entries.js';
+import { withSecret } from './user-fields.js';
+
+export interface RehashRequest {
+  readonly source: AccountSource;
+  readonly name: string;
+  /** The very bytes that matched `oldHash`. */
+  readonly password: Buffer;
+  readonly oldHash: string;
+  readonly makeHash: HashMaker;
+}
+
+export type RehashOutcome =
+  | { readonly kind: 'rehashed'; readonly hash: string }
+  | { readonly kind: 'skipped' }
+  /** Also for a full disk, and any other reason why the file could not be changed. */
+  | { readonly kind: 'read-only'; readonly problem: Problem };
+
+const SKIPPED = { kind: 'skipped' } as const;
+
+/** Replaces a weak hash in an htpasswd file with bcrypt, if it is still the stored one. */
+export async function rehash(request: RehashRequest): Promise<RehashOutcome> {
+  const { source, name, password, oldHash } = request;
+  if (!canRehash(oldHash, password) || source.users.some((user) => user.name === name)) return SKIPPED;
+  const paths = source.userFiles.map(({ path }) => path);
+  try {
+    const preview = await readFiles(paths);
+    const seen = storedEntry(request, preview);
+    if (!seen) return SKIPPED;
+    const problem = preview.readOnly(seen.path);
+    if (problem) return { kind: 'read-only', problem };
+
+    const hash = await request.makeHash(password);
+    checkHash(hash);
+    const { changed } = await editFiles(paths, (draft) => {
+      const found = storedEntry(request, draft);
+      if (!found) return;
+      rewriteEntries({ draft }, found, (each) =>
+        each.entry.hash === oldHash ? withSecret(each, () => hash) : each.line.text,
+      );
+    });
+    return changed.length > 0 ? { kind: 'rehashed', hash } : SKIPPED;
+  } catch (error) {
+    const problem = error instanceof HtgateError ? error.problems[0] : undefined;
+    if (!problem) throw error;
+    return { kind: 'read-only', problem };
+  }
+}
+
+/** Whether the hash is weak, the match proved the whole password, and bcrypt can hold all of it. Reads no file. */
+export function canRehash(oldHash: string, password: Buffer): boolean {
+  const inspection = inspectHash(oldHash);
+  if (inspection.kind !== 'usable' || !inspection.weak || inspection.format === 'htdigest') return false;
+  // One byte more, because bcrypt of exactly 72 bytes would also accept anything that goes on from them.
+  return (
+    coversPassword(oldHash, password) && !cutsPassword('bcrypt', Buffer.concat([password, Buffer.alloc(1)]))
+  );
+}
+
+function storedEntry({ source, name, oldHash }: RehashRequest, draft: Draft): EntryLine | undefined {
+  const [found] = entriesOf({ source, draft, rules: [], shared: [] }, name);
+  return found?.options.format === 'htpasswd' && found.entry.hash === oldHash ? found : undefined;
+}

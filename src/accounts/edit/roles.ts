@@ -1,0 +1,80 @@
+import { commaList, quoted } from '../names.js';
+import { sameGroup } from './names.js';
+import { refusal, type RealmDraft } from './realm-draft.js';
+import { entriesAmong, entriesOf, lineOptions, rewriteEntries, type EntryLine } from './user-entries.js';
+import { withRoles } from './user-fields.js';
+
+/** The groups in a user's third field, or else the default ones. */
+export function ownGroups(realm: RealmDraft, user: string): readonly string[] {
+  const entry = roleEntry(realm, user)?.entry;
+  const roles = commaList(entry?.third ?? '');
+  return roles.length > 0 ? roles : realm.source.defaultGroups;
+}
+
+/** The user's entry, if its third field counts. */
+export function roleEntry(realm: RealmDraft, user: string): EntryLine | undefined {
+  if (!realm.source.rolesField || realm.source.users.some(({ name }) => name === user)) return undefined;
+  const [first] = entriesOf(realm, user);
+  return first?.options.format === 'htpasswd' ? first : undefined;
+}
+
+export function setRoles(realm: RealmDraft, found: EntryLine, roles: readonly string[]): void {
+  rewriteEntries(realm, found, ({ line }, index) => (index === 0 ? withRoles(line.text, roles) : line.text));
+}
+
+export function hasRole(realm: RealmDraft, group: string): boolean {
+  return realm.source.userFiles.some(
+    ({ path, format }) => format === 'htpasswd' && holders(realm, path, group).length > 0,
+  );
+}
+
+/** Renames a group in every third field, or with no `name` takes it out. */
+export function replaceRole(realm: RealmDraft, group: string, name: string | undefined): void {
+  for (const { path, format } of realm.source.userFiles) {
+    if (format !== 'htpasswd') continue;
+    const changes = holders(realm, path, group).map(({ line, entry }) => {
+      const roles = commaList(entry.third).flatMap((role) => (sameGroup(role, group) ? (name ?? []) : role));
+      return { line, user: entry.name, roles };
+    });
+    realm.draft.write(
+      realm.draft.file(path).change(changes.map(({ line, roles }) => [line, withRoles(line.text, roles)])),
+    );
+    warnOfDefaults(
+      realm,
+      path,
+      changes.filter(({ roles }) => roles.length === 0).map(({ user }) => user),
+    );
+  }
+}
+
+export function dropRole(realm: RealmDraft, user: string, group: string): void {
+  const own = ownGroups(realm, user);
+  const kept = own.filter((role) => !sameGroup(role, group));
+  if (kept.length === own.length) return;
+  const found = roleEntry(realm, user);
+  if (!found || (kept.length === 0 && realm.source.defaultGroups.some((name) => sameGroup(name, group)))) {
+    const message = `${quoted(user)} would stay in ${quoted(group)}, as a default group. Change the config.`;
+    throw refusal('read-only', 'default_groups', message);
+  }
+  setRoles(realm, found, kept);
+  if (kept.length === 0) warnOfDefaults(realm, found.path, [user]);
+}
+
+function warnOfDefaults({ source, draft }: RealmDraft, path: string, users: readonly string[]): void {
+  const [first] = users;
+  if (first === undefined || source.defaultGroups.length === 0) return;
+  const who = users.length === 1 ? `${quoted(first)} now gets` : `${users.length} users now get`;
+  draft.warn(
+    path,
+    `with no group left in the third field, ${who} ${source.defaultGroups.map(quoted).join(', ')}.`,
+  );
+}
+
+function holders({ source, draft }: RealmDraft, path: string, group: string): EntryLine[] {
+  if (!source.rolesField) return [];
+  const file = draft.file(path);
+  const lines = file
+    .lines()
+    .filter(({ text }) => commaList(text.split(':')[2] ?? '').some((role) => sameGroup(role, group)));
+  return entriesAmong(file, lines, lineOptions(source, 'htpasswd')).filter(({ entry }) => entry.third !== '');
+}

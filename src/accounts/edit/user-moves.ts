@@ -1,0 +1,153 @@
+import { quoted } from '../names.js';
+import { editGroupFiles, listedGroups } from './group-edits.js';
+import { withoutMembers, withTwin } from './group-lines.js';
+import { mentionsOfGroup, mentionsOfUser, patternsMatching, type Mention } from './mentions.js';
+import { sameGroup } from './names.js';
+import { outsideOf, refusal, type RealmDraft } from './realm-draft.js';
+import { demandNoGain, warnOfLoss, warnOfRename } from './rule-warnings.js';
+import { demandFreeName, demandUnchanged } from './user-edits.js';
+import { demandEntry, entriesOf, rewriteEntries, type EntryLine } from './user-entries.js';
+import { isLocked, secretField, splitAtSecret, withName, withSecret } from './user-fields.js';
+
+export interface RenameOptions {
+  /** Renames even if the new name would get access that the old one does not have. */
+  readonly force?: boolean;
+  /** Renames only if this is still the stored hash. */
+  readonly ifHash?: string;
+  /** The user's password. Only an htdigest file needs it, as its digests include the name. */
+  readonly password?: Buffer;
+}
+
+/**
+ * Hidden entries go first, then the one that counts, then the memberships. Cut short at any point, this
+ * uncovers no old password and leaves nobody outside a group that a `not` rule keeps out.
+ */
+export function removeUser(realm: RealmDraft, name: string): void {
+  const { source, draft } = realm;
+  const unfinished =
+    !outsideOf(source) &&
+    !source.users.some((user) => user.name === name) &&
+    entriesOf(realm, name).length === 0;
+  const found = unfinished && listedGroups(realm, name).length > 0 ? undefined : demandEntry(realm, name);
+  if (found) {
+    removeHidden(realm, found);
+    rewriteEntries(realm, found, () => undefined);
+  }
+  editGroupFiles(realm, (file) => withoutMembers(file, undefined, [name]));
+  if (!found && draft.steps.length === 0) demandEntry(realm, name);
+  warnOfLoss(
+    realm,
+    mentionsOfUser(realm.rules, name).filter(({ negated }) => !negated),
+    quoted(name),
+    '',
+  );
+  warnOfRemains(realm, name);
+}
+
+/** The new name joins the old one's groups before the entry changes, and the old one leaves them after. */
+export function renameUser(realm: RealmDraft, from: string, to: string, options: RenameOptions): void {
+  const found = demandUnchanged(realm, from, options.ifHash);
+  demandFreeName(realm, to);
+  const renamed = withName(
+    found.options.format === 'htdigest' ? redigested(found, to, options) : found.line.text,
+    to,
+  );
+  const [had, gets] = [listedGroups(realm, from), listedGroups(realm, to)];
+  const change = {
+    from: quoted(from),
+    to: quoted(to),
+    before: naming(realm, from),
+    after: naming(realm, to),
+  };
+  const inherited = gets.filter((group) => !had.some((other) => sameGroup(group, other)));
+  const barring = realm.source.groups.filter(
+    ({ name, members }) =>
+      members.includes(from) &&
+      !members.includes(to) &&
+      mentionsOfGroup(realm.rules, name).some(({ negated }) => negated),
+  );
+  if (!options.force) {
+    demandNoGain(change, [
+      ...inherited.map((group) => ({
+        place: 'group',
+        message: `${quoted(group)} lists ${change.to}, so the rename would give its access. Take that name out`,
+      })),
+      ...barring.map(({ name }) => ({
+        place: 'groups',
+        message: `the config lists ${change.from} in ${quoted(name)}, which a \`not\` keeps out. Add the new name first`,
+      })),
+    ]);
+  }
+
+  editGroupFiles(realm, (file) => withTwin(file, from, to));
+  removeHidden(realm, found);
+  rewriteEntries(realm, found, (_, index) => (index === 0 ? renamed : undefined));
+  editGroupFiles(realm, (file) => withoutMembers(file, undefined, [from]));
+  warnOfRename(
+    realm,
+    {
+      ...change,
+      before: [
+        ...mentionsOfUser(realm.rules, from),
+        ...patternsMatching(realm.rules, from).filter(({ negated }) => negated),
+      ],
+    },
+    change.to,
+  );
+  warnOfRemains(realm, from);
+}
+
+function naming({ rules }: RealmDraft, name: string): Mention[] {
+  return [...mentionsOfUser(rules, name), ...patternsMatching(rules, name)];
+}
+
+function removeHidden(realm: RealmDraft, { path, entry }: EntryLine): void {
+  const { draft } = realm;
+  // By content and not by path, since two paths may lead to one file.
+  const hidden = entriesOf(realm, entry.name).filter((other) => draft.file(other.path) !== draft.file(path));
+  for (const other of new Map(hidden.map((each) => [each.path, each])).values()) {
+    const readOnly = draft.readOnly(other.path);
+    if (readOnly) {
+      const message = `an older entry for ${quoted(entry.name)} would take over, and this file cannot be written. Lock the user instead.`;
+      throw refusal('read-only', other.path, message);
+    }
+    rewriteEntries(realm, other, () => undefined);
+    draft.warn(other.path, `another entry for ${quoted(entry.name)} would have taken over, and was removed.`);
+  }
+}
+
+function redigested(found: EntryLine, to: string, { password }: RenameOptions): string {
+  const { path, entry } = found;
+  if (!password) {
+    throw refusal(
+      'bad-input',
+      path,
+      'an htdigest entry depends on the name. Rename with the password (--require-old).',
+    );
+  }
+  const digestFor = (name: string): string => secretField(name, { hash: undefined, password }, found);
+  const lock = isLocked(entry) ? '!' : '';
+  if (splitAtSecret(found).secret.toLowerCase() !== lock + digestFor(entry.name)) {
+    throw refusal('wrong-password', path, `that is not the password of ${quoted(entry.name)}.`);
+  }
+  return withSecret(found, () => lock + digestFor(to));
+}
+
+function warnOfRemains({ source, draft, shared }: RealmDraft, name: string): void {
+  for (const group of source.groups.filter(({ members }) => members.includes(name))) {
+    draft.warn('groups', `the config still lists ${quoted(name)} in ${quoted(group.name)}. Change it there.`);
+  }
+  const outside = outsideOf(source);
+  if (outside)
+    draft.warn(
+      'realm',
+      `if ${quoted(name)} is also a user of ${outside}, that login now counts. Check there.`,
+    );
+  for (const { path, realm } of shared) {
+    if (!draft.steps.some(({ target }) => target.paths.includes(path))) continue;
+    draft.warn(
+      path,
+      `the realm ${quoted(realm)} reads this too, with other files. Check what ${quoted(name)} means there.`,
+    );
+  }
+}
