@@ -6,4 +6,11 @@ interface CommandEntry {
 }
 
 /** Each is loaded only when it is run or listed, so that one command never pays for another's imports. */
-export const COMMANDS: readonly CommandEntry[] = [{ name: 'serve', load: () => import('./serve.js') }];
+export const COMMANDS: readonly CommandEntry[] = [
+  { name: 'serve', load: () => import('./serve.js') },
+  { name: 'init', load: () => import('./init.js') },
+  { name: 'user', load: () => import('./user.js') },
+  { name: 'group', load: () => import('./group.js') },
+  { name: 'hash', load: () => import('./hash.js') },
+  { name: 'htpasswd', load: () => import('./htpasswd.js') },
+];

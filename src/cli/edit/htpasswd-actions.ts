@@ -1,0 +1,108 @@
+import type { Draft } from '../../accounts/edit/draft.js';
+import { editFiles, readFiles, type EditResult } from '../../accounts/edit/edit-files.js';
+import { checkUserName } from '../../accounts/edit/names.js';
+import { statOf, whyNotWritable } from '../../accounts/edit/stored-file.js';
+import { TextFile } from '../../accounts/edit/text-file.js';
+import { entriesIn, type EntryLine } from '../../accounts/edit/user-entries.js';
+import { withSecret } from '../../accounts/edit/user-fields.js';
+import { verifyHash } from '../../hashes/verify.js';
+import { formatProblem } from '../../problem.js';
+import { printable } from './account-listing.js';
+import { accessHint } from './edit-report.js';
+import { EXIT, HtpasswdExit, MAX_BYTES, type HtpasswdArguments } from './htpasswd-arguments.js';
+import { hashField, readPassword } from './htpasswd-password.js';
+
+const LINE_OPTIONS = { format: 'htpasswd', title: '', allowPlaintext: false } as const;
+
+/** The messages are Apache's, since scripts match them. */
+export async function runHtpasswd(args: HtpasswdArguments): Promise<void> {
+  if (args.action === 'print') return console.log(`${args.user}:${await newField(args)}\n`);
+  await demandAccess(args);
+  if (args.action === 'verify') return verify(args);
+  return args.action === 'delete' ? remove(args) : store(args);
+}
+
+async function store(args: HtpasswdArguments): Promise<void> {
+  const { file, user, action } = args;
+  checkUserName(user);
+  const field = await newField(args);
+  if (/[:\p{Cc}]/u.test(field)) {
+    throw new HtpasswdExit(
+      EXIT.password,
+      'htpasswd: a bare password cannot hold a colon or a control character. Use -B.',
+    );
+  }
+  let verb = 'Adding';
+  const result = await editFiles([file], (draft) => {
+    if (action === 'create') return draft.write(new TextFile(file, Buffer.from(`${user}:${field}\n`)));
+    const entries = entriesOfValid(draft, args);
+    if (entries.length === 0) return draft.write(draft.file(file).append(`${user}:${field}`));
+    verb = 'Updating';
+    draft.write(
+      draft.file(file).change(entries.map((found) => [found.line, withSecret(found, () => field)])),
+    );
+  });
+  report(result, `${verb} password for user ${user}`);
+}
+
+async function remove(args: HtpasswdArguments): Promise<void> {
+  const result = await editFiles([args.file], (draft) => {
+    draft.write(
+      draft.file(args.file).change(entriesOfValid(draft, args).map(({ line }) => [line, undefined])),
+    );
+  });
+  report(
+    result,
+    result.changed.length > 0 ? `Deleting password for user ${args.user}` : `User ${args.user} not found`,
+  );
+}
+
+async function verify(args: HtpasswdArguments): Promise<void> {
+  const entries = entriesOfValid(await readFiles([args.file]), args);
+  const user = printable(args.user);
+  if (entries.length === 0) throw new HtpasswdExit(EXIT.user, `User ${user} not found`);
+  if (entries[0]?.entry.hash === '') throw new HtpasswdExit(EXIT.invalidFile, `Empty hash for user ${user}`);
+  const password = await readPassword(args);
+  for (const { entry } of entries) {
+    if (await verifyHash(entry.hash, password, { anyCost: true })) continue;
+    throw new HtpasswdExit(EXIT.password, 'password verification failed');
+  }
+  console.error(`Password for user ${user} correct.`);
+}
+
+async function newField(args: HtpasswdArguments): Promise<string> {
+  const field = await hashField(await readPassword(args), args);
+  if (Buffer.byteLength(`${args.user}:${field}\n`) <= MAX_BYTES) return field;
+  throw new HtpasswdExit(EXIT.tooLong, 'htpasswd: resultant record too long');
+}
+
+async function demandAccess({ file, action }: HtpasswdArguments): Promise<void> {
+  const refuse = (cause: string): never => {
+    throw new HtpasswdExit(EXIT.file, `htpasswd: ${cause}`);
+  };
+  const stats = await statOf(file).catch(() => undefined);
+  if (!stats?.isFile()) {
+    if (action !== 'create') refuse(`cannot modify file ${file}; use '-c' to create it`);
+    if (stats || file === '' || (await whyNotWritable(file))) refuse(`cannot create file ${file}`);
+  } else if (action !== 'verify' && (await whyNotWritable(file))) {
+    refuse(`cannot open file ${file} for read/write access`);
+  }
+}
+
+/** Apache will not touch a file that has a line without a colon, which guards against naming the wrong file. */
+function entriesOfValid(draft: Draft, { file, user }: HtpasswdArguments): EntryLine[] {
+  const content = draft.file(file);
+  if (content.text.split('\n').every((line) => line.includes(':') || /^\s*(?:#|$)/.test(line))) {
+    return entriesIn(content, user, LINE_OPTIONS);
+  }
+  throw new HtpasswdExit(
+    EXIT.invalidFile,
+    `htpasswd: The file ${file} does not appear to be a valid htpasswd file.`,
+  );
+}
+
+function report({ created, warnings }: EditResult, line: string): void {
+  console.error(printable(line));
+  for (const warning of warnings) console.error(`Warning: ${formatProblem(warning)}`);
+  if (created.length > 0 && process.stderr.isTTY) console.error(accessHint(created));
+}

@@ -1,0 +1,58 @@
+import { stringify } from 'yaml';
+
+export interface InitAnswers {
+  readonly upstream: string;
+  readonly listen: string;
+  readonly title: string;
+  readonly user: string;
+  /** Paths that need no login. */
+  readonly public: readonly string[];
+}
+
+export const CONFIG_FILE = 'htgate.yaml';
+export const USER_FILE = 'users.htpasswd';
+export const GROUP_FILE = 'users.htgroup';
+export const FIRST_GROUP = 'admins';
+
+/** The commented config that `htgate init` writes. */
+export function configText(answers: InitAnswers): string {
+  const open = answers.public.map((path) => `  - path: ${scalar(path)}\n    require: public\n\n`).join('');
+  return `# Check this file with \`htgate check\`. A running htgate picks up changes by itself.
+
+# A port (on every interface), host:port or unix:PATH.
+listen: ${/^\d+$/.test(answers.listen) ? answers.listen : scalar(answers.listen)}
+
+# The app. See that nobody can reach it except through htgate.
+upstream: ${scalar(answers.upstream)}
+
+realms:
+  main:
+    title: ${scalar(answers.title)}
+    # Relative to this file. Edit them with \`htgate user\` and \`htgate group\`.
+    htpasswd: ${USER_FILE}
+    htgroup: ${GROUP_FILE}
+
+# The first route that matches decides, and a request that matches none is refused.
+routes:
+${open}  # A path that needs no login:
+  # - path: /healthz
+  #   methods: GET
+  #   require: public
+
+  # A part of the app for one group:
+  # - path: /admin/**
+  #   require: { groups: ${FIRST_GROUP} }
+
+  - path: /**
+    require: valid-user
+
+# What must stay true. A config that fails one of these is not loaded.
+# tests:
+#   - { request: GET /, expect: 401 }
+#   - { request: GET /admin/, user: ${JSON.stringify(answers.user)}, expect: allow }
+`;
+}
+
+function scalar(text: string): string {
+  return stringify(text, { lineWidth: 0, blockQuote: false, doubleQuotedAsJSON: true }).trimEnd();
+}

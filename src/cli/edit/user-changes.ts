@@ -1,0 +1,97 @@
+import { generateName } from '../../accounts/edit/names.js';
+import { checkNewPassword } from '../../accounts/edit/passwords.js';
+import { matchingSpelling } from '../../accounts/edit/read-accounts.js';
+import { RealmEditor } from '../../accounts/edit/realm-editor.js';
+import { quoted } from '../../accounts/names.js';
+import { makeHash } from '../../hashes/make.js';
+import { HtgateError } from '../../problem.js';
+import { openTarget, type TargetFlags } from './account-target.js';
+import { reportEdit } from './edit-report.js';
+import { warnIfWeak, type HashFlags } from './hash-options.js';
+import { PasswordInput, type PasswordFlags } from './password-input.js';
+
+interface Flags extends TargetFlags, PasswordFlags, Partial<HashFlags> {
+  readonly group?: readonly string[];
+  readonly generateName?: boolean;
+  readonly requireOld?: boolean;
+  readonly force?: boolean;
+  readonly json?: boolean;
+}
+
+export async function add(given: string | undefined, flags: Flags): Promise<void> {
+  if ((given === undefined) !== (flags.generateName === true)) {
+    throw new HtgateError('bad-usage', { place: 'name', message: 'give either a name or --generate-name.' });
+  }
+  if (flags.group && flags.file !== undefined && flags.groupFile === undefined) {
+    throw new HtgateError('bad-usage', { place: '--group', message: 'with --file it needs --group-file.' });
+  }
+  const name = given ?? generateName();
+  const input = new PasswordInput(flags, { fresh: true });
+  const editor = await openEditor(flags);
+  await editor.checkAddable(name, { groups: flags.group });
+  const password = await input.fresh((candidate) => checkNewPassword(candidate, flags.format));
+  reportEdit(await editor.addUser(name, { password }, { groups: flags.group }), `Added ${quoted(name)}`);
+  printGenerated(name, password, flags);
+}
+
+export async function passwd(name: string, flags: Flags): Promise<void> {
+  const input = new PasswordInput(flags, { old: flags.requireOld, fresh: true });
+  const editor = await openEditor(flags);
+  const proof = await proveOld(name, await editor.checkEditable(name), input, flags);
+  const password = await input.fresh((candidate) => checkNewPassword(candidate, flags.format));
+  reportEdit(await editor.setPassword(name, { password }, proof), `Changed the password of ${quoted(name)}`);
+  printGenerated(name, password, flags);
+}
+
+export async function rename(from: string, to: string, flags: Flags): Promise<void> {
+  const input = new PasswordInput(flags, { old: flags.requireOld });
+  const editor = await openEditor(flags);
+  const proof = await proveOld(from, await editor.checkEditable(from), input, flags);
+  const result = await editor.renameUser(from, to, { ...proof, force: flags.force });
+  reportEdit(result, `Renamed ${quoted(from)} to ${quoted(to)}`);
+}
+
+export async function remove(name: string, flags: Flags): Promise<void> {
+  reportEdit(await (await openEditor(flags)).removeUser(name), `Removed ${quoted(name)}`);
+}
+
+export async function lock(name: string, flags: Flags): Promise<void> {
+  reportEdit(await (await openEditor(flags)).lockUser(name), `Locked ${quoted(name)}`);
+}
+
+export async function unlock(name: string, flags: Flags): Promise<void> {
+  reportEdit(await (await openEditor(flags)).unlockUser(name), `Unlocked ${quoted(name)}`);
+}
+
+async function openEditor(flags: Flags): Promise<RealmEditor> {
+  const { source, ...surroundings } = await openTarget(flags, 'user');
+  return new RealmEditor(source, {
+    ...surroundings,
+    format: flags.format,
+    makeHash: async (password) => warnIfWeak(await makeHash(password, flags)),
+  });
+}
+
+async function proveOld(
+  name: string,
+  hash: string,
+  input: PasswordInput,
+  flags: Flags,
+): Promise<{ ifHash?: string; password?: Buffer }> {
+  if (!flags.requireOld) return {};
+  const password = await matchingSpelling(hash, await input.old('Present password:'));
+  if (password) return { ifHash: hash, password };
+  throw new HtgateError('wrong-password', {
+    place: 'password',
+    message: `${quoted(name)} cannot log in with it. Nothing was changed.`,
+  });
+}
+
+/** Standard output gets only what was generated: the password, the name, or `name:password`. */
+function printGenerated(name: string, password: Buffer, flags: Flags): void {
+  const generated = flags.generate ? password.toString() : undefined;
+  if (flags.json) return console.log(JSON.stringify({ name, password: generated }));
+  if (flags.generate) console.error(`The ${flags.generateName ? 'login' : 'password'}, shown only now:`);
+  const parts = [flags.generateName ? name : undefined, generated].filter((part) => part !== undefined);
+  if (parts.length > 0) console.log(parts.join(':'));
+}

@@ -1,0 +1,151 @@
+import { lstat, mkdir, open, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Command } from 'commander';
+import { checkUserName } from '../accounts/edit/names.js';
+import { checkNewPassword } from '../accounts/edit/passwords.js';
+import { NEW_FILE_MODE } from '../accounts/edit/replace-file.js';
+import { writeFailure } from '../accounts/edit/write-failure.js';
+import { writeMember } from '../accounts/group-line.js';
+import { parseConfig } from '../config/parse.js';
+import { makeHash } from '../hashes/make.js';
+import { HtgateError } from '../problem.js';
+import { accessHint } from './edit/edit-report.js';
+import { examples } from './help.js';
+import {
+  CONFIG_FILE,
+  configText,
+  FIRST_GROUP,
+  GROUP_FILE,
+  USER_FILE,
+  type InitAnswers,
+} from './edit/init-template.js';
+import { generateOption, PasswordInput, stdinOption, type PasswordFlags } from './edit/password-input.js';
+import { askText, hasTerminal } from './edit/prompts.js';
+
+type Flags = Partial<InitAnswers> & PasswordFlags;
+
+const DEFAULTS: InitAnswers = {
+  upstream: 'http://localhost:3000',
+  listen: '8080',
+  title: 'Restricted',
+  user: 'admin',
+  public: [],
+};
+
+export function define(command: Command): void {
+  command
+    .description(
+      'Write a commented config and a first user. Asks for what is not given, and overwrites nothing.',
+    )
+    .argument('[folder]', 'where to write', '.')
+    .option('--upstream <url>', 'the app to protect')
+    .option('--user <name>', 'the first user')
+    .option('--listen <address>', `a port, host:port or unix:PATH (default: ${DEFAULTS.listen})`)
+    .option('--title <text>', `the realm's title (default: ${DEFAULTS.title})`)
+    .option('--public <path>', 'a path that needs no login; may be repeated', (path, earlier?: string[]) => [
+      ...(earlier ?? []),
+      path,
+    ])
+    .addOption(stdinOption())
+    .addOption(generateOption())
+    .addHelpText(
+      'after',
+      examples('htgate init', 'htgate init config --upstream http://app:3000 --user alice --generate'),
+    )
+    .action(run);
+}
+
+async function run(folder: string, flags: Flags): Promise<void> {
+  const [config, users, groups] = [
+    join(folder, CONFIG_FILE),
+    join(folder, USER_FILE),
+    join(folder, GROUP_FILE),
+  ];
+  await demandAbsent([config, users, groups]);
+  if ((flags.upstream === undefined || flags.user === undefined) && !hasTerminal()) {
+    throw new HtgateError('bad-usage', {
+      place: 'init',
+      message: 'there is no terminal to ask on. Give --upstream, --user, and --generate or --password-stdin.',
+    });
+  }
+  const input = new PasswordInput(flags, { fresh: true });
+  const answers = await gatherAnswers(flags, config);
+  const password = await input.fresh(checkNewPassword);
+
+  // The config comes last, so that it never names a file that is not there.
+  await createAll(folder, [
+    { path: users, text: `${answers.user}:${await makeHash(password)}\n` },
+    { path: groups, text: `${FIRST_GROUP}: ${writeMember(answers.user)}\n` },
+    { path: config, text: configText(answers) },
+  ]);
+  console.error(`Wrote ${config}, ${users} and ${groups}.\n${accessHint(['them'])}`);
+  const path = /^[\w./-]+$/.test(config) ? config : `'${config.replaceAll("'", "'\\''")}'`;
+  console.error(`Start with: htgate serve${config === CONFIG_FILE ? '' : ` --config ${path}`}`);
+  if (!flags.generate) return;
+  console.error(`The password of ${answers.user}, shown only now:`);
+  console.log(password.toString());
+}
+
+async function gatherAnswers(flags: Flags, file: string): Promise<InitAnswers> {
+  /** Each answer is tried in a config of its own, so that a fault is put down to the right one. */
+  const check = (key: keyof InitAnswers, value: string | readonly string[]): void => {
+    if (key === 'user') return checkUserName(String(value));
+    try {
+      parseConfig(configText({ ...DEFAULTS, [key]: value }), { file, env: referredVariables(String(value)) });
+    } catch (error) {
+      if (!(error instanceof HtgateError)) throw error;
+      throw new HtgateError(
+        'bad-usage',
+        error.problems.map(({ message }) => ({ place: `--${key}`, message })),
+      );
+    }
+  };
+  for (const key of ['upstream', 'listen', 'title', 'user', 'public'] as const) {
+    if (flags[key] !== undefined) check(key, flags[key]);
+  }
+  const ask = async (key: 'upstream' | 'listen' | 'user', question: string): Promise<string> =>
+    flags[key] ?? askText(question, DEFAULTS[key], (text) => check(key, text));
+  const upstream = await ask('upstream', 'The app to protect:');
+  const listen =
+    flags.upstream === undefined
+      ? await ask('listen', 'The port to listen on:')
+      : (flags.listen ?? DEFAULTS.listen);
+  return { ...DEFAULTS, ...flags, upstream, listen, user: await ask('user', 'The first user:') };
+}
+
+/** Only those, since a variable that the config leaves unused can be an error too. */
+function referredVariables(text: string): NodeJS.ProcessEnv {
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => text.includes(`\${${name}`)));
+}
+
+async function demandAbsent(paths: readonly string[]): Promise<void> {
+  const found = await Promise.all(
+    paths.map((path) =>
+      lstat(path).then(
+        () => [path],
+        () => [],
+      ),
+    ),
+  );
+  const message = 'exists already, so nothing was written. Move it away, or name another folder.';
+  if (found.flat().length > 0)
+    throw new HtgateError(
+      'exists',
+      found.flat().map((place) => ({ place, message })),
+    );
+}
+
+async function createAll(folder: string, files: readonly { path: string; text: string }[]): Promise<void> {
+  const made: string[] = [];
+  try {
+    await mkdir(folder, { recursive: true });
+    for (const { path, text } of files) {
+      const file = await open(path, 'wx', NEW_FILE_MODE);
+      made.push(path);
+      await file.writeFile(text).finally(() => file.close());
+    }
+  } catch (error) {
+    await Promise.all(made.map((path) => rm(path, { force: true })));
+    throw writeFailure(folder, error);
+  }
+}

@@ -1,0 +1,87 @@
+import type { Command } from 'commander';
+import { addTargetOptions } from './edit/account-target.js';
+import { addHashOptions } from './edit/hash-options.js';
+import { examples } from './help.js';
+import { generateOption, stdinOption } from './edit/password-input.js';
+import { add, lock, passwd, remove, rename, unlock } from './edit/user-changes.js';
+import { list, show, verify } from './edit/user-reports.js';
+
+const REQUIRE_OLD = 'demand the present password first (with --password-stdin, on the first line)';
+
+export function define(command: Command): void {
+  command
+    .description('Add, change, check and list users.')
+    .addHelpText(
+      'after',
+      examples(
+        'htgate user add alice --group admins',
+        'htgate user passwd alice --file staff.htpasswd',
+        'htgate user list --realm staff',
+      ),
+    );
+  const sub = (usage: string, description: string, ...lines: string[]): Command =>
+    command
+      .command(usage)
+      .description(description)
+      .addHelpText('after', examples(...lines.map((line) => `htgate user ${line}`)));
+
+  addHashOptions(
+    sub(
+      'add [name]',
+      'Add a user.',
+      'add alice --group admins',
+      'add bob --password-stdin < password.txt',
+      'add --generate-name --generate --json',
+    )
+      .option('--group <name>', 'put the user in this group; may be repeated', (name, earlier?: string[]) => [
+        ...(earlier ?? []),
+        name,
+      ])
+      .addOption(stdinOption())
+      .addOption(generateOption())
+      .option('--generate-name', 'make a random name, and print it')
+      .option('--json', 'print the name and a generated password as JSON'),
+  ).action(add);
+  addHashOptions(
+    sub(
+      'passwd <name>',
+      "Change a user's password.",
+      'passwd alice',
+      'passwd alice --require-old',
+      'passwd bob --generate',
+    )
+      .addOption(stdinOption())
+      .addOption(generateOption())
+      .option('--require-old', REQUIRE_OLD)
+      .option('--json', 'print the name and a generated password as JSON'),
+  ).action(passwd);
+  sub('remove <name>', 'Remove a user, from the group files too.', 'remove bob').action(remove);
+  sub('rename <name> <new-name>', 'Rename a user, in the group files too.', 'rename bob robert')
+    .option('--require-old', REQUIRE_OLD)
+    .addOption(stdinOption())
+    .option('--force', 'rename even if the new name has access that the old one lacks')
+    .action(rename);
+  sub('lock <name>', 'Stop a user from logging in, keeping password and groups.', 'lock bob').action(lock);
+  sub('unlock <name>', 'Let a locked user log in again.', 'unlock bob').action(unlock);
+  sub(
+    'verify <name>',
+    'Check a password. Exits with 0 if it is right.',
+    'verify alice',
+    'verify alice --password-stdin < password.txt',
+  )
+    .addOption(stdinOption())
+    .option('--host <name>', 'the host, for a realm with htpasswd_dir')
+    .option('--json', 'print JSON')
+    .action(verify);
+  sub(
+    'list',
+    'List the users, with their groups and kinds of hash.',
+    'list',
+    'list --file staff.htpasswd --json',
+  )
+    .option('--json', 'print JSON')
+    .action(list);
+  sub('show <name>', 'Show one user.', 'show alice').option('--json', 'print JSON').action(show);
+
+  for (const each of command.commands) addTargetOptions(each, 'user');
+}
