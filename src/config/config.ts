@@ -113,6 +113,8 @@ export interface LogSettings {
 }
 
 export interface ConsoleSettings {
+  /** `file:line`. */
+  readonly place: string;
   readonly listen: Listen;
   readonly realm: string;
   /** Never holds without a login, and has no `owner` or `ask` part. */

@@ -1,4 +1,5 @@
-import { involvesLogin, partsOf, type Requirement } from '../policy/requirement.js';
+import { reachOf } from '../policy/reach.js';
+import { involvesLogin, partsOf } from '../policy/requirement.js';
 import type { Config, ConsoleSettings, Listen } from './config.js';
 import { DEFAULT_LISTEN } from './defaults.js';
 import type { Entry, Schema } from './entry.js';
@@ -69,33 +70,12 @@ function readConsole(
   if (!requirement) return undefined;
   if ([...partsOf(requirement)].some(({ kind }) => kind === 'owner' || kind === 'ask')) {
     entry.at('require').report('`owner` and `ask` are for routes. Name the admins with `users` or `groups`.');
-  } else if (!involvesLogin(requirement) || settlesAnonymously(requirement, true)) {
+  } else if (!involvesLogin(requirement) || reachOf(requirement, undefined, undefined) !== 'no') {
     entry
       .at('require')
       .report(
         'the console must always need a login. Write { groups: admins }, and join an `ip` to it with `all`.',
       );
   }
-  return listen && realm !== undefined ? { listen, realm, requirement } : undefined;
-}
-
-/** Whether, from some address, the requirement may come out as `outcome` with nobody logged in. */
-function settlesAnonymously(requirement: Requirement, outcome: boolean): boolean {
-  switch (requirement.kind) {
-    case 'public':
-      return outcome;
-    case 'deny':
-      return !outcome;
-    case 'ip':
-      return true;
-    case 'not':
-      return settlesAnonymously(requirement.part, !outcome);
-    case 'any':
-    case 'all': {
-      const settled = requirement.parts.map((part) => settlesAnonymously(part, outcome));
-      return (requirement.kind === 'any') === outcome ? settled.includes(true) : !settled.includes(false);
-    }
-    default:
-      return false;
-  }
+  return listen && realm !== undefined ? { place: entry.place, listen, realm, requirement } : undefined;
 }

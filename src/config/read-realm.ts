@@ -65,6 +65,11 @@ export function readRealm(name: string, entry: Entry, folder: string): Realm {
   if (entry.isMap && !USER_SOURCES.some((key) => entry.has(key))) {
     entry.reportKey(`this realm has no users. Give it one of: ${USER_SOURCES.join(', ')}.`);
   }
+  if (entry.has('sql') && entry.has('command')) {
+    entry
+      .at('command')
+      .reportKey('a realm cannot have both `sql` and `command`. Give each a realm of its own.');
+  }
   if (command && typeof entry.at('command').value === 'string' && command[0]?.includes(' ')) {
     entry.at('command').report('no shell splits this into words. Write it as [program, argument, …].');
   }

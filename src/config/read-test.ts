@@ -7,6 +7,8 @@ import type { Entry } from './entry.js';
 import { oneOf, parsed, parseMethod, userName } from './schemas.js';
 import { accepted } from './values.js';
 
+const EXPECTATIONS = ['allow', 400, 401, 403] as const;
+
 const SHAPE = {
   request: parsed((source) => {
     const [, name, target] = /^(\S+) +((?:\/|https?:\/\/)\S*)$/i.exec(source) ?? [];
@@ -34,10 +36,13 @@ const SHAPE = {
       : rejected(`"${source}" is not an address. Write one such as 10.0.0.1, or unix.`),
   ),
   ask: oneOf('allow', 'deny'),
-  expect: oneOf('allow', '400', '401', '403'),
+  expect: parsed((source) => {
+    const expect = EXPECTATIONS.find((known) => String(known) === source.toLowerCase());
+    return expect
+      ? accepted(expect)
+      : rejected(`"${source}" is not a verdict. Write 400, 401, 403, or allow for whatever the app answers.`);
+  }),
 };
-
-const EXPECTATIONS = { allow: 'allow', 400: 400, 401: 401, 403: 403 } as const;
 
 export function readTest(entry: Entry): ConfigTest | undefined {
   const { request, user, host, ip, ask = 'allow', expect } = entry.fields(SHAPE, ['request', 'expect']);
@@ -51,6 +56,6 @@ export function readTest(entry: Entry): ConfigTest | undefined {
     user,
     ip: ip ?? DEFAULT_CLIENT.ip,
     ask,
-    expect: EXPECTATIONS[expect],
+    expect,
   };
 }
