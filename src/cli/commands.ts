@@ -13,4 +13,7 @@ export const COMMANDS: readonly CommandEntry[] = [
   { name: 'group', load: () => import('./group.js') },
   { name: 'hash', load: () => import('./hash.js') },
   { name: 'htpasswd', load: () => import('./htpasswd.js') },
+  { name: 'check', load: () => import('./check.js') },
+  { name: 'explain', load: () => import('./explain.js') },
+  { name: 'access', load: () => import('./access.js') },
 ];

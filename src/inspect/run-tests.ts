@@ -23,7 +23,12 @@ export function problemsOf(results: readonly TestResult[], wanted: TestResult['r
 
 async function tryTest(test: ConfigTest, config: Config, stores: Stores): Promise<TestResult> {
   const { place, method, target, host, ip, user, expect } = test;
-  const trial = await runTrial(findRoutes(config.table, { method, target, host, address: ip }), stores, test);
+  const trial = await runTrial(
+    config,
+    stores,
+    findRoutes(config.table, { method, target, host, address: ip }),
+    test,
+  );
   // The query and a URL's login may be secret.
   const path = Buffer.from(target.replace(/\?.*|(?<=\/\/)[^/]*@/g, ''), 'latin1').toString();
   const request = `${method} ${path} ${user === undefined ? 'without a login' : `as "${user}"`}`;

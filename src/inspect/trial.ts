@@ -1,5 +1,5 @@
 import type { AccountStore } from '../accounts/store.js';
-import type { Route } from '../config/config.js';
+import type { Config, Route } from '../config/config.js';
 import { decide, type Decision } from '../policy/decide.js';
 import type { User } from '../policy/requirement.js';
 import type { RequestFault, Routing } from '../policy/routing.js';
@@ -21,15 +21,17 @@ export type Reason =
   | Extract<Decision, { reason: string }>['reason']
   | 'health'
   | 'own-page'
-  | 'no-login'
+  | 'body-too-large'
+  | 'no-credentials'
   | 'unknown-user'
   | 'unusable-user'
-  | 'unknown-host'
-  | 'unavailable';
+  | 'no-users-for-host'
+  | 'several-hosts'
+  | 'store-unavailable';
 
 export interface Trial {
   /** `allow`: forwarded, or the health check. `own`: one of htgate's other pages answers. */
-  readonly outcome: 'allow' | 'own' | 400 | 401 | 403 | 503;
+  readonly outcome: 'allow' | 'own' | 400 | 401 | 403 | 413 | 503;
   readonly reason: Reason;
   /** The route that forwards, or the one that refused. */
   readonly route?: Route | undefined;
@@ -38,10 +40,14 @@ export interface Trial {
   readonly user?: User | undefined;
 }
 
+/** The server asks no more about one request. */
+const MAX_QUESTIONS = 16;
+
 /** Takes a request through the server's steps, without a password, a throttle or an upstream. */
 export async function runTrial(
-  routing: Routing<Route>,
+  config: Config,
   stores: Stores,
+  routing: Routing<Route>,
   assumed: Assumptions,
 ): Promise<Trial> {
   const first = decide(routing);
@@ -51,15 +57,30 @@ export async function runTrial(
   const { host } = routing.target;
   const store = stores.get(realm);
   const refuse = (outcome: Trial['outcome'], reason: Reason): Trial => ({ outcome, reason, realm, route });
-  if (store && !store.serves(host)) return refuse(403, 'unknown-host');
-  if (assumed.user === undefined) return refuse(statusOf(first, false), 'no-login');
+  const byHost = config.realms.get(realm)?.accounts.htpasswdDir !== undefined;
+  if (store && !store.serves(host)) return refuse(403, 'no-users-for-host');
+  if (byHost && routing.matches.some(({ subject }) => subject.host !== host))
+    return refuse(403, 'several-hosts');
+  if (assumed.user === undefined) return refuse(statusOf(first, false), 'no-credentials');
 
   const lookup = await store?.find(assumed.user, host);
-  if (!lookup || lookup.kind === 'unavailable') return refuse(503, 'unavailable');
+  if (!lookup || lookup.kind === 'unavailable') return refuse(503, 'store-unavailable');
   if (lookup.kind !== 'found') return refuse(401, `${lookup.kind}-user`);
   const user = { name: lookup.account.name, groups: lookup.account.groups };
-  const second = decide(routing, user, () => assumed.ask === 'allow');
-  return { ...conclude(second, true), realm, user };
+  return { ...conclude(consult(routing, user, assumed.ask === 'allow'), true), realm, user };
+}
+
+/** Gives every question the same answer, one at a time as the server would get them. */
+function consult(routing: Routing<Route>, user: User, answer: boolean): Decision<Route> {
+  const asked = new Set<string>();
+  let decision = decide(routing, user);
+  while (decision.kind === 'ask' && asked.size < MAX_QUESTIONS) {
+    asked.add(JSON.stringify(decision.question));
+    decision = decide(routing, user, (question) =>
+      asked.has(JSON.stringify(question)) ? answer : undefined,
+    );
+  }
+  return decision;
 }
 
 function conclude(decision: Decision<Route>, loggedIn: boolean): Trial {
@@ -74,7 +95,9 @@ function conclude(decision: Decision<Route>, loggedIn: boolean): Trial {
       return { outcome: statusOf(decision, loggedIn), reason: decision.reason };
     case 'forbid':
       return { outcome: statusOf(decision, loggedIn), reason: decision.reason, route: decision.route };
-    default:
-      throw new Error(`A decision is still at "${decision.kind}" with the user and every answer known.`);
+    case 'login':
+      return { outcome: statusOf(decision, loggedIn), reason: 'no-credentials', route: decision.route };
+    case 'ask':
+      return { outcome: 400, reason: 'too-many-readings', route: decision.route };
   }
 }

@@ -1,0 +1,38 @@
+import type { AccountStore } from '../accounts/store.js';
+import type { Realm, Route } from '../config/config.js';
+import { inspectHash } from '../hashes/inspect.js';
+import { partsOf, type User } from '../policy/requirement.js';
+
+/** Users whom no rule of the realm can tell apart, so that `user` stands for them all. */
+export interface Cohort {
+  readonly user: User;
+  readonly names: string[];
+}
+
+/** Sorts those who can log in into cohorts. A rule is then judged once a cohort, and not 100,000 times. */
+export function findCohorts(realm: Realm, store: AccountStore, routes: readonly Route[]): Cohort[] {
+  const parts = routes
+    .filter((route) => route.realm === realm.name)
+    .flatMap(({ requirement }) => [...partsOf(requirement)]);
+  const members = parts.filter((part) => part.kind === 'member');
+  const namedUsers = new Set(members.flatMap(({ users }) => [...users]));
+  const namedGroups = new Set(members.flatMap(({ groups }) => [...groups]));
+  const regexes = new Map(
+    parts.flatMap((part) => (part.kind === 'user-matches' ? [[part.regex.source, part.regex]] : [])),
+  );
+
+  const cohorts = new Map<string, Cohort>();
+  const seen = new Set<string>();
+  for (const listed of store.users()) {
+    const { name } = listed;
+    if (seen.has(name) || inspectHash(listed.hash).kind !== 'usable') continue;
+    seen.add(name);
+    const groups = listed.groups.filter((group) => namedGroups.has(group.toLowerCase()));
+    const matches = [...regexes.values()].map((regex) => regex.match(name) !== undefined);
+    const key = JSON.stringify([namedUsers.has(name) && name, groups, matches]);
+    const cohort = cohorts.get(key) ?? { user: { name, groups }, names: [] };
+    cohorts.set(key, cohort);
+    cohort.names.push(name);
+  }
+  return [...cohorts.values()];
+}

@@ -1,0 +1,73 @@
+import { statSync } from 'node:fs';
+import type { Config } from '../config/config.js';
+import { readTextFile, shortPath } from '../config/source-files.js';
+import type { Problem } from '../problem.js';
+import type { Stores } from './trial.js';
+
+const WORLD_READABLE = 0o004;
+const WORLD_WRITABLE = 0o002;
+
+/** Files that any user of the machine may change, and secrets that any may read. */
+export function findFileWarnings(config: Config, stores: Stores): Problem[] {
+  // Node makes up the mode of a file on Windows.
+  if (process.platform === 'win32') return [];
+  const sources = [...config.realms.values()].map(({ accounts }) => accounts);
+  const userFiles = new Set(sources.flatMap((source) => source.userFiles.map(({ path }) => path)));
+  for (const store of stores.values())
+    for (const { file } of store.users()) if (file) userFiles.add(file.path);
+  const paths = new Set([...config.files, ...userFiles, ...sources.flatMap((source) => source.groupFiles)]);
+  const secrets = secretsOf(config);
+
+  return [...paths].flatMap((path) => {
+    const place = shortPath(path, config.origin.cwd);
+    const mode = modeOf(path);
+    if (mode & WORLD_WRITABLE) {
+      return {
+        place,
+        message:
+          'any user of this machine may change this file, and so let themselves in. Run chmod o-rw on it.',
+      };
+    }
+    if (!(mode & WORLD_READABLE) || !(userFiles.has(path) || holdsAny(path, secrets))) return [];
+    return {
+      place,
+      message:
+        'this file holds hashes or secrets, and is world-readable. Run chmod o-r on it, and keep it readable for htgate.',
+    };
+  });
+}
+
+/** As a file would have them, so that a config which only refers to its secrets is not blamed. */
+function secretsOf({ realms, table, tls, throttle }: Config): string[] {
+  const urls = [throttle?.redis, ...[...realms.values()].map(({ accounts }) => accounts.sql?.url)];
+  const logins = new Set(table.routes.flatMap(({ upstream }) => upstream?.authorization ?? []));
+  return [
+    tls?.key.trim(),
+    ...urls.map((url) => url && new URL(url).password),
+    ...[...logins].map((login) =>
+      Buffer.from(login.slice('Basic '.length), 'base64')
+        .toString()
+        .replace(/^[^:]*:/, ''),
+    ),
+    ...[...realms.values()].flatMap(({ session, accounts }) => [
+      session?.secret,
+      accounts.users[0]?.hash.replace(/^\{PLAIN\}/, ''),
+      accounts.users.at(-1)?.hash,
+    ]),
+  ].filter((secret): secret is string => Boolean(secret));
+}
+
+function holdsAny(path: string, secrets: readonly string[]): boolean {
+  const text = secrets.length > 0 ? readTextFile(path) : undefined;
+  return text?.ok === true && secrets.some((secret) => text.value.includes(secret));
+}
+
+/** A file that cannot be seen has been reported as an error. */
+function modeOf(path: string): number {
+  try {
+    const stats = statSync(path);
+    return stats.isFile() ? stats.mode : 0;
+  } catch {
+    return 0;
+  }
+}

@@ -1,0 +1,123 @@
+import { METHODS } from 'node:http';
+import type { Config, Route } from '../config/config.js';
+import { literalPrefix, type Part } from '../policy/path-pattern.js';
+import { foldCase, joinPath } from '../policy/readings.js';
+import type { Problem } from '../problem.js';
+import { findShadowed } from './shadowing.js';
+import { admitsMore, isPublic } from './strength.js';
+import type { Stores } from './trial.js';
+
+const READING = ['GET', 'HEAD', 'OPTIONS'];
+/** The commonest first, as a warning names the first few. */
+const ALL_METHODS = [...new Set(['GET', 'POST', 'PUT', 'PATCH', 'DELETE', ...METHODS])].filter(
+  (name) => name !== 'CONNECT',
+);
+
+type Table = Config['table'];
+
+/** Rules that leave open what they seem to guard. Each is shown by a request that the table really routes so. */
+export function findRouteWarnings({ table }: Config, stores: Stores): Problem[] {
+  const shadowed = findShadowed(table.routes);
+  return table.routes.flatMap((route) => {
+    const takers = shadowed.get(route);
+    const messages = takers
+      ? [
+          `${route.label} can never match: ${takers.map(name).join(' and ')} takes its requests first. Move it up, or remove it.`,
+        ]
+      : [otherMethods(route, table, stores), deeperPaths(route, table, stores), openSuffix(route, table)];
+    return messages.flatMap((message) => (message === undefined ? [] : { place: route.place, message }));
+  });
+}
+
+function otherMethods(guard: Route, table: Table, stores: Stores): string | undefined {
+  const { methods, pattern } = guard;
+  if (!methods || [...methods].every((method) => method === 'TRACE')) return undefined;
+  const segments = examplePath(guard);
+  const falls = new Map<Route, string[]>();
+  for (const method of ALL_METHODS.filter((other) => !methods.has(other))) {
+    const route = segments && routeOf(table, segments, method, guard);
+    // A route that names its methods means them, if it is for the same paths or only lets people read.
+    if (!route || (route.methods && (route.pattern.source === pattern.source || READING.includes(method))))
+      continue;
+    falls.set(route, [...(falls.get(route) ?? []), method]);
+  }
+  for (const [route, fallen] of falls) {
+    if (!comesAfter(table, route, guard) || !admitsMore(route, guard, stores)) continue;
+    // Readers on one route and writers on the next are two rules, not a gap in one.
+    if (route.pattern.source === pattern.source && admitsMore(guard, route, stores)) continue;
+    const list = fallen.slice(0, 3).join(', ') + (fallen.length > 3 ? ' and others' : '');
+    return `${guard.label} guards only those methods: ${list} fall to the weaker ${name(route)}. List the methods on the weaker rule instead, or follow this route with one for the same path and no \`methods\`.`;
+  }
+  return undefined;
+}
+
+function deeperPaths(guard: Route, table: Table, stores: Stores): string | undefined {
+  const { parts, source } = guard.pattern;
+  if (!parts || parts.at(-1)?.kind === 'any-segments') return undefined;
+  const below = [...exampleSegments(parts).filter((segment) => segment !== ''), 'x'];
+  const depth = Math.max(1, literalPrefix(guard.pattern).length);
+  for (const method of guard.methods ?? ['GET', 'POST']) {
+    const route = routeOf(table, below, method, guard);
+    // A route that spells out the same start was written for these very paths.
+    if (!route || literalPrefix(route.pattern).length >= depth || !admitsMore(route, guard, stores)) continue;
+    const whole = `${source.replace(/\/\*?$/, '')}/**`;
+    return `${guard.label} does not guard the paths below it: ${method} ${joinPath(below)} falls to the weaker ${name(route)}, and many apps serve it from the same place. Write ${whole}.`;
+  }
+  return undefined;
+}
+
+function openSuffix(open: Route, table: Table): string | undefined {
+  if (!isPublic(open)) return undefined;
+  const { parts, source } = open.pattern;
+  const prefix = literalPrefix(open.pattern);
+  const script = [...prefix, 'admin.php'];
+  const rest = parts?.slice(prefix.length);
+  if (rest && rest[0]?.kind !== 'any-segments' && rest.at(-1)?.kind !== 'glob') return undefined;
+  const endings = rest
+    ? [exampleSegments(rest.slice(1))]
+    : (source.match(/\w+/g) ?? []).flatMap((word) => [[`x.${word}`], [word]]);
+  const [method = 'GET'] = open.methods ?? [];
+  const path = endings
+    .map((ending) => [...script, ...ending])
+    .find((segments) => routeOf(table, segments, method, open) === open);
+  const scriptRoute = routeOf(table, script, method, open);
+  if (!path || scriptRoute === open) return undefined;
+
+  // Below a folder of its own, such as /static, the ending matters only if that folder has a guard too.
+  const guards = (route: Route): boolean =>
+    !isPublic(route) &&
+    comesAfter(table, route, open) &&
+    prefix.every((segment, index) => literalPrefix(route.pattern)[index] === segment);
+  if (!table.routes.some(guards) && (scriptRoute || prefix.length > 0)) return undefined;
+  return `${open.label} is public by its ending alone: ${joinPath(path)} matches too, and many apps run ${joinPath(script)} for it. Make a folder public instead, as in /static/**.`;
+}
+
+/** The route of a plain request to one of the hosts of `like`. */
+function routeOf(table: Table, segments: readonly string[], method: string, like: Route): Route | undefined {
+  const reading = { segments, folded: segments.map(foldCase) };
+  const host = like.hosts?.[0]?.replace('*', 'x') ?? '';
+  return table.match({ reading, method, host, preflightOf: undefined })[0]?.route;
+}
+
+/** A path that the route matches. For a regex it is a guess from the plain text at its start, and may fail. */
+function examplePath({ pattern }: Route): string[] | undefined {
+  if (pattern.parts) return exampleSegments(pattern.parts);
+  const start = /^\^?\/([\w/-]*)/.exec(pattern.source)?.[1] ?? '';
+  return ['', 'x', '1', '/x', '/1']
+    .map((ending) => (start + ending).split('/'))
+    .find((segments) => pattern.match({ segments, folded: segments }, false));
+}
+
+function exampleSegments(parts: readonly Part[]): string[] {
+  return parts.map((part) =>
+    part.kind === 'literal' ? part.text : part.kind === 'glob' ? part.pieces.join('x') : 'x',
+  );
+}
+
+function comesAfter({ routes }: Table, route: Route, other: Route): boolean {
+  return routes.indexOf(route) > routes.indexOf(other);
+}
+
+function name({ label, place }: Route): string {
+  return `${label} (${place})`;
+}

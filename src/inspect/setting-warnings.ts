@@ -1,0 +1,59 @@
+import type { Config, Route } from '../config/config.js';
+import { collide } from '../config/listen.js';
+import { shortPath } from '../config/source-files.js';
+import { involvesLogin } from '../policy/requirement.js';
+import type { Problem } from '../problem.js';
+
+/** Settings that are valid, but undo a protection or cannot be meant. */
+export function findSettingWarnings(config: Config): Problem[] {
+  const { file, cwd } = config.origin;
+  const { routes } = config.table;
+  const problems: Problem[] = [];
+
+  const used = new Set([
+    config.console?.realm,
+    ...routes.map((route) => involvesLogin(route.requirement) && route.realm),
+  ]);
+  for (const { name, place } of config.realms.values()) {
+    if (!used.has(name))
+      problems.push({
+        place,
+        message: `no route asks for a login to realm "${name}". Use it in a route, or remove it.`,
+      });
+  }
+  if (config.trustedProxies.networks?.sources.some((source) => /\/0+$/.test(source))) {
+    problems.push({
+      place: file === undefined ? 'HTGATE_TRUSTED_PROXIES' : shortPath(file, cwd),
+      message:
+        'every address is a trusted proxy, so any client can choose its own address for `ip` rules and the throttle. List only your proxies.',
+    });
+  }
+  const firstUses = new Map(routes.toReversed().map((route) => [route.upstream, route]));
+  for (const [upstream, route] of firstUses) {
+    const { place } = route;
+    if (upstream?.insecure) {
+      problems.push({
+        place,
+        message: `the certificate of ${upstream.id} is not checked. Replace \`insecure\` with \`ca\`.`,
+      });
+    }
+    if (upstream && loops(config, route)) {
+      problems.push({
+        place,
+        message: `the upstream ${upstream.id} is where htgate itself listens. Change \`listen\`, or in a container name the app's host.`,
+      });
+    }
+  }
+  return problems;
+}
+
+function loops({ listen }: Config, { upstream }: Route): boolean {
+  if (!listen || !upstream) return false;
+  if (upstream.socketPath !== undefined) return collide(listen, { kind: 'unix', path: upstream.socketPath });
+  const { hostname, port, protocol } = new URL(upstream.origin);
+  const host = hostname.replace(/^\[|\]$/g, '');
+  const local = /^(?:localhost|127\.[\d.]+|::1)$/.test(host);
+  return (
+    local && collide(listen, { kind: 'tcp', host, port: Number(port || (protocol === 'https:' ? 443 : 80)) })
+  );
+}
