@@ -11,6 +11,7 @@ import { Judge } from '../gate/judge.js';
 import type { Runtime } from '../gate/runtime.js';
 import type { Services } from '../gate/services.js';
 import { createLog } from './log.js';
+import { Rehasher } from './rehasher.js';
 import { closeStores, RuntimeBuilder } from './runtime-builder.js';
 import { SharedState } from './shared-state.js';
 
@@ -19,6 +20,7 @@ export interface Core {
   readonly services: Services;
   /** Puts another config in force, or throws and changes nothing. */
   apply(config: Config): Promise<void>;
+  flushLog(): void;
   close(): Promise<void>;
 }
 
@@ -38,8 +40,9 @@ export async function createCore(
 
   const hashes = new HashPool();
   const verifier = new Verifier(hashes, clock);
-  const authenticator = new Authenticator(verifier, () => Promise.resolve(), clock);
-  const identifier = new Identifier(authenticator, () => undefined);
+  const rehasher = new Rehasher(hashes, log);
+  const authenticator = new Authenticator(verifier, (...login) => rehasher.upgrade(...login), clock);
+  const identifier = new Identifier(authenticator, (account) => rehasher.formerHash(account));
   const asker = new Asker();
   const judge = new Judge(identifier, asker);
   const journal = new Journal();
@@ -91,6 +94,7 @@ export async function createCore(
       endSession,
     },
     apply,
+    flushLog: flush,
     close,
   };
 }

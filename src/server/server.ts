@@ -69,6 +69,7 @@ export async function createServer(config: Config, options: ServerOptions = {}):
       announcements.unshift(`listening on ${urls.proxy}`);
     }
     for (const line of [...announcements, ...summarize(services.runtime())]) log.info(line);
+    core.flushLog();
     return urls;
   }
 
