@@ -8,6 +8,7 @@ interface CommandEntry {
 /** Each is loaded only when it is run or listed, so that one command never pays for another's imports. */
 export const COMMANDS: readonly CommandEntry[] = [
   { name: 'serve', load: () => import('./serve.js') },
+  { name: 'demo', load: () => import('./demo.js') },
   { name: 'init', load: () => import('./init.js') },
   { name: 'user', load: () => import('./user.js') },
   { name: 'group', load: () => import('./group.js') },
