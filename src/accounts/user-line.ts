@@ -98,10 +98,9 @@ function htdigestEntry(name: string, rest: string, options: UserLineOptions): Us
 
 function readPassword(password: string): StoredHash {
   if (isLockedOrEmpty(password)) return inspected(password && '!');
-  const stored = inspected(password);
-  if (password.startsWith('{PLAIN}')) return stored;
+  if (password.startsWith('{PLAIN}')) return inspected(password);
   // Taken as a password, a hash would let in whoever has seen the file. Any 13 letters look like DES.
-  const { inspection } = stored;
+  const inspection = inspectHash(password.split(':', 1)[0]?.trim() ?? '');
   const isHash =
     inspection.kind === 'usable' ? inspection.format !== 'des' : inspection.reason === 'too-costly';
   if (isHash) return misplaced('htpasswd');
