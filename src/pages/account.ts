@@ -1,0 +1,105 @@
+import { RealmEditor } from '../accounts/edit/realm-editor.js';
+import { credentialsOf } from '../auth/basic.js';
+import type { Identity, Refusal } from '../gate/verdict.js';
+import { hostOf } from '../gate/visit.js';
+import { HtgateError } from '../problem.js';
+import type { Answer } from '../proxy/passage.js';
+import { withHeaders } from './answers.js';
+import { NO_SUCH_PAGE, type PageCall, type PageOutcome, type WordedRefusal } from './page-call.js';
+import { chooseRealm } from './realm-choice.js';
+import { refreshStores } from './refresh.js';
+import { wordsFor } from './refusal-words.js';
+import { headersOf, pageLink } from './refusal.js';
+import { returnAddress } from './return-address.js';
+import { renewSession } from './session-change.js';
+import { accountPage, type AccountView } from './views/account.js';
+
+type Show = (status: number, state: Pick<AccountView, 'state' | 'error'>) => Answer;
+
+const MIN_LENGTH = 8;
+
+/** `/.htgate/account`: who you are, and a form to change your password. */
+export async function account(call: PageCall): Promise<PageOutcome> {
+  const { services, visit, form } = call;
+  const realm = chooseRealm(call, ({ realm }) => realm.account);
+  if (!realm) return NO_SUCH_PAGE;
+  const identity = await services.identifier.identify(visit, realm);
+  if (identity.kind === 'refuse') return identity;
+
+  const show = presenter(call, identity);
+  const editor = new RealmEditor(realm.realm.accounts, { makeHash: (bytes) => services.hashes.make(bytes) });
+  try {
+    await editor.checkEditable(identity.account.name);
+    if (!form) return show(200, { state: 'open' });
+    return await changePassword({ ...call, form }, identity, editor, show);
+  } catch (error) {
+    if (!(error instanceof HtgateError)) throw error;
+    return explainFailure(call, error, show);
+  }
+}
+
+async function changePassword(
+  call: PageCall & { form: URLSearchParams },
+  { realm, account: { name } }: Identity,
+  editor: RealmEditor,
+  show: Show,
+): Promise<PageOutcome> {
+  const { services, visit, form } = call;
+  const [old, password] = [form.get('current') ?? '', form.get('password') ?? ''];
+  const error = flawIn(old, password, form.get('again'));
+  if (error) return show(400, { state: 'open', error });
+  const proven = await services.identifier.login(visit, realm, credentialsOf(name, old));
+  if (proven.kind === 'refuse') return unproven(proven, show);
+
+  await editor.setPassword(name, { password }, { ifHash: proven.account.hash });
+  await refreshStores(services.runtime(), realm);
+  services.log.info(
+    { client: visit.client.address, user: name, realm: realm.realm.name },
+    'changed own password',
+  );
+  const now = await realm.store.find(name, hostOf(visit));
+  const cookie = now.kind === 'found' ? await renewSession(call, realm, now.account) : {};
+  return withHeaders(show(200, { state: 'changed' }), cookie);
+}
+
+function flawIn(old: string, password: string, again: string | null): string | undefined {
+  if (password !== again) return 'The two new passwords differ.';
+  if (Array.from(password).length < MIN_LENGTH)
+    return `The new password needs at least ${MIN_LENGTH} characters.`;
+  return password === old ? 'The new password is the same as the current one.' : undefined;
+}
+
+/** Not a 401, at which the browser would drop the Basic login that got it here. */
+function unproven(refusal: Refusal, show: Show): WordedRefusal {
+  const wrong = refusal.status === 401;
+  const error = wrong ? 'The current password is wrong.' : wordsFor(refusal).message;
+  const page = show(wrong ? 403 : refusal.status, { state: 'open', error });
+  return { kind: 'worded', refusal, answer: withHeaders(page, headersOf(refusal, undefined)) };
+}
+
+/** The editor's messages name files, so they are for the log, unless they are about the new password. */
+function explainFailure({ services, form }: PageCall, error: HtgateError, show: Show): Answer {
+  const [problem] = error.problems;
+  if (error.code === 'bad-input' && problem?.place === 'password')
+    return show(400, { state: 'open', error: `The new password cannot be used: ${problem.message}` });
+  if (form) services.log.warn(`a password could not be changed: ${error.message}`);
+  if (error.code === 'read-only') return show(form ? 409 : 200, { state: 'read-only' });
+  return show(503, {
+    state: 'open',
+    error: 'The password cannot be changed just now. Try again in a moment.',
+  });
+}
+
+function presenter({ visit, query }: PageCall, { realm, account: { name, groups } }: Identity): Show {
+  const next = returnAddress(query.get('next'));
+  const view = {
+    site: realm.realm.title,
+    name,
+    groups,
+    next,
+    logout: pageLink('logout', realm, visit, next),
+    minLength: MIN_LENGTH,
+    staysIn: realm.sessions !== undefined,
+  };
+  return (status, state) => accountPage(status, { ...view, ...state });
+}

@@ -1,0 +1,35 @@
+import type { Visit } from '../gate/visit.js';
+
+/** Browsers read `//x` and `/\x` as another host, and drop tabs and line breaks before they look. */
+const LOCAL = /^\/(?![/\\])[!-~]*$/;
+/** As a parameter it must fit in the 4 KiB that nginx allows for all the headers of a response. */
+const MAX_ENCODED = 3000;
+
+/** `wanted` if it can only lead to this origin, and `/` otherwise. It is never normalised: `/.//x` would become `//x`. */
+export function returnAddress(wanted: string | null | undefined): string {
+  return wanted && LOCAL.test(wanted) ? wanted : '/';
+}
+
+/** Where to come back to after a login. A form's post cannot be repeated, so that is the page it was on. */
+export function addressOf(visit: Visit): string {
+  const { routing, facts } = visit;
+  if (routing.kind === 'malformed') return '/';
+  if (facts.method !== 'GET' && facts.method !== 'HEAD') return referringAddress(visit);
+  const { path, query } = routing.target;
+  const fitting = [path + query, path]
+    .map(escapeBytes)
+    .find((address) => encodeURIComponent(address).length <= MAX_ENCODED);
+  return returnAddress(fitting);
+}
+
+/** The path of the page that sent the request, if that is on this host and port. */
+export function referringAddress({ request, routing }: Visit): string {
+  const { referer = '' } = request.headers;
+  if (routing.kind === 'malformed' || referer.length > MAX_ENCODED / 3 || !URL.canParse(referer)) return '/';
+  const { host, pathname, search } = new URL(referer);
+  return host === routing.target.authority.toLowerCase() ? returnAddress(pathname + search) : '/';
+}
+
+function escapeBytes(text: string): string {
+  return text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+}

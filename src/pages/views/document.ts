@@ -1,0 +1,60 @@
+import { hash } from 'node:crypto';
+import type { Answer } from '../../proxy/passage.js';
+import { answerOf, withHeaders } from '../answers.js';
+import { template } from './template.js';
+
+/** Text that stands in the page itself, so that no second request is needed, and the policy source that allows it. */
+export interface Inline {
+  readonly text: string;
+  readonly source: string;
+}
+
+export interface DocumentView {
+  readonly title: string;
+  readonly style: Inline;
+  /** Rendered markup. */
+  readonly body: string;
+  /** A script that is in the body. */
+  readonly script?: Inline | undefined;
+  /** An address to go on to at once. */
+  readonly moveOn?: string | undefined;
+  /** True if the answer to the page's form leads into the app, which may redirect anywhere. */
+  readonly leadsIntoApp?: boolean | undefined;
+}
+
+// The meta element outranks a Referrer-Policy that a front proxy adds. The icon spares the app a request for one.
+const renderDocument = template<DocumentView>(`<!doctype html>
+<html lang="en">
+<head>
+  <meta charset="utf-8">
+  <meta name="viewport" content="width=device-width, initial-scale=1">
+  <meta name="referrer" content="same-origin">
+  <meta name="robots" content="noindex">
+  <% if (it.moveOn) { %><meta http-equiv="refresh" content="0; url=<%= it.moveOn %>"><% } %>
+  <title><%= it.title %></title>
+  <link rel="icon" href="data:,">
+  <style><%~ it.style.text %></style>
+</head>
+<body><%~ it.body %></body>
+</html>`);
+
+export function inline(text: string): Inline {
+  return { text, source: `'sha256-${hash('sha256', text, 'base64')}'` };
+}
+
+export function documentAnswer(status: number, view: DocumentView): Answer {
+  const policy = [
+    "default-src 'none'",
+    `style-src ${view.style.source}`,
+    'img-src data:',
+    ...(view.script ? [`script-src ${view.script.source}`, "connect-src 'self'"] : []),
+    // Chromium holds every redirect that follows a form to this.
+    view.leadsIntoApp ? 'form-action http: https:' : "form-action 'self'",
+    "base-uri 'none'",
+    "frame-ancestors 'none'",
+  ];
+  return withHeaders(answerOf(status, 'text/html', renderDocument(view)), {
+    'content-security-policy': policy.join('; '),
+    'x-frame-options': 'DENY',
+  });
+}

@@ -1,0 +1,51 @@
+import type { Answer } from '../../proxy/passage.js';
+import { FORGET_SCRIPT } from '../forget.js';
+import { cardPage } from './card.js';
+import { inline } from './document.js';
+import { ICONS } from './icons.js';
+import { template } from './template.js';
+
+export interface LogoutView {
+  readonly site: string | undefined;
+  readonly next: string;
+}
+
+export interface LoggedOutView extends LogoutView {
+  /** For each realm, the address that makes the browser forget its Basic login. */
+  readonly forget: readonly string[];
+}
+
+const SCRIPT = inline(FORGET_SCRIPT);
+
+const renderLogout = template<LogoutView>(`
+<p>You will need your password to get back in from this browser.</p>
+<form method="post"><button class="primary" autofocus>Log out</button></form>
+<a class="button" href="<%= it.next %>">Stay logged in</a>`);
+
+const renderLoggedOut = template<LoggedOutView & { script: string }>(`
+<script data-forget="<%= it.forget.join(' ') %>"><%~ it.script %></script>
+<noscript><p class="note warn">Without JavaScript, your browser still remembers a password that you typed into its own prompt.</p></noscript>
+<p>On a shared computer, also close every window of the browser.</p>
+<a class="button primary" href="<%= it.next %>">Log in again</a>`);
+
+export function logoutPage(view: LogoutView): Answer {
+  return cardPage(200, {
+    title: 'Log out?',
+    site: view.site,
+    icon: ICONS.exit,
+    tone: 'good',
+    content: renderLogout(view),
+  });
+}
+
+export function loggedOutPage(view: LoggedOutView): Answer {
+  const content = renderLoggedOut({ ...view, script: SCRIPT.text });
+  return cardPage(200, {
+    title: 'You are logged out',
+    site: view.site,
+    icon: ICONS.done,
+    tone: 'good',
+    script: SCRIPT,
+    content,
+  });
+}

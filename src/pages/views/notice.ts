@@ -1,0 +1,54 @@
+import { STATUS_CODES } from 'node:http';
+import type { Answer } from '../../proxy/passage.js';
+import type { Words } from '../refusal-words.js';
+import { cardPage } from './card.js';
+import { ICONS } from './icons.js';
+import { template } from './template.js';
+
+export interface Action {
+  readonly label: string;
+  readonly href: string;
+  readonly post?: boolean;
+}
+
+export interface NoticeView extends Words {
+  readonly status: number;
+  readonly site?: string | undefined;
+  /** Who is logged in. */
+  readonly user?: string | undefined;
+  readonly action?: Action | undefined;
+  readonly moveOn?: string;
+}
+
+const LOOKS: Readonly<Record<number, { icon: string; tone: 'good' | 'warn' | 'bad' }>> = {
+  401: { icon: ICONS.lock, tone: 'good' },
+  403: { icon: ICONS.barred, tone: 'bad' },
+  429: { icon: ICONS.clock, tone: 'warn' },
+  504: { icon: ICONS.clock, tone: 'warn' },
+};
+
+const renderNotice = template<NoticeView & { phrase: string }>(`
+<p><%= it.message %></p>
+<% if (it.user !== undefined) { %>
+  <p class="note">You are logged in as <strong><bdi><%= it.user %></bdi></strong>.</p>
+<% } %>
+<% if (it.action?.post) { %>
+  <form method="post" action="<%= it.action.href %>"><button class="primary"><%= it.action.label %></button></form>
+<% } else if (it.action) { %>
+  <a class="button primary" href="<%= it.action.href %>"><%= it.action.label %></a>
+<% } %>
+<footer><%= it.status %> <%= it.phrase %></footer>`);
+
+export function noticePage(notice: NoticeView): Answer {
+  const { status, title, site, moveOn } = notice;
+  const content = renderNotice({ ...notice, phrase: STATUS_CODES[status] ?? '' });
+  return cardPage(status, {
+    icon: ICONS.alert,
+    tone: 'warn',
+    ...LOOKS[status],
+    title,
+    site,
+    moveOn,
+    content,
+  });
+}
