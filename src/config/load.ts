@@ -2,6 +2,7 @@ import { lstatSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { HtgateError } from '../problem.js';
 import type { Config, ConfigOrigin } from './config.js';
+import { deepFreeze } from './freeze.js';
 import { readTextFile, shortPath } from './source-files.js';
 import { hasSettings } from './variables.js';
 
@@ -30,8 +31,13 @@ export async function loadConfig(origin: Partial<ConfigOrigin> = {}): Promise<Co
   }
   const file = resolve(cwd, name);
   const text = readTextFile(file);
-  if (!text.ok) throw badConfig(shortPath(file, cwd), `the config ${text.message}`);
-  return (await import('./parse.js')).parseConfig(text.value, { file, env, cwd });
+  const place = shortPath(file, cwd);
+  if (!text.ok) throw badConfig(place, `the config ${text.message}`);
+  const config = (await import('./parse.js')).parseConfig(text.value.text, { file, env, cwd });
+  if (text.value.encoding !== 'latin1' && text.value.encoding !== 'mixed') return config;
+  const message =
+    'some lines are not UTF-8 and are read as Latin-1, so a path or name in them may never match. Save it as UTF-8.';
+  return deepFreeze({ ...config, warnings: [{ place, message }, ...config.warnings] });
 }
 
 /** A link that leads nowhere counts, so that a broken mount is reported and not passed over. */

@@ -1,6 +1,6 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { isAbsolute, relative, resolve } from 'node:path';
-import { decodeText } from '../accounts/text.js';
+import { type DecodedText, decodeText } from '../accounts/text.js';
 import { type Compiled, rejected } from '../policy/compiled.js';
 import { errorCode } from '../problem.js';
 import { accepted } from './values.js';
@@ -15,7 +15,7 @@ const CAUSES: Readonly<Record<string, string>> = {
 
 /** Reads the files that a config draws on, each once, and remembers which they were. */
 export class SourceFiles {
-  readonly #texts = new Map<string, Compiled<string>>();
+  readonly #texts = new Map<string, Compiled<DecodedText>>();
 
   /** Relative names start from `folder`. */
   constructor(readonly folder: string) {}
@@ -28,7 +28,7 @@ export class SourceFiles {
     const path = resolve(this.folder, name);
     const text = this.#texts.get(path) ?? readTextFile(path);
     this.#texts.set(path, text);
-    return text.ok ? text : rejected(`the file ${text.message}`);
+    return text.ok ? accepted(text.value.text) : rejected(`the file ${text.message}`);
   }
 
   /** Without the line end that `echo` and editors add. */
@@ -41,12 +41,12 @@ export class SourceFiles {
 }
 
 /** The message leaves out the path, which may be a secret put where a file's name belongs. */
-export function readTextFile(path: string): Compiled<string> {
+export function readTextFile(path: string): Compiled<DecodedText> {
   try {
     const bytes = readUpTo(path, MAX_CONFIG_BYTES + 1);
     if (bytes.length > MAX_CONFIG_BYTES)
       return rejected('is over the limit of 4 MiB. Keep long lists of users in a user file.');
-    return accepted(decodeText(bytes).text);
+    return accepted(decodeText(bytes));
   } catch (error) {
     const code = errorCode(error) ?? 'unknown error';
     return rejected(CAUSES[code] ?? `cannot be read (${code}). Check the path.`);

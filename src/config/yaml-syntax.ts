@@ -10,6 +10,17 @@ export interface Syntax {
 const QUOTE = 'Put a value in quotes if it starts with a sign such as { [ * & ! % @, or holds ": ".';
 const INDENT = 'Line it up with its neighbours, using spaces, and close every [ and {.';
 
+/** Slips of copy and paste, which the parser reports as something else, some lines later, or not at all. */
+const SPECIAL_SPACE = {
+  pattern: /^[ -]*(?:\w[\w-]*:?)?[\u00a0\u2000-\u200b\u202f\u3000]/gm,
+  message: 'this is a no-break or other special space, as web pages have. Type a plain one.',
+};
+const TAB = {
+  pattern: /^ *\t(?=[\t ]*[^\s#])/gm,
+  message: 'YAML does not allow tabs as indentation. Use spaces.',
+};
+const FENCE = { pattern: /^`(?=``)/gm, message: 'this is a Markdown fence. Remove the line.' };
+
 /** The parser's own messages quote the source, which may be a password. */
 const MESSAGES: Partial<Record<ErrorCode, string>> = {
   BAD_DQ_ESCAPE: 'a backslash starts an escape inside double quotes. Use single quotes.',
@@ -22,7 +33,7 @@ const MESSAGES: Partial<Record<ErrorCode, string>> = {
     'a second YAML document starts here, and would be ignored. Remove the "---", or split the file.',
   NON_STRING_KEY: `a key must be plain text. ${QUOTE}`,
   RESOURCE_EXHAUSTION: 'the config is nested too deeply. Flatten it.',
-  TAB_AS_INDENT: 'YAML does not allow tabs as indentation. Use spaces.',
+  TAB_AS_INDENT: TAB.message,
   TAG_RESOLVE_FAILED: 'YAML reads a value that starts with ! as a tag. Put it in quotes.',
 };
 
@@ -48,13 +59,12 @@ export function parseSyntax(text: string, findings: Findings): Syntax | undefine
     if (!lines.has(position.line)) findings.add('error', position, message);
     lines.add(position.line);
   };
-  for (const { index, 0: indent } of source.matchAll(/^[ -]*[\u00a0\u2000-\u200b\u202f\u3000]/gm)) {
-    report(
-      index + indent.length - 1,
-      'this is a no-break or other special space, as web pages have. Type a plain one.',
-    );
+  const faults = [...document.errors, ...document.warnings];
+  const slips = faults.length > 0 ? [SPECIAL_SPACE, TAB, FENCE] : [SPECIAL_SPACE];
+  for (const { pattern, message } of slips) {
+    for (const { index, 0: found } of source.matchAll(pattern)) report(index + found.length - 1, message);
   }
-  for (const { code, pos } of [...document.errors, ...document.warnings]) {
+  for (const { code, pos } of lines.size === 0 ? faults : []) {
     report(pos[0], MESSAGES[code] ?? `this is not valid YAML. Check the indentation. ${QUOTE}`);
   }
   return lines.size === 0 ? { root: document.contents, positionOf } : undefined;

@@ -21,6 +21,8 @@ const MISTAKES = [
   ['routes:\n  - path: /a\n  - require: public', /3:5: .*stray dash/],
   ['routes:\n  - path: /a\n    methods: GET, POST', /3:14: .*\[a, b\]/],
   ['routes:\n  - path: /a, /b', /2:11: .*looks like several/],
+  ['listen:\u00a080', /1:8: .*no-break/],
+  ['```yaml\nlisten: 80', /1:1: .*Markdown fence/],
   ['routes: []', /is empty/],
   ['realms: {}', /is empty/],
   ...['{ users: [] }', '{ any: [] }', '{ all: [] }', '{}', '""', '~', '{ not: null }'].map((text) => [

@@ -55,7 +55,9 @@ t.test('a config means the same however it was saved', async (t) => {
     'UTF-16 unmarked': utf16(text),
     'Latin-1': Buffer.from(text, 'latin1'),
   })) {
-    const [route] = (await load(t, '', { 'htgate.yaml': bytes })).table.routes;
+    const { table, warnings } = await load(t, '', { 'htgate.yaml': bytes });
+    const [route] = table.routes;
+    t.equal(warnings.length, form === 'Latin-1' ? 1 : 0, 'only a guessed encoding gets a warning');
     t.strictSame([route.label, route.requirement.users], ['/café', new Set(['zoë'])], form);
   }
 });
