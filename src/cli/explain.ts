@@ -39,7 +39,7 @@ export function define(command: Command): void {
     .option(
       '-H, --header <line>',
       'a request header, as "Name: value"; may be repeated',
-      (line, lines: string[] = []) => [...lines, line],
+      (line, lines?: string[]) => [...(lines ?? []), line],
     )
     .addOption(
       new Option('--ask <answer>', 'what `ask` services are taken to answer (default: allow)').choices([
@@ -77,6 +77,8 @@ function render({ request, readings, login, verdict, upstream }: Explanation): s
     );
   } else if (login) {
     lines.push(`Login: asked for, in realm ${login.realm}`);
+  } else if (request.user !== undefined) {
+    lines.push('Login: not asked for, so the user plays no part');
   }
   lines.push(
     `Verdict: ${verdict.outcome === 'own' ? 'not forwarded' : verdict.outcome}, as ${verdict.message}`,

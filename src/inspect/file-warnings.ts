@@ -59,7 +59,7 @@ function secretsOf({ realms, table, tls, throttle }: Config): string[] {
 
 function holdsAny(path: string, secrets: readonly string[]): boolean {
   const text = secrets.length > 0 ? readTextFile(path) : undefined;
-  return text?.ok === true && secrets.some((secret) => text.value.includes(secret));
+  return text?.ok === true && secrets.some((secret) => text.value.text.includes(secret));
 }
 
 /** A file that cannot be seen has been reported as an error. */

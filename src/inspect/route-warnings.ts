@@ -4,7 +4,7 @@ import { literalPrefix, type Part } from '../policy/path-pattern.js';
 import { foldCase, joinPath } from '../policy/readings.js';
 import type { Problem } from '../problem.js';
 import { findShadowed } from './shadowing.js';
-import { admitsMore, isPublic } from './strength.js';
+import { type AdmitsMore, compareStrength, isPublic } from './strength.js';
 import type { Stores } from './trial.js';
 
 const READING = ['GET', 'HEAD', 'OPTIONS'];
@@ -18,18 +18,23 @@ type Table = Config['table'];
 /** Rules that leave open what they seem to guard. Each is shown by a request that the table really routes so. */
 export function findRouteWarnings({ table }: Config, stores: Stores): Problem[] {
   const shadowed = findShadowed(table.routes);
+  const admitsMore = compareStrength(stores);
   return table.routes.flatMap((route) => {
     const takers = shadowed.get(route);
     const messages = takers
       ? [
           `${route.label} can never match: ${takers.map(name).join(' and ')} takes its requests first. Move it up, or remove it.`,
         ]
-      : [otherMethods(route, table, stores), deeperPaths(route, table, stores), openSuffix(route, table)];
+      : [
+          otherMethods(route, table, admitsMore),
+          deeperPaths(route, table, admitsMore),
+          openSuffix(route, table),
+        ];
     return messages.flatMap((message) => (message === undefined ? [] : { place: route.place, message }));
   });
 }
 
-function otherMethods(guard: Route, table: Table, stores: Stores): string | undefined {
+function otherMethods(guard: Route, table: Table, admitsMore: AdmitsMore): string | undefined {
   const { methods, pattern } = guard;
   if (!methods || [...methods].every((method) => method === 'TRACE')) return undefined;
   const segments = examplePath(guard);
@@ -42,16 +47,16 @@ function otherMethods(guard: Route, table: Table, stores: Stores): string | unde
     falls.set(route, [...(falls.get(route) ?? []), method]);
   }
   for (const [route, fallen] of falls) {
-    if (!comesAfter(table, route, guard) || !admitsMore(route, guard, stores)) continue;
+    if (!comesAfter(table, route, guard) || !admitsMore(route, guard)) continue;
     // Readers on one route and writers on the next are two rules, not a gap in one.
-    if (route.pattern.source === pattern.source && admitsMore(guard, route, stores)) continue;
+    if (route.pattern.source === pattern.source && admitsMore(guard, route)) continue;
     const list = fallen.slice(0, 3).join(', ') + (fallen.length > 3 ? ' and others' : '');
     return `${guard.label} guards only those methods: ${list} fall to the weaker ${name(route)}. List the methods on the weaker rule instead, or follow this route with one for the same path and no \`methods\`.`;
   }
   return undefined;
 }
 
-function deeperPaths(guard: Route, table: Table, stores: Stores): string | undefined {
+function deeperPaths(guard: Route, table: Table, admitsMore: AdmitsMore): string | undefined {
   const { parts, source } = guard.pattern;
   if (!parts || parts.at(-1)?.kind === 'any-segments') return undefined;
   const below = [...exampleSegments(parts).filter((segment) => segment !== ''), 'x'];
@@ -59,7 +64,7 @@ function deeperPaths(guard: Route, table: Table, stores: Stores): string | undef
   for (const method of guard.methods ?? ['GET', 'POST']) {
     const route = routeOf(table, below, method, guard);
     // A route that spells out the same start was written for these very paths.
-    if (!route || literalPrefix(route.pattern).length >= depth || !admitsMore(route, guard, stores)) continue;
+    if (!route || literalPrefix(route.pattern).length >= depth || !admitsMore(route, guard)) continue;
     const whole = `${source.replace(/\/\*?$/, '')}/**`;
     return `${guard.label} does not guard the paths below it: ${method} ${joinPath(below)} falls to the weaker ${name(route)}, and many apps serve it from the same place. Write ${whole}.`;
   }
