@@ -8,18 +8,18 @@ export function createDashboard(consoleUrl: () => string): Server {
     const user = headerText(request, 'x-forwarded-user');
     const groups = headerText(request, 'x-forwarded-groups');
     const { method = 'GET', headers } = request.resume();
-    if (path === '/clock') return streamClock(response);
-    if (path === '/healthz') return send(response, 'text/plain', 'ok\n');
-    if (path === '/api')
-      return send(response, 'application/json', JSON.stringify({ user, token: headers.authorization }));
-    if (!headers.accept?.includes('text/html')) {
-      return send(
+    if (path === '/clock') streamClock(response);
+    else if (path === '/healthz') send(response, 'text/plain', 'ok\n');
+    else if (path === '/api')
+      send(response, 'application/json', JSON.stringify({ user, token: headers.authorization }));
+    else if (headers.accept?.includes('text/html'))
+      send(response, 'text/html', renderDashboard({ user, groups, method, path, consoleUrl: consoleUrl() }));
+    else
+      send(
         response,
         'text/plain',
         `The app got ${method} ${path} from ${user} (groups: ${groups || 'none'}).\n`,
       );
-    }
-    send(response, 'text/html', renderDashboard({ user, groups, method, path, consoleUrl: consoleUrl() }));
   });
 }
 
