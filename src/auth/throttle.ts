@@ -1,4 +1,4 @@
-import type { RateLimiterAbstract } from 'rate-limiter-flexible';
+import type { RateLimiterRes } from 'rate-limiter-flexible';
 import type { Clock } from '../clock.js';
 import type { ThrottleSettings } from '../config/config.js';
 import { boundedMap, ExpiringSet } from './expiring-set.js';
@@ -27,7 +27,17 @@ export interface Block extends Partial<Pair> {
   readonly until: number;
 }
 
-export type Limiter = Pick<RateLimiterAbstract, 'penalty' | 'reward' | 'delete'>;
+export type Count = Pick<RateLimiterRes, 'consumedPoints' | 'msBeforeNext'>;
+
+export interface Limiter {
+  penalty(key: string, points: number): Promise<Count>;
+  reward(key: string, points: number): Promise<Count>;
+  delete(key: string): Promise<unknown>;
+  /** For one that replicas share: whether a pair's counter was last heard to be at its limit. */
+  isFull?(key: string): boolean;
+  /** For one that replicas share: whether it is counting alone for now. */
+  readonly cutOff?: boolean;
+}
 
 interface Counter {
   readonly key: string;
@@ -57,6 +67,11 @@ export class Throttle {
     this.#familiar = new ExpiringSet(MAX_PAIRS, clock);
   }
 
+  /** Whether it should share its counters with other replicas, and cannot. */
+  get cutOff(): boolean {
+    return this.limiter.cutOff === true;
+  }
+
   /**
    * Whether a remembered password may pass without being counted. Not while other guesses are being counted:
    * a burst of them could otherwise be tried against the cache before the block came down.
@@ -64,6 +79,7 @@ export class Throttle {
   isClear(pair: Pair): boolean {
     const key = pairKey(pair);
     if (!this.#familiar.has(key, FAMILIAR_FOR) || this.#counting.has(key)) return false;
+    if (this.limiter.isFull?.(key)) return false;
     const block = this.#blocks.peek(key);
     return !block || block.until <= this.clock();
   }

@@ -17,4 +17,5 @@ export const COMMANDS: readonly CommandEntry[] = [
   { name: 'check', load: () => import('./check.js') },
   { name: 'explain', load: () => import('./explain.js') },
   { name: 'access', load: () => import('./access.js') },
+  { name: 'health', load: () => import('./health.js') },
 ];

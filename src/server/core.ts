@@ -34,7 +34,7 @@ export async function createCore(
 ): Promise<Core> {
   const { logger: log, access, flush } = await createLog(initial.log, logStream);
   const reloads = { config: { done: 0, failed: 0 }, accounts: { done: 0, failed: 0 } };
-  const shared = new SharedState(clock);
+  const shared = new SharedState(clock, log);
   const builder = new RuntimeBuilder(shared, log, clock, reloads);
   let runtime = await builder.build(initial);
 

@@ -18,7 +18,19 @@ interface SideListener {
 }
 
 /** The optional listeners. Their code is loaded only when the config has them. */
-const SIDE_LISTENERS: readonly SideListener[] = [];
+const SIDE_LISTENERS: readonly SideListener[] = [
+  {
+    name: 'forwardAuth',
+    key: 'forward_auth',
+    create: async (...parts) =>
+      (await import('./forward-auth/listener.js')).createForwardAuthListener(...parts),
+  },
+  {
+    name: 'metrics',
+    key: 'metrics',
+    create: async (services) => (await import('./metrics/listener.js')).createMetricsListener(services),
+  },
+];
 
 export function sideListenersOf(config: Config): (SideListener & { listen: Listen })[] {
   return SIDE_LISTENERS.flatMap((side) => {

@@ -1,0 +1,54 @@
+import type { Config, Route } from '../../config/config.js';
+import type { Visit } from '../../gate/visit.js';
+import { foldName, HOP_BY_HOP } from '../../proxy/header-names.js';
+import { compileRouteHeaders } from '../../proxy/route-headers.js';
+import type { CheckFault } from './front-visit.js';
+
+interface Names {
+  /** Folded names that tell an app who the user is, or which path was asked for. */
+  readonly believed: ReadonlySet<string>;
+  /** The spellings of them that the front overwrites with htgate's answer. */
+  readonly overwritten: readonly string[];
+}
+
+const OF_THE_CHECK: ReadonlySet<string> = new Set([
+  ...HOP_BY_HOP,
+  'content-length',
+  'expect',
+  'host',
+  'trailer',
+]);
+
+/**
+ * The proxy removes `Remote-User`, `X_Forwarded_User` and their like. Here only the front can, and a header
+ * that it lets into the check will reach the app too. Refusing the request is the one way to stop it.
+ */
+export class Forgeries {
+  readonly #names = new WeakMap<Config, Names>();
+
+  find({ routing, runtime, request }: Visit): CheckFault | undefined {
+    if (routing.kind !== 'routed') return undefined;
+    const { believed, overwritten } = this.#namesOf(runtime.config, routing.route);
+    for (const name in request.headersDistinct) {
+      if (believed.has(foldName(name)) && !overwritten.includes(name))
+        return { reason: 'doubled-header', cause: `the front does not remove the client's ${name}` };
+    }
+    return undefined;
+  }
+
+  #namesOf(config: Config, anyRoute: Route): Names {
+    let names = this.#names.get(config);
+    if (names) return names;
+    const { reserved } = compileRouteHeaders(config, {
+      ...anyRoute,
+      upstream: undefined,
+      requestHeaders: [],
+    });
+    names = {
+      believed: new Set([...reserved].filter((name) => !OF_THE_CHECK.has(name))),
+      overwritten: Object.values(config.identityHeaders).map((name) => name.toLowerCase()),
+    };
+    this.#names.set(config, names);
+    return names;
+  }
+}

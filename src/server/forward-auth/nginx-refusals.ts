@@ -1,0 +1,40 @@
+import { randomUUID } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import type { Answer } from '../../proxy/passage.js';
+
+const MAX_HELD = 4 * 1024 * 1024;
+const HEADERS_SIZE = 1024;
+
+/**
+ * `auth_request` turns every refusal but 401 and 403 into a 500, and drops the body. So the true answer is
+ * held under a ticket, which nginx hands in from its `error_page`. Judging the request a second time would
+ * log it twice, and turn the last guess that the throttle allows into a 429.
+ */
+export class NginxRefusals {
+  readonly #held = new LRUCache<string, Answer>({
+    maxSize: MAX_HELD,
+    sizeCalculation: ({ body }) => body.length + HEADERS_SIZE,
+  });
+
+  /** The answer as nginx can take it. */
+  reduce(answer: Answer): Answer {
+    if (answer.status === 200) return answer;
+    const ticket = randomUUID();
+    this.#held.set(ticket, answer);
+    const challenge = Object.entries(answer.headers).filter(([name]) => /^www-authenticate$/i.test(name));
+    const headers = {
+      ...Object.fromEntries(challenge),
+      'Cache-Control': 'no-store',
+      'X-Htgate-Status': String(answer.status),
+      'X-Htgate-Refusal': ticket,
+    };
+    return { kind: 'answer', status: answer.status === 401 ? 401 : 403, headers, body: '' };
+  }
+
+  /** Undefined for a ticket that is used up, or is another replica's. */
+  take(ticket: string): Answer | undefined {
+    const answer = this.#held.get(ticket);
+    this.#held.delete(ticket);
+    return answer;
+  }
+}
