@@ -2,7 +2,6 @@ import type { ServerResponse } from 'node:http';
 import type { Route } from '../config/config.js';
 import { sendAnswer } from './answer.js';
 import { Exchange, type ExchangeContext } from './exchange.js';
-import type { Incoming } from './incoming.js';
 import type { Gate, Outcome, Passage } from './passage.js';
 import type { Admit } from './plugin.js';
 import type { Pools } from './pool.js';
@@ -22,15 +21,21 @@ export function createAdmit(gate: Gate, pools: Pools, crash: ExchangeContext['cr
   function act(outcome: Outcome, response: ServerResponse, forward: (exchange: Exchange) => void): void {
     const { socket, method } = response.req;
     if (outcome.kind === 'handled' || !socket.writable) return;
-    if (outcome.kind === 'answer') return sendAnswer(response, outcome);
+    if (outcome.kind === 'answer') {
+      sendAnswer(response, outcome);
+      return;
+    }
     if (method === 'CONNECT') throw new Error('The gate allowed a CONNECT request.');
-    forward(new Exchange(outcome, response as ServerResponse<Incoming>, context));
+    forward(new Exchange(outcome, response, context));
   }
 
   return (request, response, target, forward) => {
     try {
       const outcome = gate(request, response, target);
-      if ('kind' in outcome) return act(outcome, response, forward);
+      if ('kind' in outcome) {
+        act(outcome, response, forward);
+        return;
+      }
       outcome
         .then((later) => act(later, response, forward))
         .catch((error: unknown) => crash(response, error));

@@ -30,7 +30,10 @@ export class ClientConnection {
   }
 
   accept(request: IncomingMessage, response: ServerResponse): void {
-    if (response.socket && this.#waiting === 0) return this.#begin(request, response);
+    if (response.socket && this.#waiting === 0) {
+      this.#begin(request, response);
+      return;
+    }
     if (++this.#waiting > this.#limits.pipelined) this.#socket.destroy();
     const takeTurn = (): void => {
       process.nextTick(() => {
@@ -85,7 +88,10 @@ export class ClientConnection {
   close(): void {
     this.#closing = true;
     const response = this.#busy();
-    if (!response) return this.#socket.destroySoon();
+    if (!response) {
+      this.#socket.destroySoon();
+      return;
+    }
     response.shouldKeepAlive = false;
     response.once('close', () => this.#socket.destroySoon());
   }

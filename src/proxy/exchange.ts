@@ -1,9 +1,9 @@
-import type { ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Duplex, Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { sendAnswer } from './answer.js';
-import { expectsContinue, hasBody, type Incoming } from './incoming.js';
+import { expectsContinue, hasBody, isHandshake } from './incoming.js';
 import type { Mount } from './mount.js';
 import { buildOutbound } from './outbound.js';
 import type { ForwardFault, Passage } from './passage.js';
@@ -35,7 +35,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
   readonly rules: RouteHeaders;
   readonly mount: Mount;
   readonly #context: ExchangeContext;
-  readonly #request: Incoming;
+  readonly #request: IncomingMessage;
   readonly #response: ServerResponse;
   readonly #pool: Pool;
   readonly #options: Dispatcher.DispatchOptions & {
@@ -51,7 +51,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   constructor(
     readonly passage: Passage,
-    response: ServerResponse<Incoming>,
+    response: ServerResponse,
     context: ExchangeContext,
   ) {
     this.#context = context;
@@ -66,7 +66,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
       path: target,
       headers,
       body: null,
-      upgrade: this.#request.upgrade ? 'websocket' : null,
+      upgrade: isHandshake(this.#request) ? 'websocket' : null,
       headersTimeout: mount.upstream.timeout,
       // Unused by our sockets, but without a constant one undici reconnects whenever Host changes.
       servername: mount.upstream.origin,
@@ -79,7 +79,10 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (hasBody(request)) {
       const limit = this.passage.route.maxBody ?? Infinity;
       const length = request.headers['content-length'];
-      if (Number(length) > limit) return this.#fail('body-too-large');
+      if (Number(length) > limit) {
+        this.#fail('body-too-large');
+        return;
+      }
       if (length !== undefined) this.#options.headers.push('Content-Length', length);
       this.#options.body = bodyOf(request, limit, () => this.#fail('body-too-large'));
       if (expectsContinue(request)) this.#response.writeContinue();
@@ -96,7 +99,8 @@ export class Exchange implements Dispatcher.DispatchHandler {
     const bodyless = status === 204 || status === 304 || this.#options.method === 'HEAD';
     const head = buildResponseHead(headers, this, !bodyless && this.#request.httpVersion === '1.1');
     if (head.coding !== undefined && !/^(?:chunked|identity)$/i.test(head.coding.trim())) {
-      return this.#fail('upstream-failed', 'the response has a Transfer-Encoding other than chunked');
+      this.#fail('upstream-failed', 'the response has a Transfer-Encoding other than chunked');
+      return;
     }
     this.#response.writeHead(status, statusTextOf(status, text), head.headers);
     this.#relay = new Relay(this.#response, head.length, resume);
@@ -139,16 +143,17 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#connection = undefined;
   }
 
-  onUpgrade(status: number, headers: Buffer[] | string[] | null, socket: Duplex): void {
+  onUpgrade(status: number, headers: Buffer[] | string[] | null, socket: Socket): void {
     socket.on('error', () => socket.destroy());
     if (!this.#connection || !this.#request.socket.writable) return void socket.destroy();
     const head = buildResponseHead(headers as Buffer[], this, false);
     if (status !== 101 || head.upgrade?.trim().toLowerCase() !== 'websocket') {
-      return this.#fail('upstream-failed', 'the upstream switched to a protocol other than WebSocket');
+      this.#fail('upstream-failed', 'the upstream switched to a protocol other than WebSocket');
+      return;
     }
     this.#connection.wire?.release();
     this.#connection = undefined;
-    openTunnel(this.#response, 'Switching Protocols', head.headers, socket as Socket);
+    openTunnel(this.#response, 'Switching Protocols', head.headers, socket);
   }
 
   onError(error: Error): void {
@@ -156,7 +161,10 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (!connection) return;
     const { method, body } = this.#options;
     const unanswered = connection.reused && !connection.wire?.answered;
-    if (!unanswered || body || !mayRepeat(method, error)) return this.#fail(faultOf(error), causeOf(error));
+    if (!unanswered || body || !mayRepeat(method, error)) {
+      this.#fail(faultOf(error), causeOf(error));
+      return;
+    }
     this.destroy();
     this.#dispatch(this.#pool.open());
   }

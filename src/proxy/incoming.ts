@@ -11,19 +11,23 @@ export class Incoming extends IncomingMessage {
   declare private offersUpgrade: boolean | null;
 
   get upgrade(): boolean {
-    return this.offersUpgrade === true && (this.method === 'CONNECT' || this.#isHandshake());
+    return this.offersUpgrade === true && (this.method === 'CONNECT' || this.#asksForWebSocket());
   }
 
   set upgrade(offered: boolean | null) {
     this.offersUpgrade = offered;
   }
 
-  #isHandshake(): boolean {
+  #asksForWebSocket(): boolean {
     const { method, httpVersion, headers } = this;
     return (
       method === 'GET' && httpVersion === '1.1' && WEBSOCKET.test(headers.upgrade ?? '') && !hasBody(this)
     );
   }
+}
+
+export function isHandshake(request: IncomingMessage): boolean {
+  return request instanceof Incoming && request.upgrade;
 }
 
 export function hasBody({ headers }: IncomingMessage): boolean {

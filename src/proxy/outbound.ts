@@ -37,7 +37,7 @@ export function buildOutbound(
 ): Outbound {
   const { config, client, user } = facts;
   const sorted = sortHeaders(rawHeaders, facts, rules);
-  const mount = mountOf(facts, sorted, rules);
+  const mount = mountOf(facts, sorted);
   const headers = ['Host', mount.upstreamHost, ...sorted.passing];
   const add = (name: string, folded: string, value: string | undefined): void => {
     if (value && !rules.configured.has(folded)) headers.push(name, value);
@@ -55,7 +55,7 @@ export function buildOutbound(
   add('X-Forwarded-Proto', 'x-forwarded-proto', client.protocol);
   add('X-Forwarded-Host', 'x-forwarded-host', mount.host);
   add('X-Forwarded-Prefix', 'x-forwarded-prefix', mount.forwardedPrefix);
-  headers.push(...(user ? rules.identified : rules.anonymous));
+  headers.push(...rules.request);
   if (user) headers.push(config.identityHeaders.user, userValue(user));
   if (user?.groups.length) headers.push(config.identityHeaders.groups, groupsValue(user));
   return { target: mount.upstreamPath + facts.target.query, headers, mount };
@@ -104,14 +104,14 @@ function keepForwarding(sorted: Sorted, name: string, folded: string, value: str
   else if (folded !== 'x-forwarded-proto') sorted.passing.push(name, value);
 }
 
-function mountOf({ route, target, client }: OutboundFacts, sorted: Sorted, rules: RouteHeaders): Mount {
+function mountOf({ route, target, client }: OutboundFacts, sorted: Sorted): Mount {
   const { upstream } = route;
   if (!upstream) throw new Error(`${route.place}: the route has no upstream to forward to.`);
   const depth = route.stripPrefix.length;
   const prefix = depth === 0 ? '' : target.path.split('/', depth + 1).join('/');
   return {
     upstream,
-    upstreamHost: rules.host ?? (target.authority || new URL(upstream.origin).host),
+    upstreamHost: upstream.host ?? (target.authority || new URL(upstream.origin).host),
     upstreamPath: upstream.basePath + stripSegments(target.path, depth),
     protocol: client.protocol,
     host: sorted.forwardedHost || target.authority,

@@ -5,12 +5,9 @@ import { foldName, headerBytes, HOP_BY_HOP } from './header-names.js';
 export interface RouteHeaders {
   /** Folded names that a client may not send. */
   readonly reserved: ReadonlySet<string>;
-  /** `request_headers`, for a request without a user and for one with a user. */
-  readonly anonymous: readonly string[];
-  readonly identified: readonly string[];
-  /** The folded names in `request_headers`. */
+  /** `request_headers` and the upstream's own credentials, and their folded names. */
+  readonly request: readonly string[];
   readonly configured: ReadonlySet<string>;
-  readonly host: string | undefined;
   readonly response: readonly string[];
   /** Lower-case names that are not taken from the upstream's response. */
   readonly replaced: ReadonlySet<string>;
@@ -34,28 +31,24 @@ const BELIEVED = [
 ];
 
 export function compileRouteHeaders({ identityHeaders }: Config, route: Route): RouteHeaders {
-  const identity = [identityHeaders.user, identityHeaders.groups].map(foldName);
-  const configured = route.requestHeaders.map(([name]) => foldName(name));
-  const host = route.requestHeaders.find(([name]) => foldName(name) === 'host')?.[1];
+  const request = [...route.requestHeaders];
+  const names = request.map(([name]) => foldName(name));
   const credentials = route.upstream?.authorization;
-  const own = credentials === undefined || configured.includes('authorization') ? [] : [credentials];
-  const request = [...route.requestHeaders, ...own.map((value) => ['Authorization', value] as const)];
-  const replaced = route.responseHeaders
-    .map(([name]) => name.toLowerCase())
-    .filter((name) => name !== 'set-cookie' && !FRAMING.includes(name));
+  if (credentials !== undefined && !names.includes('authorization')) {
+    request.push(['Authorization', credentials]);
+    names.push('authorization');
+  }
+  const identity = [identityHeaders.user, identityHeaders.groups].map(foldName);
+  const replaced = route.responseHeaders.map(([name]) => name.toLowerCase());
   return {
-    reserved: new Set([...FRAMING, ...BELIEVED, ...identity, ...request.map(([name]) => foldName(name))]),
-    anonymous: flatten(request, FRAMING),
-    identified: flatten(request, [...FRAMING, ...identity]),
-    configured: new Set(configured),
-    host: host === undefined ? route.upstream?.host : headerBytes(host),
-    response: flatten(route.responseHeaders, FRAMING),
-    replaced: new Set([...HOP_BY_HOP, ...replaced]),
+    reserved: new Set([...FRAMING, ...BELIEVED, ...identity, ...names]),
+    request: flatten(request),
+    configured: new Set(names),
+    response: flatten(route.responseHeaders),
+    replaced: new Set([...HOP_BY_HOP, ...replaced.filter((name) => name !== 'set-cookie')]),
   };
 }
 
-function flatten(headers: Route['requestHeaders'], except: readonly string[]): string[] {
-  return headers.flatMap(([name, value]) =>
-    except.includes(foldName(name)) ? [] : [name, headerBytes(value)],
-  );
+function flatten(headers: Route['requestHeaders']): string[] {
+  return headers.flatMap(([name, value]) => [name, headerBytes(value)]);
 }
