@@ -5,6 +5,11 @@ import { expectsContinue } from './incoming.js';
 import type { Limits } from './limits.js';
 import type { Answer } from './passage.js';
 
+const EXPLANATIONS: Readonly<Record<string, string>> = {
+  HPE_INVALID_METHOD: 'the method is unknown, or this is not HTTP: TLS sent to an http:// port, for one.',
+  HPE_INVALID_URL: 'the target has a character that must be written as %XX, such as one outside ASCII.',
+};
+
 /** The refusal for an error of Node's HTTP parser. Undefined if the connection itself failed. */
 export function refusalOfError(error: Error, limits: Limits): Answer | undefined {
   const code = errorCode(error) ?? '';
@@ -15,7 +20,8 @@ export function refusalOfError(error: Error, limits: Limits): Answer | undefined
     const limit = `${limits.headerBytes / 1024} KiB`;
     return plainAnswer(431, `the request's headers exceed ${limit}. Clearing this site's cookies may help.`);
   }
-  return code.startsWith('HPE_') ? plainAnswer(400, `this is not valid HTTP/1.1 (${code}).`) : undefined;
+  if (!code.startsWith('HPE_')) return undefined;
+  return plainAnswer(400, EXPLANATIONS[code] ?? `this is not valid HTTP/1.1 (${code}).`);
 }
 
 /** The refusal for a request that Node could parse, but that could not be forwarded as it was meant. */

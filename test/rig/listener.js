@@ -17,7 +17,10 @@ export function answerOf(status, body = '', headers = {}) {
  * The proxy listener alone, behind a gate of the test's own. `gate` gets a passage to the config's one route,
  * and returns an outcome. `closes` has an entry for each request that the gate saw: the status at each `close`.
  */
-export async function startListener(t, { app, upstream: url, route, gate = (passage) => passage, tls, limits } = {}) {
+export async function startListener(
+  t,
+  { app, upstream: url, route, gate = (passage) => passage, tls, limits } = {},
+) {
   const upstream = await startUpstream(t, app);
   const keys = {
     upstream: url ?? upstream.url,

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { basic } from './client.js';
 import { until } from './until.js';
 
 /** A message's head, from its lines. */
@@ -55,4 +56,30 @@ export function connectionsOf(server) {
 
 export function noConnectionsTo(server) {
   return until('every connection has closed', async () => (await connectionsOf(server)) === 0);
+}
+
+/** The head of a request that closes its connection, as alice unless `lines` has an Authorization. */
+export function requestHead(requestLine, ...lines) {
+  const has = (name) => lines.some((line) => line.toLowerCase().startsWith(`${name}:`));
+  return head(
+    requestLine.includes(' HTTP/') ? requestLine : `${requestLine} HTTP/1.1`,
+    ...(has('host') ? [] : ['Host: app.example']),
+    ...(has('authorization') ? [] : [`Authorization: ${basic('alice:alice-pw')}`]),
+    ...(has('connection') ? [] : ['Connection: close']),
+    ...lines,
+  );
+}
+
+/** Text as its UTF-8 bytes, one character a byte. */
+export function utf8(text) {
+  return Buffer.from(text).toString('latin1');
+}
+
+/** Waits until a count that grows with a transfer has stopped growing. */
+export function standsStill(count) {
+  const counts = [];
+  return until(
+    'the transfer stands still',
+    () => counts.push(count()) > 10 && counts.at(-1) === counts.at(-10),
+  );
 }
