@@ -9,3 +9,10 @@ export function isFromOwnOrigin(visit: Visit): boolean {
   // Plain http gets no Sec-Fetch headers, but every browser sends Origin with a POST.
   return site === undefined ? isSameOrigin(visit) : site === 'same-origin';
 }
+
+/** Whether another origin asked for this on its own behalf: by script, as an image, in a frame. A link is fine. */
+export function isEmbeddedElsewhere(visit: Visit): boolean {
+  const { 'sec-fetch-site': site, 'sec-fetch-dest': destination } = visit.request.headers;
+  if (site === undefined) return visit.headers.origin !== undefined && !isSameOrigin(visit);
+  return site !== 'same-origin' && site !== 'none' && destination !== 'document';
+}

@@ -1,18 +1,29 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { expectsContinue } from '../proxy/incoming.js';
+import type { Visit } from '../gate/visit.js';
+import { expectsContinue, hasBody } from '../proxy/incoming.js';
+import type { Answer } from '../proxy/passage.js';
+import { withHeaders } from './answers.js';
+import { answerNotice } from './notice.js';
 
-export const FORM_LIMITS = { bytes: 16 * 1024, time: 10_000 };
+const FORM_LIMITS = { bytes: 16 * 1024, time: 10_000 };
 
 export type FormFault = 'not-a-form' | 'too-large' | 'too-slow';
 
 const FORM_TYPE = /^application\/x-www-form-urlencoded\s*(?:;|$)/i;
 
-/** Reads a posted form. After a fault the rest of the body is unread, so the connection must close. */
+const FAULTS: Readonly<Record<FormFault, { status: number; message: string }>> = {
+  'not-a-form': { status: 415, message: 'Send the form as application/x-www-form-urlencoded.' },
+  'too-large': { status: 413, message: 'The form is larger than any that this page sends.' },
+  'too-slow': { status: 408, message: 'The form took too long to arrive. Send it again.' },
+};
+
+/** Reads a posted form, within a size and a time. */
 export function readForm(
   request: IncomingMessage,
   response: ServerResponse,
   limits = FORM_LIMITS,
 ): Promise<URLSearchParams | FormFault> {
+  if (!hasBody(request)) return Promise.resolve(new URLSearchParams());
   if (!FORM_TYPE.test(request.headers['content-type'] ?? '')) return Promise.resolve('not-a-form');
   if (Number(request.headers['content-length']) > limits.bytes) return Promise.resolve('too-large');
   if (request.destroyed) return Promise.resolve('too-slow');
@@ -36,4 +47,10 @@ export function readForm(
     const timer = setTimeout(giveUp, limits.time);
     request.on('data', collect).on('end', parse).on('close', giveUp);
   });
+}
+
+/** The rest of the body is still on its way, so the connection cannot be used again. */
+export async function answerUnreadForm(fault: FormFault, visit: Visit): Promise<Answer> {
+  const answer = await answerNotice({ ...FAULTS[fault], title: 'The form was not read' }, visit);
+  return withHeaders(answer, { connection: 'close' });
 }

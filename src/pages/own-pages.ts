@@ -1,17 +1,16 @@
 import type { ServerResponse } from 'node:http';
 import type { Services } from '../gate/services.js';
-import type { Verdict } from '../gate/verdict.js';
 import type { Visit } from '../gate/visit.js';
-import { hasBody } from '../proxy/incoming.js';
 import type { Answer, Handled } from '../proxy/passage.js';
 import { account } from './account.js';
 import { withHeaders } from './answers.js';
 import { isFromOwnOrigin } from './forgery.js';
-import { type FormFault, readForm } from './form.js';
+import { answerUnreadForm, readForm } from './form.js';
 import { login } from './login.js';
 import { logout } from './logout.js';
 import { answerNotice } from './notice.js';
-import { FOREIGN_ORIGIN, NO_SUCH_PAGE, type PageCall, type PageOutcome, queryOf } from './page-call.js';
+import { concludeWith, FOREIGN_ORIGIN, NO_SUCH_PAGE, type PageOutcome } from './outcome.js';
+import { type PageCall, queryOf } from './page-call.js';
 import { answerRefusal } from './refusal.js';
 import { whoami } from './whoami.js';
 
@@ -31,12 +30,6 @@ const PAGES: ReadonlyMap<string, OwnPage> = new Map([
   ['whoami', { methods: ['GET', 'HEAD'], serve: whoami }],
 ]);
 
-const FORM_FAULTS: Readonly<Record<FormFault, { status: number; message: string }>> = {
-  'not-a-form': { status: 415, message: 'Send the form as application/x-www-form-urlencoded.' },
-  'too-large': { status: 413, message: 'The form is larger than any that this page sends.' },
-  'too-slow': { status: 408, message: 'The form took too long to arrive. Send it again.' },
-};
-
 export function createOwnPages(services: Services): OwnPages {
   async function serve(name: string, visit: Visit, response: ServerResponse): Promise<PageOutcome> {
     const page = PAGES.get(name);
@@ -47,31 +40,16 @@ export function createOwnPages(services: Services): OwnPages {
     if (method !== 'POST') return page.serve(call);
 
     if (!isFromOwnOrigin(visit)) return FOREIGN_ORIGIN;
-    const form = hasBody(visit.request) ? await readForm(visit.request, response) : new URLSearchParams();
-    return typeof form === 'string' ? unreadForm(form, visit) : page.serve({ ...call, form });
+    const form = await readForm(visit.request, response);
+    return typeof form === 'string' ? answerUnreadForm(form, visit) : page.serve({ ...call, form });
   }
 
-  return async (page, visit, response) => {
-    let verdict: Verdict = { kind: 'own', page };
-    try {
-      const outcome = await serve(page, visit, response);
-      if (outcome.kind === 'answer') return outcome;
-      verdict = outcome.kind === 'worded' ? outcome.refusal : outcome;
-      return outcome.kind === 'worded' ? outcome.answer : await answerRefusal(outcome, visit);
-    } finally {
-      // Only now, so that a client who hangs up during the hash is still logged with its wrong password.
-      services.journal.follow(visit, response, () => verdict);
-    }
-  };
+  const conclude = concludeWith(services.journal, answerRefusal);
+  return (page, visit, response) => conclude(page, visit, response, serve(page, visit, response));
 }
 
 async function wrongMethod({ methods }: OwnPage, visit: Visit): Promise<Answer> {
   const allow = methods.join(', ');
   const notice = { status: 405, title: 'Method not allowed', message: `This page takes ${allow}.` };
   return withHeaders(await answerNotice(notice, visit), { allow });
-}
-
-async function unreadForm(fault: FormFault, visit: Visit): Promise<Answer> {
-  const answer = await answerNotice({ ...FORM_FAULTS[fault], title: 'The form was not read' }, visit);
-  return withHeaders(answer, { connection: 'close' });
 }

@@ -1,5 +1,6 @@
 import { jsonAnswer } from './answers.js';
-import { NO_SUCH_PAGE, type PageCall, type PageOutcome } from './page-call.js';
+import { NO_SUCH_PAGE, type PageOutcome } from './outcome.js';
+import type { PageCall } from './page-call.js';
 import { chooseRealm } from './realm-choice.js';
 
 /** `/.htgate/whoami`: the name and groups that the app would be told. */

@@ -30,6 +30,11 @@ const SIDE_LISTENERS: readonly SideListener[] = [
     key: 'metrics',
     create: async (services) => (await import('./metrics/listener.js')).createMetricsListener(services),
   },
+  {
+    name: 'console',
+    key: 'console',
+    create: async (services) => (await import('../pages/console/listener.js')).createConsole(services),
+  },
 ];
 
 export function sideListenersOf(config: Config): (SideListener & { listen: Listen })[] {

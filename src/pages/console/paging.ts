@@ -1,0 +1,59 @@
+import { byTurns, STEPS_PER_TURN } from '../../accounts/by-turns.js';
+import { type ConsoleCall, linksOf } from './screen.js';
+
+export interface Paged<Item> {
+  readonly items: readonly Item[];
+  readonly total: number;
+  /** The position of the first item, from 1. */
+  readonly first: number;
+  readonly previous: string | undefined;
+  readonly next: string | undefined;
+}
+
+const PAGE_SIZE = 50;
+
+/** The part of `all` that the query asks for, or the last part. Requests are served while it counts. */
+export async function pageOf<Item>(
+  call: ConsoleCall,
+  all: Iterable<Item>,
+  { keep = () => true, parameter = 'page' }: { keep?: (item: Item) => boolean; parameter?: string } = {},
+): Promise<Paged<Item>> {
+  const { query, visit } = call;
+  const wanted = Math.max(1, Number.parseInt(query.get(parameter) ?? '', 10) || 1);
+  const { items, total } = await byTurns(collect(all, keep, wanted));
+  const page = Math.min(wanted, Math.ceil(total / PAGE_SIZE));
+  const path = visit.routing.kind === 'malformed' ? '/' : visit.routing.target.path;
+  const linkToPage = (number: number): string =>
+    linksOf(call)(path, { ...Object.fromEntries(query), note: undefined, [parameter]: number });
+  return {
+    items,
+    total,
+    first: (page - 1) * PAGE_SIZE + 1,
+    previous: page > 1 ? linkToPage(page - 1) : undefined,
+    next: page * PAGE_SIZE < total ? linkToPage(page + 1) : undefined,
+  };
+}
+
+/** Whether a text holds what the search box has, in any letter case. */
+export function searchOf({ query }: ConsoleCall): { text: string; finds: (text: string) => boolean } {
+  const text = query.get('q')?.trim() ?? '';
+  const folded = text.toLowerCase();
+  return { text, finds: (candidate) => folded === '' || candidate.toLowerCase().includes(folded) };
+}
+
+function* collect<Item>(
+  all: Iterable<Item>,
+  keep: (item: Item) => boolean,
+  page: number,
+): Generator<void, { items: Item[]; total: number }> {
+  let items: Item[] = [];
+  let total = 0;
+  let steps = 0;
+  for (const item of all) {
+    if (++steps % STEPS_PER_TURN === 0) yield;
+    if (!keep(item) || ++total > page * PAGE_SIZE) continue;
+    if (items.length === PAGE_SIZE) items = [];
+    items.push(item);
+  }
+  return { items, total };
+}

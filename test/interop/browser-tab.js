@@ -1,0 +1,48 @@
+/** Makes `site.test` a name for loopback. Chromium treats it as any plain-http site: it gets no Sec-Fetch headers. */
+export const PLAIN_HTTP = {
+  args: [
+    '--host-resolver-rules=MAP site.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+    '--no-proxy-server',
+  ],
+};
+
+/**
+ * A tab in a fresh profile, with a person at it. `prompts` lists each time that Chromium asked for a Basic login.
+ * The person types the next `name:password` of `answers`, or cancels if there is none.
+ */
+export async function openTab(t, browser, answers = []) {
+  const context = await browser.newContext();
+  t.teardown(() => context.close());
+  const page = await context.newPage();
+  const prompts = [];
+  const devtools = await context.newCDPSession(page);
+  // A request may be gone by the time that it is answered.
+  const tell = (method, parameters) => devtools.send(method, parameters).catch(() => undefined);
+  devtools.on('Fetch.requestPaused', ({ requestId }) => tell('Fetch.continueRequest', { requestId }));
+  devtools.on('Fetch.authRequired', ({ requestId, authChallenge }) => {
+    prompts.push(authChallenge.realm);
+    const [username, password] = answers.shift()?.split(':') ?? [];
+    const response = username === undefined ? 'CancelAuth' : 'ProvideCredentials';
+    tell('Fetch.continueWithAuth', { requestId, authChallengeResponse: { response, username, password } });
+  });
+  await devtools.send('Fetch.enable', { handleAuthRequests: true });
+
+  const andLoad = (action) => Promise.all([page.waitForEvent('load'), action]);
+  const press = (name) => andLoad(page.getByRole('button', { name, exact: true }).click());
+  return {
+    context,
+    page,
+    prompts,
+    answers,
+    andLoad,
+    press,
+    follow: (name) => andLoad(page.getByRole('link', { name, exact: true }).first().click()),
+    words: () => page.locator('body').innerText(),
+    /** Fills fields by their labels, and presses a button. */
+    async submit(fields, button) {
+      for (const [label, value] of Object.entries(fields))
+        await page.getByLabel(label, { exact: true }).fill(value);
+      await press(button);
+    },
+  };
+}
