@@ -24,7 +24,7 @@ const DOUBTFUL_REST_MS = { start: 250, now: QUIET_MS };
 const PATIENCE_MS = 2000;
 
 /** The last whole version of a file, parsed. */
-export class LiveFile<Table extends { readonly warnings: readonly Problem[] }> {
+export class LiveFile<Table extends { readonly warnings: readonly Problem[]; release?(): void }> {
   #table: Table | undefined;
   /** The last version that was read, and what was wrong with its content. */
   #last: { readonly stamp: Stamp; readonly problem?: Problem } = { stamp: NO_FILE };
@@ -46,6 +46,11 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[] }> {
 
   get warnings(): readonly Problem[] {
     return this.#outage.problem ? [this.#outage.problem] : (this.#table?.warnings ?? []);
+  }
+
+  /** True while a change has been seen but not read. */
+  get pending(): boolean {
+    return this.#settling.pending;
   }
 
   async check(occasion: Occasion): Promise<Commit | undefined> {
@@ -107,6 +112,7 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[] }> {
       throw error;
     });
     return () => {
+      this.#table?.release?.();
       this.#table = table;
       this.#outage.end();
       if (isReload) this.context.emit({ kind: 'reloaded', path: this.path, warnings: table.warnings });

@@ -36,6 +36,10 @@ export class NameIndex {
     return this.#size;
   }
 
+  get arrays(): Int32Array[] {
+    return [this.#last, ...this.#blocks];
+  }
+
   add(name: string, line: number, offset: number): void {
     demandRoom(this.path, this.#size);
     const hash = this.#hash(name);

@@ -12,6 +12,9 @@ import { inlineUserTable, readUserTable, type UserTable } from './user-table.js'
 /** Makes the parts that most realms do without, so that their code is loaded only when it is used. */
 export type OpenExtras = (context: StoreContext) => Promise<{ hosts?: HostFiles; outside?: Outside }>;
 
+/** Files that change together may be seen to settle a poll or two apart. A new user must not precede their groups. */
+const MAX_POLLS_HELD = 2;
+
 /** Asks, in this order: inline users, user files, the host's file, the database or program. */
 export class RealmStore implements AccountStore {
   readonly #inlineUsers: UserTable;
@@ -25,6 +28,9 @@ export class RealmStore implements AccountStore {
   #roster: Roster | undefined;
   /** Set during a commit: listeners must hear of a change only when `find` shows it. */
   #held: StoreEvent[] | undefined;
+  /** Versions that have been read, and wait for another file's. */
+  readonly #ready: Commit[] = [];
+  #pollsHeld = 0;
   #checks = Promise.resolve();
   #polling: { close(): void } | undefined;
   #closed = false;
@@ -123,14 +129,14 @@ export class RealmStore implements AccountStore {
   /** One at a time, so that an older version can never overtake a newer one. */
   #check(occasion: Occasion): Promise<void> {
     const check = this.#checks.then(async () => {
-      // Users before groups: whenever a new user is seen, so are the groups that were written with it.
-      const users = await Promise.all([
-        ...this.#userFiles.map((file) => file.check(occasion)),
-        this.#hosts?.check(occasion),
-      ]);
-      const groups = await Promise.all(this.#groupFiles.map((file) => file.check(occasion)));
-      const commits = [...users, ...groups].filter((commit) => commit !== undefined);
-      if (!this.#closed && (commits.length > 0 || occasion === 'start')) this.#commit(commits);
+      const files = [...this.#userFiles, ...this.#groupFiles];
+      const checks = [...files, ...(this.#hosts ? [this.#hosts] : [])].map((part) => part.check(occasion));
+      for (const commit of await Promise.all(checks)) if (commit) this.#ready.push(commit);
+      if (this.#closed || (this.#ready.length === 0 && occasion !== 'start')) return;
+      const expectMore = occasion === 'poll' && files.some(({ pending }) => pending);
+      if (expectMore && this.#pollsHeld++ < MAX_POLLS_HELD) return;
+      this.#pollsHeld = 0;
+      this.#commit(this.#ready.splice(0));
     });
     this.#checks = check.catch(() => undefined);
     return check;

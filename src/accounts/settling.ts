@@ -25,6 +25,11 @@ export class Settling {
     this.#taken = this.#seen = taken;
   }
 
+  /** True from a change until it is taken. */
+  get pending(): boolean {
+    return this.#firstChange !== undefined;
+  }
+
   /** `now` is in milliseconds, on a clock that never goes back. */
   observe(stamp: Stamp, now: number): Progress {
     if (stamp.version !== this.#seen.version) {

@@ -74,10 +74,11 @@ export interface AccountStore {
   /** False when a database or program knows users or groups that `users` and `groups` do not list. */
   readonly complete: boolean;
   readonly warnings: readonly Problem[];
+  /** Iterate without awaiting: a reload in between throws. */
   users(): Iterable<ListedUser>;
   /** Group name, as first written, to members. */
   groups(): ReadonlyMap<string, readonly string[]>;
-  /** Reads changed files now, and resolves once they are live. */
+  /** Reads changed files now, forgets what a database said, and resolves once that is live. */
   refresh(): Promise<void>;
   close(): Promise<void>;
 }

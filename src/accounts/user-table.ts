@@ -15,6 +15,8 @@ export interface UserTable {
   readonly decoys: Decoys;
   get(name: string): UserEntry | undefined;
   entries(): Iterable<{ readonly entry: UserEntry; readonly place: string }>;
+  /** Frees its memory, once another version has taken its place. */
+  release?(): void;
 }
 
 /** Past this many users, only a sample is counted for the decoy. */
@@ -51,7 +53,8 @@ function* indexUsers(
   let firstThird: number | undefined;
   let number = 0;
 
-  for (let offset = 0, next = 0; offset < lines.body.length; offset = next) {
+  for (let next = 0; next < lines.body.length;) {
+    const offset = next;
     const current = lines.at(offset);
     next = current.next;
     if (++number % STEPS_PER_TURN === 0) yield;
@@ -91,14 +94,24 @@ function* indexUsers(
     file,
     decoys,
     warnings: warnings.list(),
+    release: () => release([bytes, ...index.arrays]),
     get: (name) => find(name)?.entry,
     *entries() {
       for (const { line, offset } of index.spots()) {
+        if (bytes.length === 0) throw new Error(`${file.path} was reloaded while its users were listed`);
         const entry = parseUserLine(lines.at(offset).text, options);
         if (entry.kind === 'entry') yield { entry, place: `${file.path}:${line}` };
       }
     },
   };
+}
+
+/** A long-lived buffer is freed only by a full collection. Moved to a new owner, it goes at the next small one. */
+function release(arrays: readonly ArrayBufferView[]): void {
+  // Small Buffers share their memory with others.
+  if (arrays.some(({ buffer, byteLength }) => byteLength !== buffer.byteLength)) return;
+  const transfer = arrays.map(({ buffer }) => buffer).filter((buffer) => buffer instanceof ArrayBuffer);
+  if (transfer.every(({ byteLength }) => byteLength > 0)) structuredClone(transfer, { transfer });
 }
 
 export function inlineUserTable({ users, allowPlaintext }: AccountSource): UserTable {

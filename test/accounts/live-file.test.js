@@ -150,6 +150,17 @@ t.test('a refresh reads only what has changed', async (t) => {
   t.match(events[0].warnings, [{ place: /:2$/, message: /"bob" is empty/ }]);
 });
 
+t.test('a listing that spans a reload fails, and is never silently short', async (t) => {
+  const text = Array.from({ length: 2000 }, (_, at) => `user${at}:pw\n`).join('');
+  const { store, path, kindOf } = await openStore(t, { 'a.plain': text });
+  const listing = store.users();
+  listing.next();
+  replace(path('a.plain'), `${text}alice:pw\n`);
+  await store.refresh();
+  t.throws(() => listing.next(), /reloaded while/);
+  t.strictSame([kindOf('alice'), kindOf('user1999')], ['found', 'found']);
+});
+
 t.test('watchFiles reports files that change together once, and then each later change', async (t) => {
   const folder = makeFolder(t, { cert: '1', key: '1' });
   const [cert, key] = [join(folder, 'cert'), join(folder, 'key')];
