@@ -9,6 +9,7 @@ import { printRows, readAndWarn } from './edit/account-listing.js';
 import { addTargetOptions, openTarget, type TargetFlags } from './edit/account-target.js';
 import { reportEdit } from './edit/edit-report.js';
 import { examples } from './help.js';
+import { printJson, printLines } from './report.js';
 
 interface Flags extends TargetFlags {
   readonly force?: boolean;
@@ -83,19 +84,30 @@ async function edit(
 }
 
 async function list(flags: Flags): Promise<void> {
-  const groups = await readAndWarn((await openTarget(flags, 'group')).source, listGroups);
-  if (flags.json) return console.log(JSON.stringify(groups, undefined, 2));
-  printRows([['GROUP', 'MEMBERS'], ...groups.map(({ name, members }) => [name, members.join(', ')])]);
+  const groups = await read(flags, listGroups);
+  if (flags.json) printJson(groups);
+  else printRows([['GROUP', 'MEMBERS'], ...groups.map(({ name, members }) => [name, members.join(', ')])]);
 }
 
 async function printNames(
   flags: Flags,
   look: (store: AccountStore, source: AccountSource) => readonly string[],
 ): Promise<void> {
+  const names = await read(flags, look);
+  if (flags.json) printJson(names);
+  else printLines(names);
+}
+
+async function read<Result>(
+  flags: Flags,
+  look: (store: AccountStore, source: AccountSource) => Result,
+): Promise<Result> {
   const { source } = await openTarget(flags, 'group');
-  const names = await readAndWarn(source, (store) => look(store, source));
-  if (flags.json) return console.log(JSON.stringify(names, undefined, 2));
-  printRows(names.map((name) => [name]));
+  return readAndWarn(
+    source,
+    (store) => look(store, source),
+    ({ place }) => source.groupFiles.some((path) => place.startsWith(path)),
+  );
 }
 
 /** So that a slip in the name does not pass for a user without groups. */

@@ -20,7 +20,7 @@ import {
   type InitAnswers,
 } from './edit/init-template.js';
 import { generateOption, PasswordInput, stdinOption, type PasswordFlags } from './edit/password-input.js';
-import { askText, hasTerminal } from './edit/prompts.js';
+import { askText, isInteractive } from './edit/prompts.js';
 
 type Flags = Partial<InitAnswers> & PasswordFlags;
 
@@ -62,7 +62,7 @@ async function run(folder: string, flags: Flags): Promise<void> {
     join(folder, GROUP_FILE),
   ];
   await demandAbsent([config, users, groups]);
-  if ((flags.upstream === undefined || flags.user === undefined) && !hasTerminal()) {
+  if ((flags.upstream === undefined || flags.user === undefined) && !isInteractive()) {
     throw new HtgateError('bad-usage', {
       place: 'init',
       message: 'there is no terminal to ask on. Give --upstream, --user, and --generate or --password-stdin.',
@@ -89,7 +89,10 @@ async function run(folder: string, flags: Flags): Promise<void> {
 async function gatherAnswers(flags: Flags, file: string): Promise<InitAnswers> {
   /** Each answer is tried in a config of its own, so that a fault is put down to the right one. */
   const check = (key: keyof InitAnswers, value: string | readonly string[]): void => {
-    if (key === 'user') return checkUserName(String(value));
+    if (key === 'user') {
+      checkUserName(String(value));
+      return;
+    }
     try {
       parseConfig(configText({ ...DEFAULTS, [key]: value }), { file, env: referredVariables(String(value)) });
     } catch (error) {

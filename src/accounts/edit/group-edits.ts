@@ -107,7 +107,10 @@ function join(realm: RealmDraft, group: string, users: readonly string[]): void 
     if (!userExists(realm, user)) throw unknownUser(realm.source, user);
   }
   const path = groupFileFor(realm, group);
-  if (path !== undefined) return realm.draft.write(withMembers(realm.draft.file(path), group, users));
+  if (path !== undefined) {
+    realm.draft.write(withMembers(realm.draft.file(path), group, users));
+    return;
+  }
   if (users.length === 0) throw nowhereForGroups(realm);
   for (const user of users) {
     if (isMember(realm, user, group)) continue;

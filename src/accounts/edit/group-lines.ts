@@ -32,7 +32,7 @@ export function withMembers(file: TextFile, group: string, users: readonly strin
   const last = records.at(-1);
   if (last && text === '') return file;
   // After a quote that is not closed, the new names would become part of the quoted one.
-  if (last && membersOf(last).at(-1)?.doubt === undefined) {
+  if (last && membersOf({ ...last, text: `${last.text} x` }).at(-1)?.name === 'x') {
     const end = last.text.trimEnd().length;
     return file.change(spliced(last, [{ start: end, end, text }]));
   }

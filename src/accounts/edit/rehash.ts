@@ -1,10 +1,13 @@
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
 import { coversPassword, cutsPassword, inspectHash } from '../../hashes/inspect.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import type { AccountSource } from '../store.js';
 import { editFiles, readFiles } from './edit-files.js';
 import type { Draft } from './draft.js';
 import { checkHash, type HashMaker } from './passwords.js';
-import { entriesOf, rewriteEntries, type EntryLine } from './user-entries.js';
+import { whyNotWritable } from './stored-file.js';
+import { entriesIn, lineOptions, rewriteEntries, type EntryLine } from './user-entries.js';
 import { withSecret } from './user-fields.js';
 
 export interface RehashRequest {
@@ -28,18 +31,16 @@ const SKIPPED = { kind: 'skipped' } as const;
 export async function rehash(request: RehashRequest): Promise<RehashOutcome> {
   const { source, name, password, oldHash } = request;
   if (!canRehash(oldHash, password) || source.users.some((user) => user.name === name)) return SKIPPED;
-  const paths = source.userFiles.map(({ path }) => path);
   try {
-    const preview = await readFiles(paths);
-    const seen = storedEntry(request, preview);
-    if (!seen) return SKIPPED;
-    const problem = preview.readOnly(seen.path);
+    const file = await locate(request);
+    if (!file) return SKIPPED;
+    const problem = await whyNotWritable(file);
     if (problem) return { kind: 'read-only', problem };
 
     const hash = await request.makeHash(password);
     checkHash(hash);
-    const { changed } = await editFiles(paths, (draft) => {
-      const found = storedEntry(request, draft);
+    const { changed } = await editFiles([file], (draft) => {
+      const found = storedEntry(request, draft, file);
       if (!found) return;
       rewriteEntries({ draft }, found, (each) =>
         each.entry.hash === oldHash ? withSecret(each, () => hash) : each.line.text,
@@ -63,7 +64,29 @@ export function canRehash(oldHash: string, password: Buffer): boolean {
   );
 }
 
-function storedEntry({ source, name, oldHash }: RehashRequest, draft: Draft): EntryLine | undefined {
-  const [found] = entriesOf({ source, draft, rules: [], shared: [] }, name);
-  return found?.options.format === 'htpasswd' && found.entry.hash === oldHash ? found : undefined;
+/** The htpasswd file that the hash came from. In `htpasswd_dir`, any with the same name and hash will do. */
+async function locate(request: RehashRequest): Promise<string | undefined> {
+  const { source, name } = request;
+  for (const { path, format } of source.userFiles) {
+    const draft = await readFiles([path]);
+    const [first] = entriesIn(draft.file(path), name, lineOptions(source, format));
+    if (first) return format === 'htpasswd' && first.entry.hash === request.oldHash ? path : undefined;
+  }
+  const { htpasswdDir: folder } = source;
+  if (folder === undefined) return undefined;
+  for (const file of await readdir(folder).catch(() => [])) {
+    const path = join(folder, file);
+    const draft = file.startsWith('.') ? undefined : await readFiles([path]).catch(() => undefined);
+    if (draft && storedEntry(request, draft, path)) return path;
+  }
+  return undefined;
+}
+
+function storedEntry(
+  { source, name, oldHash }: RehashRequest,
+  draft: Draft,
+  path: string,
+): EntryLine | undefined {
+  const [first] = entriesIn(draft.file(path), name, lineOptions(source, 'htpasswd'));
+  return first?.entry.hash === oldHash ? first : undefined;
 }

@@ -83,7 +83,7 @@ export function lockUser(realm: RealmDraft, name: string): void {
 export function unlockUser(realm: RealmDraft, name: string): void {
   const found = demandEntry(realm, name);
   if (!isLocked(found.entry)) return;
-  const unlocked = (each: EntryLine): string => withSecret(each, (secret) => secret.replace(/^!/, ''));
+  const unlocked = (each: EntryLine): string => withSecret(each, (secret) => secret.replace(/^!+/, ''));
   const line = parseUserLine(unlocked(found), found.options);
   if (line.kind !== 'entry' || line.inspection.kind !== 'usable') {
     throw refusal(

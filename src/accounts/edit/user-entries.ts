@@ -49,6 +49,13 @@ export function demandEntry(realm: RealmDraft, name: string): EntryLine {
   }
   const [first] = entriesOf(realm, name);
   if (first) return first;
+  const missing = realm.source.userFiles.find(({ path }) => !realm.draft.stats(path));
+  if (missing)
+    throw refusal(
+      'not-found',
+      missing.path,
+      'this file does not exist. Check the path, or add a user first.',
+    );
   const outside = outsideOf(realm.source);
   if (!outside) throw unknownUser(realm.source, name);
   throw refusal(

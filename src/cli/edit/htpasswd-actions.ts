@@ -1,13 +1,12 @@
-import type { Draft } from '../../accounts/edit/draft.js';
 import { editFiles, readFiles, type EditResult } from '../../accounts/edit/edit-files.js';
 import { checkUserName } from '../../accounts/edit/names.js';
 import { statOf, whyNotWritable } from '../../accounts/edit/stored-file.js';
 import { TextFile } from '../../accounts/edit/text-file.js';
 import { entriesIn, type EntryLine } from '../../accounts/edit/user-entries.js';
 import { withSecret } from '../../accounts/edit/user-fields.js';
+import { quoted } from '../../accounts/names.js';
 import { verifyHash } from '../../hashes/verify.js';
 import { formatProblem } from '../../problem.js';
-import { printable } from './account-listing.js';
 import { accessHint } from './edit-report.js';
 import { EXIT, HtpasswdExit, MAX_BYTES, type HtpasswdArguments } from './htpasswd-arguments.js';
 import { hashField, readPassword } from './htpasswd-password.js';
@@ -16,7 +15,10 @@ const LINE_OPTIONS = { format: 'htpasswd', title: '', allowPlaintext: false } as
 
 /** The messages are Apache's, since scripts match them. */
 export async function runHtpasswd(args: HtpasswdArguments): Promise<void> {
-  if (args.action === 'print') return console.log(`${args.user}:${await newField(args)}\n`);
+  if (args.action === 'print') {
+    console.log(`${args.user}:${await newField(args)}\n`);
+    return;
+  }
   await demandAccess(args);
   if (args.action === 'verify') return verify(args);
   return args.action === 'delete' ? remove(args) : store(args);
@@ -34,13 +36,12 @@ async function store(args: HtpasswdArguments): Promise<void> {
   }
   let verb = 'Adding';
   const result = await editFiles([file], (draft) => {
-    if (action === 'create') return draft.write(new TextFile(file, Buffer.from(`${user}:${field}\n`)));
-    const entries = entriesOfValid(draft, args);
-    if (entries.length === 0) return draft.write(draft.file(file).append(`${user}:${field}`));
-    verb = 'Updating';
-    draft.write(
-      draft.file(file).change(entries.map((found) => [found.line, withSecret(found, () => field)])),
+    const content = action === 'create' ? new TextFile(file, Buffer.alloc(0)) : draft.file(file);
+    const changes = entriesOfValid(content, args).map(
+      (found) => [found.line, withSecret(found, () => field)] as const,
     );
+    if (changes.length > 0) verb = 'Updating';
+    draft.write(changes.length > 0 ? content.change(changes) : content.append(`${user}:${field}`));
   });
   report(result, `${verb} password for user ${user}`);
 }
@@ -48,18 +49,22 @@ async function store(args: HtpasswdArguments): Promise<void> {
 async function remove(args: HtpasswdArguments): Promise<void> {
   const result = await editFiles([args.file], (draft) => {
     draft.write(
-      draft.file(args.file).change(entriesOfValid(draft, args).map(({ line }) => [line, undefined])),
+      draft
+        .file(args.file)
+        .change(entriesOfValid(draft.file(args.file), args).map(({ line }) => [line, undefined])),
     );
   });
   report(
     result,
-    result.changed.length > 0 ? `Deleting password for user ${args.user}` : `User ${args.user} not found`,
+    result.changed.length > 0
+      ? `Deleting password for user ${shownName(args)}`
+      : `User ${shownName(args)} not found`,
   );
 }
 
 async function verify(args: HtpasswdArguments): Promise<void> {
-  const entries = entriesOfValid(await readFiles([args.file]), args);
-  const user = printable(args.user);
+  const entries = entriesOfValid((await readFiles([args.file])).file(args.file), args);
+  const user = shownName(args);
   if (entries.length === 0) throw new HtpasswdExit(EXIT.user, `User ${user} not found`);
   if (entries[0]?.entry.hash === '') throw new HtpasswdExit(EXIT.invalidFile, `Empty hash for user ${user}`);
   const password = await readPassword(args);
@@ -90,8 +95,7 @@ async function demandAccess({ file, action }: HtpasswdArguments): Promise<void> 
 }
 
 /** Apache will not touch a file that has a line without a colon, which guards against naming the wrong file. */
-function entriesOfValid(draft: Draft, { file, user }: HtpasswdArguments): EntryLine[] {
-  const content = draft.file(file);
+function entriesOfValid(content: TextFile, { file, user }: HtpasswdArguments): EntryLine[] {
   if (content.text.split('\n').every((line) => line.includes(':') || /^\s*(?:#|$)/.test(line))) {
     return entriesIn(content, user, LINE_OPTIONS);
   }
@@ -102,7 +106,11 @@ function entriesOfValid(draft: Draft, { file, user }: HtpasswdArguments): EntryL
 }
 
 function report({ created, warnings }: EditResult, line: string): void {
-  console.error(printable(line));
+  console.error(line);
   for (const warning of warnings) console.error(`Warning: ${formatProblem(warning)}`);
   if (created.length > 0 && process.stderr.isTTY) console.error(accessHint(created));
+}
+
+function shownName({ user }: HtpasswdArguments): string {
+  return /\p{Cc}/u.test(user) ? quoted(user) : user;
 }

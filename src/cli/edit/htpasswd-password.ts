@@ -14,6 +14,8 @@ const FORMATS = {
   d: 'des',
 } as const;
 const COSTS = { least: 4, usual: 5, most: 17 };
+/** A pipe that stays silent for this many milliseconds is a person without a terminal, and not a script. */
+const PATIENCE = 1000;
 const ROUNDS = { least: 1000, most: 999_999_999 };
 
 export async function readPassword({ password, action }: HtpasswdArguments): Promise<Buffer> {
@@ -76,7 +78,10 @@ async function pipedAnswers(questions: readonly string[]): Promise<Buffer[]> {
   const linesOf = (bytes: Buffer): string[] => bytes.toString('latin1').split('\n');
   const input = process.stdin.isTTY
     ? Buffer.alloc(0)
-    : await readInput(4 * MAX_BYTES, (bytes) => linesOf(bytes).length > questions.length);
+    : await readInput(4 * MAX_BYTES, {
+        patience: PATIENCE,
+        isEnough: (bytes) => linesOf(bytes).length > questions.length,
+      });
   if (input.length === 0) {
     throw new HtpasswdExit(
       EXIT.usage,

@@ -1,8 +1,8 @@
 import { Option } from 'commander';
 import { generatePassword } from '../../accounts/edit/passwords.js';
 import { decodeText } from '../../accounts/text.js';
-import { HtgateError } from '../../problem.js';
-import { askHidden, hasTerminal } from './prompts.js';
+import { errorCode, HtgateError } from '../../problem.js';
+import { askHidden, isInteractive } from './prompts.js';
 
 export interface PasswordFlags {
   readonly passwordStdin?: boolean;
@@ -39,7 +39,7 @@ export class PasswordInput {
         'the terminal would show the password. Pipe it in, or leave this out.',
       );
     }
-    if (this.#wanted > 0 && !flags.passwordStdin && !hasTerminal()) {
+    if (this.#wanted > 0 && !flags.passwordStdin && !isInteractive()) {
       const generate = needs.old ? '' : ', use --generate';
       throw badUsage(
         'password',
@@ -79,12 +79,23 @@ export class PasswordInput {
   }
 }
 
-/** Standard input up to its end, or until it has passed `limit` bytes or `isEnough`. */
-export async function readInput(limit: number, isEnough?: (bytes: Buffer) => boolean): Promise<Buffer> {
+/** Standard input, until it ends, passes `limit` bytes or `isEnough`. Empty if it has not begun within `patience` ms. */
+export async function readInput(
+  limit: number,
+  { patience, isEnough }: { patience?: number; isEnough?: (bytes: Buffer) => boolean } = {},
+): Promise<Buffer> {
   let bytes = Buffer.alloc(0);
-  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
-    bytes = Buffer.concat([bytes, chunk]);
-    if (bytes.length > limit || isEnough?.(bytes)) break;
+  const timer = patience === undefined ? undefined : setTimeout(() => process.stdin.destroy(), patience);
+  try {
+    for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+      clearTimeout(timer);
+      bytes = Buffer.concat([bytes, chunk]);
+      if (bytes.length > limit || isEnough?.(bytes)) break;
+    }
+  } catch (error) {
+    if (errorCode(error) !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
+  } finally {
+    clearTimeout(timer);
   }
   return bytes;
 }

@@ -5,6 +5,7 @@ import { RealmEditor } from '../../accounts/edit/realm-editor.js';
 import { quoted } from '../../accounts/names.js';
 import { makeHash } from '../../hashes/make.js';
 import { HtgateError } from '../../problem.js';
+import { printJson } from '../report.js';
 import { openTarget, type TargetFlags } from './account-target.js';
 import { reportEdit } from './edit-report.js';
 import { warnIfWeak, type HashFlags } from './hash-options.js';
@@ -90,7 +91,10 @@ async function proveOld(
 /** Standard output gets only what was generated: the password, the name, or `name:password`. */
 function printGenerated(name: string, password: Buffer, flags: Flags): void {
   const generated = flags.generate ? password.toString() : undefined;
-  if (flags.json) return console.log(JSON.stringify({ name, password: generated }));
+  if (flags.json) {
+    printJson({ name, password: generated });
+    return;
+  }
   if (flags.generate) console.error(`The ${flags.generateName ? 'login' : 'password'}, shown only now:`);
   const parts = [flags.generateName ? name : undefined, generated].filter((part) => part !== undefined);
   if (parts.length > 0) console.log(parts.join(':'));

@@ -4,6 +4,7 @@ import { quoted } from '../../accounts/names.js';
 import type { AccountSource } from '../../accounts/store.js';
 import { hostName } from '../../policy/host.js';
 import { HtgateError } from '../../problem.js';
+import { printJson } from '../report.js';
 import { openTarget, type TargetFlags } from './account-target.js';
 import { printRows, readAndWarn } from './account-listing.js';
 import { PasswordInput, type PasswordFlags } from './password-input.js';
@@ -15,12 +16,17 @@ interface Flags extends TargetFlags, PasswordFlags {
 
 export async function list(flags: Flags): Promise<void> {
   const { source } = await openTarget(flags, 'user');
-  const users = await readAndWarn(source, (store) => Array.from(store.users(), summarise));
-  if (flags.json) return console.log(JSON.stringify(users, undefined, 2));
-  printRows([
-    ['USER', 'HASH', 'GROUPS'],
-    ...users.map((user) => [user.name, describeHash(user), user.groups.join(', ')]),
-  ]);
+  const users = await readAndWarn(
+    source,
+    (store) => Array.from(store.users(), summarise),
+    (warning, all) => !all.some(({ state, place }) => state === 'locked' && place === warning.place),
+  );
+  if (flags.json) printJson(users);
+  else
+    printRows([
+      ['USER', 'HASH', 'GROUPS'],
+      ...users.map((user) => [user.name, describeHash(user), user.groups.join(', ')]),
+    ]);
 }
 
 export async function show(name: string, flags: Flags): Promise<void> {
@@ -28,13 +34,14 @@ export async function show(name: string, flags: Flags): Promise<void> {
   const listed = await readAccounts(source, (store) => [...store.users()].find((user) => user.name === name));
   if (!listed) throw unknownUser(source, name);
   const user = summarise(listed);
-  if (flags.json) return console.log(JSON.stringify(user, undefined, 2));
-  printRows([
-    ['user', user.name],
-    ['hash', describeHash(user)],
-    ['groups', user.groups.join(', ') || '(none)'],
-    ['place', user.place],
-  ]);
+  if (flags.json) printJson(user);
+  else
+    printRows([
+      ['user', user.name],
+      ['hash', describeHash(user)],
+      ['groups', user.groups.join(', ') || '(none)'],
+      ['place', user.place],
+    ]);
 }
 
 export async function verify(name: string, flags: Flags): Promise<void> {
@@ -52,7 +59,8 @@ export async function verify(name: string, flags: Flags): Promise<void> {
     unknown: `There is no user ${quoted(name)}.`,
     unusable: `${quoted(name)} is locked, or has no usable hash. See \`htgate user list\`.`,
   };
-  console.log(flags.json ? JSON.stringify({ name, verdict }) : sentences[verdict]);
+  if (flags.json) printJson({ name, verdict });
+  else console.log(sentences[verdict]);
   if (verdict !== 'right') process.exitCode = 1;
 }
 
