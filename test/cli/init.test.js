@@ -1,0 +1,60 @@
+import { readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createServer, loadConfig } from 'htgate';
+import t from 'tap';
+import { runCli } from '#rig/cli';
+import { send } from '#rig/client';
+import { makeFolder } from '#rig/folder';
+import { startUpstream } from '#rig/upstream';
+
+const FLAGS = ['--upstream', 'http://app:3000', '--user', 'alice', '--generate'];
+
+t.test('what it writes protects an app, with the commented examples switched on too', async (t) => {
+  const [cwd, upstream] = [makeFolder(t), await startUpstream(t)];
+  const title = 'no: #1 "x"';
+  const given = ['--upstream', upstream.url, '--listen', '127.0.0.1:0', '--user', 'al ice', '--title', title];
+  const { stdout } = await runCli(['init', 'new/conf', ...given, '--public', '/open/**', '--generate'], {
+    cwd,
+  });
+  const file = join(cwd, 'new/conf/htgate.yaml');
+  t.equal(statSync(join(cwd, 'new/conf/users.htpasswd')).mode & 0o007, 0);
+  writeFileSync(file, readFileSync(file, 'utf8').replace(/^( *)# (?=[ -]|tests:)/gm, '$1'));
+
+  const config = await loadConfig({ file, env: {} });
+  t.same([config.realms.get('main').title, config.tests.length, config.table.routes.length], [title, 2, 4]);
+  const server = await createServer(config, { logStream: { write() {} } });
+  t.teardown(() => server.close({ grace: 0 }));
+  const { proxy } = await server.listen();
+  t.equal((await send(proxy, '/')).status, 401);
+  t.equal(upstream.seen.length, 0);
+  t.equal((await send(proxy, '/open/x')).status, 200);
+  const headers = { authorization: `Basic ${btoa(`al ice:${stdout.trim()}`)}` };
+  t.equal((await send(proxy, '/admin/', { headers })).status, 200);
+});
+
+t.test('it overwrites nothing, and follows no symlink', async (t) => {
+  const cwd = makeFolder(t, { 'users.htgroup': 'mine' });
+  symlinkSync('elsewhere', join(cwd, 'htgate.yaml'));
+  t.match(await runCli(['init', ...FLAGS], { cwd }), {
+    code: 1,
+    stderr: /htgate.yaml: exists.*\nusers.htgroup: exists/,
+  });
+  t.same(readdirSync(cwd), ['htgate.yaml', 'users.htgroup']);
+  t.equal(readFileSync(join(cwd, 'users.htgroup'), 'utf8'), 'mine');
+});
+
+for (const [what, args, stderr] of [
+  ['questions without a terminal', [], /no terminal.*--upstream/],
+  ['an upstream that is no URL', [...FLAGS, '--upstream', 'app:3000'], /^--upstream: .*not a URL/],
+  ['a port that does not exist', [...FLAGS, '--listen', '70000'], /^--listen: /],
+  ['a public path that is no path', [...FLAGS, '--public', 'healthz'], /^--public: /],
+  ['a name that would break the file', [...FLAGS, '--user', '#a'], /comment/],
+]) {
+  t.test(`for ${what} it writes nothing`, async (t) => {
+    const cwd = makeFolder(t);
+    const result = await runCli(['init', ...args], { cwd });
+    t.not(result.code, 0);
+    t.match(result.stderr, stderr);
+    t.same(readdirSync(cwd), []);
+  });
+}
