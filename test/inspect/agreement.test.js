@@ -143,60 +143,62 @@ t.test('explain, config tests and the live server agree on every request', async
     request.resume().on('end', () => response.writeHead(answer === 'allow' ? 204 : 403).end());
   });
   const reasons = new Set();
-  const disagreements = [];
 
   for (const [index, routes] of fc.sample(tables(service.url), { seed: SEED, numRuns: TABLES }).entries()) {
-    const keys = { realms: REALMS, routes, throttle: 'off', trusted_proxies: '127.0.0.3' };
-    const gateway = await startGateway(t, { config: keys, files: FILES });
-    const configWith = (more) => parseConfig(gateway.textOf({ ...keys, ...more }), { cwd: gateway.folder });
-    const config = configWith({});
-    const tests = [];
+    await t.test(`table ${index}`, async (t) => {
+      const disagreements = [];
+      const keys = { realms: REALMS, routes, throttle: 'off', trusted_proxies: '127.0.0.3' };
+      const gateway = await startGateway(t, { config: keys, files: FILES });
+      const configWith = (more) => parseConfig(gateway.textOf({ ...keys, ...more }), { cwd: gateway.folder });
+      const config = configWith({});
+      const tests = [];
 
-    await withEveryStore(config, async (stores) => {
-      for (const request of fc.sample(requests, { seed: SEED + index, numRuns: REQUESTS })) {
-        const { method, url, user, ip, ask, host, extra } = request;
-        const headers = { Host: host, ...extra };
-        const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}`);
-        const { verdict, upstream } = await explain(config, stores, { ...request, headers: lines });
+      await withEveryStore(config, async (stores) => {
+        for (const request of fc.sample(requests, { seed: SEED + index, numRuns: REQUESTS })) {
+          const { method, url, user, ip, ask, host, extra } = request;
+          const headers = { Host: host, ...extra };
+          const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}`);
+          const { verdict, upstream } = await explain(config, stores, { ...request, headers: lines });
 
-        answer = ask;
-        const body = extra['Content-Length'] && 'abc';
-        const { status } = await gateway.send(url, {
-          method,
-          headers,
-          body,
-          from: ip,
-          login: user && `${user}:pw`,
-        });
-        const live = {
-          outcome: status === 200 ? 'allow' : status,
-          got: gateway.upstream.seen
-            .splice(0)
-            .map((seen) => [seen.method, seen.url, endToEnd(seen.rawHeaders)]),
-        };
-        const told = {
-          outcome: verdict.outcome,
-          got: upstream
-            ? [
-                [
-                  upstream.method,
-                  upstream.target,
-                  upstream.headers.map(([name, value]) => [name.toLowerCase(), value]),
-                ],
-              ]
-            : [],
-        };
-        if (JSON.stringify(live) !== JSON.stringify(told))
-          disagreements.push({ routes, request, live, told });
-        if (Object.keys(extra).length === 0)
-          tests.push({ request: `${method} ${url}`, user, ip, ask, host, expect: live.outcome });
-        reasons.add(verdict.reason);
-      }
-      disagreements.push(...(await runConfigTests(configWith({ tests }), stores)));
+          answer = ask;
+          const body = extra['Content-Length'] && 'abc';
+          const { status } = await gateway.send(url, {
+            method,
+            headers,
+            body,
+            from: ip,
+            login: user && `${user}:pw`,
+          });
+          const live = {
+            outcome: status === 200 ? 'allow' : status,
+            got: gateway.upstream.seen
+              .splice(0)
+              .map((seen) => [seen.method, seen.url, endToEnd(seen.rawHeaders)]),
+          };
+          const told = {
+            outcome: verdict.outcome,
+            got: upstream
+              ? [
+                  [
+                    upstream.method,
+                    upstream.target,
+                    upstream.headers.map(([name, value]) => [name.toLowerCase(), value]),
+                  ],
+                ]
+              : [],
+          };
+          if (JSON.stringify(live) !== JSON.stringify(told))
+            disagreements.push({ routes, request, live, told });
+          if (Object.keys(extra).length === 0)
+            tests.push({ request: `${method} ${url}`, user, ip, ask, host, expect: live.outcome });
+          reasons.add(verdict.reason);
+        }
+        disagreements.push(...(await runConfigTests(configWith({ tests }), stores)));
+      });
+      t.strictSame(disagreements.slice(0, 2), []);
     });
   }
 
-  t.strictSame(disagreements.slice(0, 2), []);
   const expected = [
     'public',
     'user',
