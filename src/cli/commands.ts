@@ -17,5 +17,6 @@ export const COMMANDS: readonly CommandEntry[] = [
   { name: 'check', load: () => import('./check.js') },
   { name: 'explain', load: () => import('./explain.js') },
   { name: 'access', load: () => import('./access.js') },
+  { name: 'import', load: () => import('./import.js') },
   { name: 'health', load: () => import('./health.js') },
 ];

@@ -1,0 +1,162 @@
+import { isAbsolute, resolve } from 'node:path';
+import { parseUserFileName } from '../../config/values.js';
+import type { Problem } from '../../problem.js';
+import type { Directive } from '../apache/syntax.js';
+import type { Report } from '../report.js';
+import { all, any, assumeWorst, DENY, type Formula, hasTest, isAboutUser } from './formula.js';
+import { mapTests, PUBLIC, withoutUser } from './formula.js';
+import { satisfy } from './host-rules.js';
+import { grants } from './require.js';
+import type { Settings } from './settings.js';
+
+export interface ImportedRealm {
+  readonly title: string;
+  readonly format: 'htpasswd' | 'htdigest';
+  readonly users: string;
+  readonly groups: string | undefined;
+}
+
+/** Who may send one method to some paths. */
+export interface Access {
+  readonly requirement: Formula;
+  /** Set if, and only if, the requirement is about the user. */
+  readonly realm: ImportedRealm | undefined;
+  /** A user who is refused gets 401. */
+  readonly challenge: boolean;
+  /** The lines that it comes from. */
+  readonly places: readonly string[];
+}
+
+export interface AccessContext {
+  readonly report: Report;
+  readonly serverRoot: string | undefined;
+  /** Apache takes the client's address from a header, so htgate would test another one. */
+  readonly addressDiffers: boolean;
+}
+
+export function denied(places: readonly string[]): Access {
+  return { requirement: DENY, realm: undefined, challenge: false, places };
+}
+
+/** What Apache does with these settings, all merged. */
+export function accessOf(settings: Settings, method: string, context: AccessContext): Access {
+  const { require, hostRules, barrier, login } = settings;
+  if (barrier !== undefined) return denied([barrier]);
+  const worst = (formula: Formula): Formula =>
+    assumeWorst(formula, context.addressDiffers ? ['unknown', 'ip'] : ['unknown']);
+  const complete = (required: Formula): Formula => worst(satisfy(hostRules?.rules ?? [], method, required));
+  const type = login.authtype?.args[0]?.toLowerCase() === 'none' ? undefined : login.authtype;
+  const places = [...(require?.places ?? []), ...(hostRules ? [hostRules.place] : [])];
+
+  let requirement = complete(require ? requiredBy(settings, worst(grants(require.node, method))) : PUBLIC);
+  if (type && !require && JSON.stringify(requirement) !== JSON.stringify(complete(DENY))) {
+    context.report.problem({
+      place: type.place,
+      message: 'with AuthType and no Require, Apache answers 500, so this is denied. Add a Require.',
+    });
+    return { ...denied([type.place]), requirement: complete(DENY) };
+  }
+  let realm = hasTest(requirement, isAboutUser) ? readRealm(settings, context) : undefined;
+  if (realm && 'message' in realm) {
+    context.report.problem({ ...realm, message: `${realm.message} Until then, nobody can log in there.` });
+    requirement = withoutUser(requirement);
+    realm = undefined;
+  }
+  const forbids = /^on$/i.test(login.authzsendforbiddenonfailure?.args[0] ?? '');
+  return finish({ requirement, realm, challenge: !forbids, places });
+}
+
+/** Apache tries without a user first, and there `Require not user` holds: what passes then needs no login. */
+function requiredBy({ login }: Settings, granted: Formula): Formula {
+  const known = login.authgroupfile
+    ? granted
+    : mapTests(granted, (test) => (test.kind === 'groups' ? DENY : test));
+  return hasTest(known, (test, negated) => negated && isAboutUser(test))
+    ? any([withoutUser(known), known])
+    : known;
+}
+
+function readRealm(
+  { login, require }: Settings,
+  { report, serverRoot }: AccessContext,
+): ImportedRealm | Problem {
+  const { authtype, authname, authuserfile, authgroupfile } = login;
+  const place = require?.places.at(-1) ?? '';
+  const type = authtype?.args[0]?.toLowerCase() ?? 'none';
+  if (!authtype || type === 'none')
+    return { place, message: 'this needs a login, and has no AuthType. Add one.' };
+  if (type !== 'basic' && type !== 'digest')
+    return {
+      place: authtype.place,
+      message: 'only AuthType Basic and Digest can be translated. Write this realm by hand.',
+    };
+  const provider = type === 'basic' ? login.authbasicprovider : login.authdigestprovider;
+  if (provider && provider.args.join() !== 'file') {
+    const message = 'only the provider `file` can be translated. Give the realm `sql` or `command` by hand.';
+    if (provider.args[0] !== 'file') return { place: provider.place, message };
+    report.problem({
+      place: provider.place,
+      message: `${message} Until then, only users in the file can log in.`,
+    });
+  }
+  if (!authname || !authuserfile)
+    return {
+      place,
+      message: `this needs a login, and has no ${authname ? 'AuthUserFile' : 'AuthName'}. Add one.`,
+    };
+  const odd = [authuserfile, authgroupfile].find((file) => file && !isFileName(file.args[0] ?? ''));
+  if (odd) return { place: odd.place, message: 'this is not the name of a file. Correct it.' };
+  if (type === 'digest') {
+    const message = 'the same users log in with Basic, which sends the password itself. Use TLS.';
+    report.note({ place: authtype.place, message });
+  }
+
+  function pathOf({ args: [name = ''], place }: Directive): string {
+    if (serverRoot !== undefined || isAbsolute(name)) return resolve(serverRoot ?? '/', name);
+    report.note({
+      place,
+      message: 'htgate looks for this file beside its config. Put it there, or pass --server-root.',
+    });
+    return name;
+  }
+  return {
+    title: authname.args[0]?.replace(/[\x00-\x1f\x7f]/g, ' ').trim() || 'Restricted',
+    format: type === 'basic' ? 'htpasswd' : 'htdigest',
+    users: pathOf(authuserfile),
+    groups: authgroupfile && pathOf(authgroupfile),
+  };
+}
+
+function isFileName(name: string): boolean {
+  return name.trim() !== '' && parseUserFileName(name).ok;
+}
+
+/** Lets in only what all of them do. A request has one login, so that to any second realm counts as missing. */
+export function strictest(list: readonly Access[]): Access {
+  const first = list.find(({ realm }) => realm);
+  const usersOf = (realm: ImportedRealm | undefined): string =>
+    JSON.stringify({ ...realm, title: realm?.format === 'htdigest' && realm.title });
+  const requirement = all(
+    list.map(({ requirement, realm }) =>
+      usersOf(realm) === usersOf(first?.realm) ? requirement : withoutUser(requirement),
+    ),
+  );
+  const same = list.find((access) => JSON.stringify(access.requirement) === JSON.stringify(requirement));
+  const places = same?.places ?? list.flatMap((access) => access.places);
+  return finish({
+    requirement,
+    realm: first?.realm,
+    challenge: list.some(({ challenge }) => challenge),
+    places,
+  });
+}
+
+/** Drops what makes no difference, so that equal access looks equal. */
+function finish({ requirement, realm, challenge, places }: Access): Access {
+  return {
+    requirement,
+    realm: hasTest(requirement, isAboutUser) ? realm : undefined,
+    challenge: challenge && hasTest(requirement, ({ kind }) => kind === 'users' || kind === 'groups'),
+    places,
+  };
+}

@@ -1,0 +1,137 @@
+import { basename, dirname, resolve } from 'node:path';
+import { readTextFile, shortPath } from '../config/source-files.js';
+import { parseUpstream } from '../config/upstream.js';
+import { HtgateError, type Problem } from '../problem.js';
+import { isAccessRule } from './access/settings.js';
+import { ApacheReader } from './apache/reader.js';
+import { printConfig } from './print.js';
+import { Report } from './report.js';
+import { isInside } from './site/htaccess.js';
+import { documentRootOf, translateSite } from './site/translate.js';
+import { findSites } from './site/virtual-hosts.js';
+
+/** RFC 2606 reserves this name, so nothing is forwarded anywhere until it is replaced. */
+const NO_UPSTREAM = 'http://upstream.invalid';
+
+export interface ImportOptions {
+  readonly cwd?: string;
+  /** Gets the requests that Apache served itself. */
+  readonly upstream?: string | undefined;
+  /** The folder on this machine that holds the files of the path `/`. */
+  readonly root?: string | undefined;
+  readonly serverRoot?: string | undefined;
+  /** Whose virtual hosts to import. */
+  readonly port?: string | undefined;
+  /** Name → value; undefined for a name that is not defined. */
+  readonly defines?: Map<string, string | undefined>;
+}
+
+export interface Imported {
+  readonly config: string;
+  /** What was not translated. The config denies there. */
+  readonly problems: readonly Problem[];
+  readonly notes: readonly Problem[];
+}
+
+/** A config that lets in nobody whom Apache, on these config or .htaccess files, would keep out. */
+export function importApache(files: readonly string[], options: ImportOptions = {}): Imported {
+  const { cwd = process.cwd(), upstream = NO_UPSTREAM, defines } = options;
+  const checked = parseUpstream(upstream, cwd);
+  if (!checked.ok) throw new HtgateError('bad-usage', { place: '--upstream', message: checked.message });
+  if (checked.value.authorization !== undefined) {
+    const message =
+      'a login here would be printed. Leave it out, and add `username` and `password` to the config.';
+    throw new HtgateError('bad-usage', { place: '--upstream', message });
+  }
+  const paths = [...new Set(files.map((file) => resolve(cwd, file)))];
+  const shown = paths.map((path) => shortPath(path, cwd));
+  demandReadable(paths, cwd);
+
+  const report = new Report();
+  const readerOptions = { cwd, defines, serverRoot: options.serverRoot && resolve(cwd, options.serverRoot) };
+  const reader = new ApacheReader(readerOptions);
+  const named = paths.filter(
+    (path) =>
+      /htaccess/i.test(basename(path)) || new ApacheReader(readerOptions).read(path).some(isAccessRule),
+  );
+  const configs = paths.filter((path) => !named.includes(path));
+  const sites = findSites(
+    configs.flatMap((path) => reader.read(path)),
+    options.port,
+    report,
+  );
+  const serverRoot = reader.serverRoot;
+  const documentRoots = [...new Set(sites.flatMap((site) => documentRootOf(site, serverRoot) ?? []))];
+  const root = chooseRoot(options.root && resolve(cwd, options.root), named, documentRoots, cwd, report);
+
+  const context = {
+    report,
+    root,
+    named,
+    serverRoot,
+    place: shown[0] ?? '',
+    read: (path: string) => reader.read(path),
+  };
+  const routes = sites.flatMap((site) => translateSite(site, context));
+  if (
+    options.upstream === undefined &&
+    routes.some(({ requirement, target }) => requirement.kind !== 'deny' && !target)
+  ) {
+    const message = `htgate serves no files, so what Apache served itself goes to ${NO_UPSTREAM} and gets 502. Name the app.`;
+    report.note({ place: '--upstream', message });
+  }
+  return {
+    config: printConfig({ files: shown, routes, upstream, report }),
+    problems: report.problems,
+    notes: report.notes,
+  };
+}
+
+function demandReadable(paths: readonly string[], cwd: string): void {
+  const problems = paths.flatMap((path) => {
+    const text = readTextFile(path);
+    return text.ok ? [] : [{ place: shortPath(path, cwd), message: `this file ${text.message}` }];
+  });
+  if (problems.length > 0) throw new HtgateError('bad-file', problems);
+}
+
+function chooseRoot(
+  given: string | undefined,
+  named: readonly string[],
+  documentRoots: readonly string[],
+  cwd: string,
+  report: Report,
+): string | undefined {
+  if (given !== undefined && documentRoots.length > 1) {
+    const message =
+      'the sites have several document roots, and it can stand for one. Import them one at a time.';
+    throw new HtgateError('bad-usage', { place: '--root', message });
+  }
+  let root = given;
+  if (root === undefined && documentRoots.length === 0 && named[0] !== undefined) {
+    let common = dirname(named[0]);
+    while (!named.every((file) => isInside(common, file))) common = dirname(common);
+    report.note({
+      place: '--root',
+      message: `${shortPath(common, cwd)} is taken to hold the files of the path /. If not, name the folder that does.`,
+    });
+    root = common;
+  }
+  const roots = root === undefined ? documentRoots : [root];
+  const problems = named.flatMap((file, index) => {
+    const place = shortPath(file, cwd);
+    if (!roots.some((folder) => isInside(folder, file)))
+      return [
+        {
+          place,
+          message: 'this is outside the document root, so the path that it guards is unknown. Pass --root.',
+        },
+      ];
+    const twin = named.slice(0, index).some((other) => dirname(other) === dirname(file));
+    return twin
+      ? [{ place, message: 'a folder has one .htaccess file. Put each in the folder that it guards.' }]
+      : [];
+  });
+  if (problems.length > 0) throw new HtgateError('bad-usage', problems);
+  return root;
+}

@@ -1,0 +1,139 @@
+import { Document, isMap, isScalar, type Node, visit, type YAMLMap } from 'yaml';
+import { formatProblem } from '../problem.js';
+import type { ImportedRealm } from './access/access.js';
+import type { Formula } from './access/formula.js';
+import { escapePath, toRoutePattern } from './paths/route-pattern.js';
+import { printable, type Report } from './report.js';
+import type { ImportedRoute } from './site/routes.js';
+
+const MAX_PLACES = 4;
+
+export interface Printable {
+  readonly files: readonly string[];
+  readonly routes: readonly ImportedRoute[];
+  /** For what Apache served itself. */
+  readonly upstream: string;
+  readonly report: Report;
+}
+
+/** The text of the config. */
+export function printConfig({ files, routes, upstream, report }: Printable): string {
+  const realms = nameRealms(routes);
+  const upstreamOf = ({ target }: ImportedRoute): unknown =>
+    target && !target.preserveHost ? { url: target.url, host: 'upstream' } : (target?.url ?? upstream);
+  const forwards = ({ requirement }: ImportedRoute): boolean => requirement.kind !== 'deny';
+  const last = routes.findLast(forwards);
+  const main = last ? upstreamOf(last) : upstream;
+
+  const document = new Document(undefined, { aliasDuplicateObjects: false });
+  const items = routes.map((route) => {
+    const { hosts, methods, requirement, realm, challenge, target } = route;
+    const own = upstreamOf(route);
+    const node = document.createNode(
+      {
+        ...toRoutePattern(route.paths),
+        host: hosts && single(hosts),
+        methods: methods && single(methods),
+        realm: realm && realms.size > 1 ? realms.get(JSON.stringify(realm))?.name : undefined,
+        require: toRequirement(requirement),
+        on_forbidden: challenge ? 'challenge' : undefined,
+        upstream: forwards(route) && JSON.stringify(own) !== JSON.stringify(main) ? own : undefined,
+        strip_prefix: target?.strip ? escapePath(target.strip) : undefined,
+      },
+      { aliasDuplicateObjects: false },
+    );
+    for (const { value } of (node as YAMLMap<unknown, Node>).items) if (value) layOut(value);
+    node.commentBefore = ` ${describePlaces(route.places)}`;
+    return node;
+  });
+  const realmEntries = [...realms.values()].map(
+    ({ name, realm }) =>
+      [
+        name,
+        {
+          title: realm.title,
+          [realm.format]: fileName(realm.users),
+          htgroup: realm.groups && fileName(realm.groups),
+        },
+      ] as const,
+  );
+  document.contents = document.createNode({
+    upstream: main,
+    realms: realms.size > 0 ? Object.fromEntries(realmEntries) : undefined,
+    routes: items,
+  });
+  for (const { key } of (document.contents as YAMLMap<Node>).items.slice(1)) key.spaceBefore = true;
+  document.commentBefore = heading(files, report);
+  visit(document, {
+    Scalar(_, node) {
+      // The config has no escape for "${", but what a reference puts in is never scanned again.
+      if (typeof node.value === 'string') node.value = node.value.replaceAll('${', () => '${DOLLAR:-$}{');
+    },
+  });
+  return document.toString({ lineWidth: 0, singleQuote: true, flowCollectionPadding: false });
+}
+
+function heading(files: readonly string[], { problems, notes, leftOut }: Report): string {
+  const list = (title: string, lines: readonly string[]): string[] =>
+    lines.length > 0 ? ['', title, ...lines.map((line) => `  ${line}`)] : [];
+  const names = leftOut.join(', ').match(/\S.{0,100}(?= |$)/g) ?? [];
+  return [
+    printable(`Imported from ${files.join(', ')}. The first route that matches wins.`),
+    ...list('NOT TRANSLATED:', problems.map(formatProblem)),
+    ...list('Notes:', notes.map(formatProblem)),
+    ...list('Left out, as they do not decide who gets in:', names),
+  ]
+    .map((line) => ` ${line}`)
+    .join('\n');
+}
+
+function describePlaces(places: readonly string[]): string {
+  if (places.length === 0) return 'Apache has no rule for this.';
+  const more = places.length > MAX_PLACES ? ` and ${places.length - MAX_PLACES} more` : '';
+  return printable(places.slice(0, MAX_PLACES).join(', ') + more);
+}
+
+function nameRealms(routes: readonly ImportedRoute[]): Map<string, { name: string; realm: ImportedRealm }> {
+  const realms = new Map<string, { name: string; realm: ImportedRealm }>();
+  for (const { realm } of routes) {
+    if (!realm || realms.has(JSON.stringify(realm))) continue;
+    const stem =
+      realm.title
+        .toLowerCase()
+        .match(/[a-z][a-z\d]*/g)
+        ?.slice(0, 3)
+        .join('-') ?? 'realm';
+    const taken = [...realms.values()].map(({ name }) => name);
+    let name = stem;
+    for (let count = 2; taken.includes(name); count++) name = `${stem}-${count}`;
+    realms.set(JSON.stringify(realm), { name, realm });
+  }
+  return realms;
+}
+
+function toRequirement(formula: Formula): unknown {
+  if ('names' in formula) return { [formula.kind]: single(formula.names) };
+  if ('part' in formula) return { not: toRequirement(formula.part) };
+  if (!('parts' in formula)) return formula.kind;
+  const parts = formula.parts.map(toRequirement);
+  const members =
+    formula.kind === 'any' && formula.parts.every(({ kind }) => kind === 'users' || kind === 'groups');
+  return members ? Object.assign({}, ...parts) : { [formula.kind]: parts };
+}
+
+/** A list of one is written as its item, unless a comma in it would be taken for a mistake. */
+function single(items: readonly string[]): string | readonly string[] {
+  return items.length === 1 && !items[0]?.includes(',') ? (items[0] as string) : items;
+}
+
+function fileName(path: string): string | readonly string[] {
+  return single([path]);
+}
+
+/** On one line if it fits. */
+function layOut(node: Node): void {
+  if (isScalar(node) || !('items' in node)) return;
+  node.flow = JSON.stringify(node).length <= 90;
+  const children = isMap(node) ? node.items.map(({ value }) => value) : node.items;
+  for (const child of children) layOut(child as Node);
+}

@@ -1,0 +1,142 @@
+import { denied, strictest } from '../access/access.js';
+import { intersect, isPrefix, splitStart } from '../paths/intersect.js';
+import { BELOW, type Language } from '../paths/language.js';
+import type { Region } from '../paths/regions.js';
+import { toRoutePattern } from '../paths/route-pattern.js';
+import type { Report } from '../report.js';
+import { keyOf, type Outcome } from './outcomes.js';
+
+/** A region with its outcome for each method. */
+export interface Cell {
+  readonly region: Region;
+  readonly outcomes: readonly Outcome[];
+}
+
+/** A pattern of the route table, and what it does for each method. */
+export interface Row {
+  readonly paths: Language;
+  /** Every cell that it matches, those that an earlier row takes too. */
+  readonly cells: readonly Cell[];
+  readonly outcomes: readonly Outcome[];
+}
+
+interface Candidate {
+  readonly paths: Language;
+  readonly cells: readonly Cell[];
+}
+
+/**
+ * Turns merged sections into first-match rows. A pattern may come next once all the cells that are left in it
+ * have one outcome. If none may, overlaps are tried, with `spare` patterns too; if that fails, a row is made stricter.
+ */
+export function cover(
+  cells: readonly Cell[],
+  patterns: readonly Language[],
+  spare: readonly Language[],
+  report: Report,
+): Row[] {
+  const keys = new Map(cells.map((cell) => [cell, cell.outcomes.map(keyOf).join()]));
+  const left = new Set(cells);
+  const leftIn = (candidate: Candidate): Cell[] => candidate.cells.filter((cell) => left.has(cell));
+  const candidateOf = (paths: Language): Candidate => ({
+    paths,
+    cells: cells.filter(({ region }) => region.matched.has(paths.source)),
+  });
+  const overlapOf = newOverlaps();
+  const spares = spare.map(candidateOf);
+  let plain = patterns.map(candidateOf);
+
+  function uniform(candidates: readonly Candidate[]): Candidate[] {
+    return candidates.filter((candidate) => {
+      const [first, ...others] = leftIn(candidate);
+      const alike = first && others.every((cell) => keys.get(cell) === keys.get(first));
+      return alike && canCarry(candidate.paths, first.outcomes);
+    });
+  }
+  const widest = (list: readonly Candidate[]): Candidate | undefined =>
+    least(list, (one) => -leftIn(one).length);
+  const narrowest = (list: readonly Candidate[]): Candidate | undefined =>
+    least(list, (one) => one.cells.length);
+
+  function overlaps(): Candidate[] {
+    return plain
+      .filter(({ paths }) => isPrefix(paths))
+      .flatMap((prefix) => {
+        const inside = leftIn(prefix);
+        return [...plain, ...spares]
+          .filter(({ paths }) => {
+            const shared = inside.filter(({ region }) => region.matched.has(paths.source)).length;
+            return shared > 0 && shared < inside.length;
+          })
+          .map((other) => overlapOf(prefix, other));
+      });
+  }
+
+  const rows: Row[] = [];
+  while (left.size > 0) {
+    plain = plain.filter((candidate) => candidate.cells.some((cell) => left.has(cell)));
+    const exact = widest(uniform(plain)) ?? narrowest(uniform(overlaps()));
+    const chosen = exact ?? (least([...plain, ...overlaps()], (one) => leftIn(one).length) as Candidate);
+    const taken = leftIn(chosen);
+    // The cell that fewest other patterns touch names the lines that a reader expects.
+    const typical = least(taken, ({ region }) => region.matched.size) as Cell;
+    const outcomes = typical.outcomes.map((outcome, index) =>
+      exact
+        ? outcome
+        : compromise(
+            taken.map((cell) => cell.outcomes[index] as Outcome),
+            chosen.paths,
+            report,
+          ),
+    );
+    rows.push({ ...chosen, outcomes });
+    for (const cell of taken) left.delete(cell);
+  }
+  return rows;
+}
+
+function least<T>(list: readonly T[], measure: (item: T) => number): T | undefined {
+  const sizes = list.map(measure);
+  return list[sizes.indexOf(sizes.reduce((a, b) => Math.min(a, b), Infinity))];
+}
+
+function newOverlaps(): (prefix: Candidate, other: Candidate) => Candidate {
+  const known = new Map<string, Candidate>();
+  return (prefix, other) => {
+    const key = `${prefix.paths.source}\n${other.paths.source}`;
+    const overlap = known.get(key) ?? {
+      paths: intersect(prefix.paths, other.paths),
+      cells: prefix.cells.filter(({ region }) => region.matched.has(other.paths.source)),
+    };
+    known.set(key, overlap);
+    return overlap;
+  };
+}
+
+/** Only a `path` that starts with a prefix can have it stripped. */
+function canCarry(paths: Language, outcomes: readonly Outcome[]): boolean {
+  const strip = outcomes.find(({ target }) => target?.strip)?.target?.strip;
+  if (strip === undefined) return true;
+  const { start, rest } = splitStart(paths);
+  const endsSegment = rest.length === 0 || rest[0]?.source === BELOW.source;
+  return 'path' in toRoutePattern(paths) && `${start}${endsSegment ? '/' : ''}`.startsWith(`${strip}/`);
+}
+
+function compromise(wanted: readonly Outcome[], paths: Language, report: Report): Outcome {
+  const targets = new Set(wanted.map(({ target }) => JSON.stringify(target)));
+  const access = targets.size === 1 && canCarry(paths, wanted) ? strictest(wanted) : denied([]);
+  const places = [...new Set(wanted.flatMap((one) => one.places))];
+  const outcome = {
+    ...access,
+    places,
+    target: access.requirement.kind === 'deny' ? undefined : wanted[0]?.target,
+  };
+  const losers = wanted.filter((one) => keyOf(one) !== keyOf(outcome));
+  if (losers.length > 0) {
+    const [place = 'import', ...others] = new Set([...losers, ...wanted].flatMap(({ places }) => places));
+    const rival = others.length > 0 ? others.slice(0, 3).join(', ') : 'another pattern';
+    const message = `no route can say where this overlaps with ${rival}. Write their routes by hand. Until then, the stricter rule holds.`;
+    report.problem({ place, message });
+  }
+  return outcome;
+}

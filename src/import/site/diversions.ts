@@ -1,0 +1,125 @@
+import { kindOf } from '../apache/include.js';
+import { barred } from '../access/settings.js';
+import type { Directive } from '../apache/syntax.js';
+import { ANYTHING, BELOW, type Language, literal, sequence, sequenceOf } from '../paths/language.js';
+import { readPcre } from '../paths/pcre.js';
+import { readPrefix } from '../paths/wildcard.js';
+import type { Report } from '../report.js';
+import type { Layer, Scope } from './layer.js';
+import { boundOf } from './section-patterns.js';
+
+const KEYS = /^(?:rewrite(?:rule|cond|base)|redirect(?:match|temp|permanent)?|fallbackresource)$/;
+const ABOUT_ORIGIN =
+  /^%\{(?:HTTPS|SERVER_PORT|SERVER_NAME|REQUEST_SCHEME|HTTP_HOST|HTTP:X-Forwarded-(?:Proto|SSL))\}$/i;
+const SAME_PATH = /^https?:\/\/[^/]+?(?:\/?%\{REQUEST_URI\}|\/?\$1)$/;
+const WHOLE_PATH = /^\^?(?:\/\??)?(?:\(\.\*\)|\.\*|\.\??)?\$?$/;
+
+/** Whether Apache, because of this, may answer a request with something else than what its path names. */
+export function isDiversion({ key }: Directive): boolean {
+  return KEYS.test(key);
+}
+
+/** The conditions of a rule cannot be tested, so it is taken to apply wherever its pattern matches. */
+export function readDiversions(directives: readonly Directive[], scope: Scope, report: Report): Layer[] {
+  const base = directives.findLast(({ key }) => key === 'rewritebase')?.args[0];
+  const folder =
+    base === undefined ? (scope.above ? undefined : scope.folder) : literal(base.replace(/\/$/, ''));
+  const layers: Layer[] = [];
+  let conditions: Directive[] = [];
+  for (const directive of directives) {
+    const { key, args, place } = directive;
+    if (key === 'rewritecond') {
+      conditions.push(directive);
+    } else if (key === 'rewriterule') {
+      if (isCanonicalRedirect(directive, conditions)) {
+        report.note({ place, message: 'this redirect to another scheme or host name is left out.' });
+      } else if (isWebSocketProxy(directive, conditions)) {
+        report.note({ place, message: "this is left out: a WebSocket goes to its route's upstream." });
+      } else layers.push(...readRewrite(directive, scope, folder));
+      conditions = [];
+    } else if (key === 'fallbackresource') {
+      if (args[0]?.toLowerCase() !== 'disabled') layers.push(detour(scope, place, args[0] ?? '', ANYTHING));
+    } else if (key !== 'rewritebase') {
+      layers.push(readRedirect(directive, scope));
+    }
+  }
+  return layers;
+}
+
+function isCanonicalRedirect(
+  { args: [pattern = '', target = '', flags = ''] }: Directive,
+  conditions: readonly Directive[],
+): boolean {
+  const aboutOrigin =
+    conditions.length > 0 && conditions.every(({ args }) => ABOUT_ORIGIN.test(args[0] ?? ''));
+  return (
+    aboutOrigin &&
+    WHOLE_PATH.test(pattern) &&
+    SAME_PATH.test(target) &&
+    !/\b(?:P|proxy|F|forbidden)\b/i.test(flags)
+  );
+}
+
+function isWebSocketProxy({ args }: Directive, conditions: readonly Directive[]): boolean {
+  const isAboutUpgrade = ({ args: [subject = '', test = ''] }: Directive): boolean =>
+    /^%\{HTTP:(?:Upgrade|Connection)\}$/i.test(subject) && !test.startsWith('!');
+  return conditions.length > 0 && conditions.every(isAboutUpgrade) && /^wss?:\/\//.test(args[1] ?? '');
+}
+
+function readRewrite({ args, place }: Directive, scope: Scope, folder: Language | undefined): Layer[] {
+  const [pattern = '', target = '', flags = ''] = args;
+  const has = (names: string): boolean => new RegExp(`[[,](?:${names})[\\],=]`, 'i').test(flags);
+  // Unlike other directives, this one takes a backslash before a space as part of the word.
+  const clear = args.length <= 3 && /^(?:\[.*\])?$/.test(flags) && !/\\$/.test(pattern);
+  const paths = clear ? pathsOf(pattern, has('NC|nocase'), scope) : BELOW;
+  const narrowed = { ...scope, within: [...scope.within, paths] };
+  if (!clear || has('F|forbidden|G|gone|R|redirect|P|proxy') || /^\w+:/.test(target)) {
+    const message =
+      'this RewriteRule refuses, redirects or proxies, which cannot be translated. Write a route for it, or remove it.';
+    return [{ ...narrowed, settings: barred({ place, message }) }];
+  }
+  return target === '-' ? [] : [detour(narrowed, place, target, folder ?? ANYTHING)];
+}
+
+function pathsOf(pattern: string, ignoreCase: boolean, { stage, mount, folder, above }: Scope): Language {
+  const language = pattern.startsWith('!') ? undefined : readPcre(pattern, ignoreCase);
+  if (!language || above) return BELOW;
+  if (folder) return sequence(folder, literal('/'), language);
+  // In other sections, the pattern is tested against a file's name.
+  return stage === 'directory' && !mount ? language : BELOW;
+}
+
+function detour(scope: Scope, place: string, target: string, folder: Language): Layer {
+  const path = target.replace(/\?.*/s, '');
+  const top = /^\/[^/$%]+(?=\/)/.exec(path)?.[0];
+  // As mod_rewrite does, take it for a file's name if it starts with a folder that exists.
+  if (path.includes('..') || (top !== undefined && !scope.folder && exists(top))) {
+    const message = 'this may lead outside the document root. Write a route for it, or remove it.';
+    return { ...scope, settings: barred({ place, message }) };
+  }
+  const pieces = path.split(/[$%](?:\d|\{.*\})/).map((piece) => literal(piece.replaceAll('\\', '')));
+  const written = sequenceOf(pieces.flatMap((piece, index) => (index === 0 ? [piece] : [ANYTHING, piece])));
+  const to = /^[/$%]/.test(path) ? written : sequence(folder, literal('/'), written);
+  return { ...scope, settings: { login: {}, problems: [] }, detour: { to, place } };
+}
+
+function exists(path: string): boolean {
+  try {
+    return kindOf(path) !== undefined;
+  } catch {
+    return true;
+  }
+}
+
+function readRedirect({ key, name, args, place }: Directive, scope: Scope): Layer {
+  const status = /^(?:\d{3}|permanent|temp|seeother|gone)$/i.test(args[0] ?? '') ? args[0] : undefined;
+  const refuses = /^(?:[45]|gone)/i.test(status ?? '');
+  const rest = args.slice(status === undefined ? 0 : 1);
+  // In a Location, the path may be left out.
+  const path = rest.length > (refuses ? 0 : 1) ? rest[0] : undefined;
+  const paths = path === undefined ? BELOW : key === 'redirectmatch' ? readPcre(path) : readPrefix(path);
+  const message = `htgate cannot answer as this ${name} does. Leave that to the app, and remove the line.`;
+  const settings =
+    refuses && paths ? { login: {}, barrier: place, problems: [] } : barred({ place, message });
+  return { ...scope, within: [...scope.within, paths ?? boundOf(path)], settings };
+}

@@ -1,0 +1,81 @@
+import { readdirSync, realpathSync } from 'node:fs';
+import { dirname, join, relative, sep } from 'node:path';
+import { errorCode, type Problem } from '../../problem.js';
+import { isAccessRule } from '../access/settings.js';
+import { kindOf } from '../apache/include.js';
+import { type Directive, faulty } from '../apache/syntax.js';
+import { isDiversion } from './diversions.js';
+
+const MAX_FOLDERS = 200_000;
+
+/** An .htaccess file in `folder`, or the reason why one cannot be ruled out. */
+export type Found = { readonly folder: string } & ({ readonly file: string } | { readonly problem: Problem });
+
+export function isInside(folder: string, path: string): boolean {
+  return relative(folder, path).split(sep)[0] !== '..';
+}
+
+/** Every file that Apache would read at or below `top`. One that is overlooked would leave its folder open. */
+export function findHtaccess(top: string, names: readonly string[]): Found[] {
+  const found: Found[] = [];
+  let count = 0;
+  function visit(folder: string, outer: readonly string[]): void {
+    const unknown = (message: string): void =>
+      void found.push({ folder, problem: { place: folder, message } });
+    try {
+      const real = realpathSync(folder);
+      if (outer.includes(real)) return unknown('this link leads back to a folder above it. Remove it.');
+      const entries = readdirSync(folder, { withFileTypes: true });
+      const name = names.find((wanted) => entries.some((entry) => entry.name === wanted));
+      if (name !== undefined) found.push({ folder, file: join(folder, name) });
+      for (const entry of entries) {
+        const path = join(folder, entry.name);
+        if (!entry.isDirectory() && !(entry.isSymbolicLink() && kindOf(path) === 'folder')) continue;
+        if (++count > MAX_FOLDERS)
+          return unknown('there are too many folders to search. Pass a smaller --root.');
+        visit(path, [...outer, real]);
+      }
+    } catch (error) {
+      const remedy = 'Import where the files are, or pass a copy as --root.';
+      unknown(
+        `this folder may hold .htaccess files, and cannot be read (${errorCode(error) ?? 'error'}). ${remedy}`,
+      );
+    }
+  }
+  visit(top, []);
+  return found;
+}
+
+/** The folders that hold this one, the root first. */
+export function foldersAbove(folder: string): string[] {
+  const parent = dirname(folder);
+  return parent === folder ? [] : [...foldersAbove(parent), parent];
+}
+
+/** Apache answers 500 for a folder whose .htaccess has more than its AllowOverride permits. */
+export function checkOverrides(
+  directives: readonly Directive[],
+  allowed: readonly string[],
+): readonly Directive[] {
+  const words = allowed.map((word) => word.toLowerCase());
+  if (words.includes('all')) return directives;
+  const flatten = (directive: Directive): Directive[] => [directive, ...directive.children.flatMap(flatten)];
+  const refused = directives.flatMap(flatten).find((directive) => {
+    const kind = overrideFor(directive);
+    return kind !== undefined && !words.includes(kind);
+  });
+  if (!refused) return directives;
+  return [
+    faulty({
+      place: refused.place,
+      message: `AllowOverride does not permit ${refused.name} here. Permit it, or remove it.`,
+    }),
+  ];
+}
+
+function overrideFor(directive: Directive): string | undefined {
+  const { key } = directive;
+  if (['order', 'allow', 'deny'].includes(key)) return 'limit';
+  if (isDiversion(directive)) return 'fileinfo';
+  return isAccessRule(directive) && !key.startsWith('<limit') ? 'authconfig' : undefined;
+}

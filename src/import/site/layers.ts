@@ -1,0 +1,187 @@
+import { basename } from 'node:path';
+import { barred, isAccessRule, readSettings, type SettingsContext } from '../access/settings.js';
+import { isHarmless } from '../apache/harmless.js';
+import { type Directive, faulty } from '../apache/syntax.js';
+import { after, ANYTHING, BELOW, includes, literal, sequence } from '../paths/language.js';
+import { readPcre } from '../paths/pcre.js';
+import { hasWildcard, readWildcard } from '../paths/wildcard.js';
+import { isDiversion, readDiversions } from './diversions.js';
+import { bearsOn, findFolderSections, type FolderContext, type Section } from './folders.js';
+import type { Layer, Scope } from './layer.js';
+import { ALIAS_KEYS, type FolderMount, type Mount, PROXY_KEYS } from './mounts.js';
+import { boundOf, filesIn, hasStem, readFileNames, readLocation, regexOf } from './section-patterns.js';
+
+const UNREADABLE =
+  'this pattern has no equal in RE2 syntax. Write it without look-around or back-references.';
+/** Read elsewhere, as they say how a site is laid out. */
+const SERVER_KEYS =
+  /^(?:<(?:directory|location|proxy|files)(?:match)?|documentroot|servername|serveralias|accessfilename|traceenable|remoteip\w+)$/;
+const EXPLANATIONS = new Map([
+  [
+    'options',
+    'MultiViews serves files under names that a <Files> route would miss. Turn it off, in the app too.',
+  ],
+  [
+    'requestheader',
+    'the app may trust this header. Import without this line, then set `request_headers` or `identity_headers`.',
+  ],
+  ['directoryindex', 'an index in another folder cannot be translated. Name a file.'],
+]);
+
+type Context = SettingsContext & FolderContext;
+
+/** Everything in a site's config that bears on access, each stage in the order in which Apache merges it. */
+export function findLayers(
+  directives: readonly Directive[],
+  mounts: readonly Mount[],
+  context: Context,
+): { layers: Layer[]; indexNames: string[] } {
+  const sections: Section[] = [
+    { scope: { stage: 'directory', within: [BELOW] }, directives: forServer(directives) },
+    ...mounts.flatMap((mount) => {
+      if (mount.kind === 'folder') return folderSections(mount, directives, mounts, context);
+      return mount.kind === 'proxy' ? proxySections(mount, directives) : [];
+    }),
+    ...directives.filter(({ key }) => key === '<location' || key === '<locationmatch').map(locationSection),
+  ];
+  const all = sections.flatMap((section) => section.directives);
+  const negotiable = all.some(
+    (one) => isFiles(one) && !isHarmless(one) && hasStem(readFileNames(one) ?? ANYTHING),
+  );
+  const indexes = all.filter(({ key }) => key === 'directoryindex').flatMap(({ args }) => args);
+  const stated = directives.some(({ key }) => key === 'directoryindex');
+  return {
+    layers: sections.flatMap((section) => layersOf(section, negotiable, context)),
+    indexNames: [...new Set([...indexes, ...(stated ? [] : ['index.html', 'index.php'])])].filter(
+      (name) => !/^disabled$|\//i.test(name),
+    ),
+  };
+}
+
+function forServer(directives: readonly Directive[]): Directive[] {
+  return directives
+    .filter(({ key }) => !SERVER_KEYS.test(key) && !PROXY_KEYS.includes(key) && !ALIAS_KEYS.includes(key))
+    .map((directive) => {
+      const message = `Apache takes ${directive.name} only in a section or an .htaccess file. Move it into one.`;
+      return isAccessRule(directive) ? faulty({ place: directive.place, message }) : directive;
+    });
+}
+
+function folderSections(
+  mount: Mount & FolderMount,
+  directives: readonly Directive[],
+  mounts: readonly Mount[],
+  context: Context,
+): Section[] {
+  const isForAlias = (section: Directive): boolean =>
+    mounts.some(
+      (other) => other.kind === 'folder' && other.folder !== undefined && bearsOn(section, other.folder),
+    );
+  const unplaced = directives
+    .filter((one) => mount.folder === undefined && /^<directory(?:match)?$/.test(one.key))
+    .filter((section) => section.args.join() !== '/' && !isHarmless(section) && !isForAlias(section))
+    .map(({ place }) =>
+      faulty({
+        place,
+        message: 'there is no DocumentRoot to tell which paths this is for. Pass it as --root.',
+      }),
+    );
+  const folder = literal(mount.url);
+  const scope: Scope = { stage: 'directory', mount, folder, within: [sequence(folder, BELOW)] };
+  return [
+    { scope, directives: [...unplaced, ...directives.filter(isFiles)] },
+    ...findFolderSections(mount, directives, context),
+  ];
+}
+
+/** Apache tests these against the URL that a request is sent to. */
+function proxySections(
+  mount: Extract<Mount, { kind: 'proxy' }>,
+  directives: readonly Directive[],
+): Section[] {
+  return directives
+    .filter(({ key }) => key === '<proxy' || key === '<proxymatch')
+    .map((section): Section => {
+      const regex = regexOf(section);
+      const url = (section.args[0] ?? '').replace(/^proxy:/i, '');
+      const plain = hasWildcard(url) ? readWildcard(url, true) : sequence(literal(url), ANYTHING);
+      const urls = regex === undefined ? plain : readPcre(regex);
+      const within = urls ? sequence(literal(mount.url), after(urls, mount.remote)) : mount.paths;
+      return {
+        scope: { stage: 'directory', mount, within: [within] },
+        directives: urls ? section.children : unreadable(section),
+      };
+    });
+}
+
+function locationSection(section: Directive): Section {
+  const paths = readLocation(section);
+  const scope: Scope = {
+    stage: 'location',
+    within: [paths?.within ?? boundOf(regexOf(section))],
+    except: paths?.except,
+  };
+  return {
+    scope,
+    directives: paths ? section.children.filter(({ key }) => !PROXY_KEYS.includes(key)) : unreadable(section),
+  };
+}
+
+function unreadable(section: Directive): readonly Directive[] {
+  return isHarmless(section) ? section.children : [faulty({ place: section.place, message: UNREADABLE })];
+}
+
+function isFiles({ key }: Directive): boolean {
+  return key === '<files' || key === '<filesmatch';
+}
+
+/** `negotiable`: some Files section guards a file that MultiViews would serve under another name. */
+function layersOf({ scope, directives, doubtful }: Section, negotiable: boolean, context: Context): Layer[] {
+  const { folder, mount } = scope;
+  const nested = folder && mount?.kind === 'folder' ? directives.filter(isFiles) : [];
+  const own = directives.filter(
+    (one) =>
+      !nested.includes(one) &&
+      !isDiversion(one) &&
+      !isReadElsewhere(one) &&
+      (one.key !== 'options' || negotiable),
+  );
+  const settings = readSettings(own.map(explain), context);
+  const message =
+    'whether this applies depends on the files on disk, so it only restricts. Use <Directory> or <Location> to open.';
+  const layer: Layer = {
+    ...scope,
+    settings,
+    ...(doubtful !== undefined && { doubt: { place: doubtful, message } }),
+  };
+  const files = nested.flatMap((section) => {
+    const names = readFileNames(section);
+    if (!names && !isHarmless(section))
+      return [{ ...scope, settings: barred({ place: section.place, message: UNREADABLE }) }];
+    if (!names || !folder || mount?.kind !== 'folder') return [];
+    const { within, surely } = filesIn(folder, names, mount.scripts);
+    const scopes: Scope[] = [{ stage: 'files', mount, within: [within], surely }];
+    // An alias may be for a single file, whose name is then not in the path.
+    if (mount.url !== '' && surely && includes(names, basename(mount.folder ?? '')))
+      scopes.push({ stage: 'files', mount, within: [mount.paths], surely: literal('') });
+    return scopes.flatMap((one) =>
+      layersOf({ scope: one, directives: section.children }, negotiable, context),
+    );
+  });
+  return [
+    ...(own.every(isHarmless) && files.length === 0 ? [] : [layer]),
+    ...readDiversions(directives.filter(isDiversion), scope, context.report),
+    ...files,
+  ];
+}
+
+/** Says more than "cannot be translated" where there is more to say. */
+function explain(directive: Directive): Directive {
+  const message = isHarmless(directive) ? undefined : EXPLANATIONS.get(directive.key);
+  return message === undefined ? directive : faulty({ place: directive.place, message });
+}
+
+function isReadElsewhere({ key, args }: Directive): boolean {
+  if (key === 'directoryindex') return !args.some((name) => name.includes('/'));
+  return key === 'allowoverride' || key === 'proxypreservehost';
+}

@@ -1,0 +1,138 @@
+import { resolve } from 'node:path';
+import type { Problem } from '../../problem.js';
+import type { Directive } from '../apache/syntax.js';
+import { BELOW, type Language } from '../paths/language.js';
+import { readPcre } from '../paths/pcre.js';
+import { readPrefix } from '../paths/wildcard.js';
+import type { Report } from '../report.js';
+import { readProxyTarget, type Target } from './proxy-target.js';
+import { readLocation } from './section-patterns.js';
+import type { Site } from './virtual-hosts.js';
+
+/** Where Apache sends some paths. */
+export type Mount = { readonly paths: Language } & (
+  | FolderMount
+  | {
+      readonly kind: 'proxy';
+      readonly url: string;
+      readonly remote: string;
+      readonly target: Target;
+      readonly place: string;
+    }
+  /** `ProxyPass … !` */
+  | { readonly kind: 'unproxied' }
+  /** `local`: it comes from an alias, which `ProxyPass … !` does not pass over. */
+  | { readonly kind: 'untranslated'; readonly local: boolean; readonly problem: Problem }
+);
+
+export interface FolderMount {
+  readonly kind: 'folder';
+  /** Without a last slash, so '' for the document root. */
+  readonly url: string;
+  /** Undefined if the config names no document root. */
+  readonly folder: string | undefined;
+  /** From ScriptAlias: any name in it may be a program that takes path info. */
+  readonly scripts: boolean;
+}
+
+export interface MountContext {
+  readonly report: Report;
+  readonly serverRoot: string;
+  readonly documentRoot: string | undefined;
+}
+
+export const PROXY_KEYS = ['proxypass', 'proxypassmatch'];
+export const ALIAS_KEYS = ['alias', 'scriptalias', 'aliasmatch', 'scriptaliasmatch'];
+
+/** In the order in which Apache tries them. */
+export function findMounts({ inherited, own }: Site, context: MountContext): Mount[] {
+  const directives = [...inherited, ...own];
+  const proxied = (directive: Directive, path: string, args: readonly string[], paths?: Language): Mount =>
+    readProxyPass(directive, path, args, paths, directives, context.report);
+  const inLocations = directives
+    .filter(({ key }) => key === '<location' || key === '<locationmatch')
+    .flatMap((section) =>
+      section.children
+        .filter(({ key }) => PROXY_KEYS.includes(key))
+        .map((directive) => {
+          const location = readLocation(section);
+          const path = section.args[0] ?? '';
+          const plain = location?.within.source === readPrefix(path).source && directive.key === 'proxypass';
+          const unclear = !location || location.except;
+          return proxied(
+            directive,
+            path,
+            unclear ? [] : directive.args,
+            plain ? undefined : (location?.within ?? BELOW),
+          );
+        }),
+    );
+  const inServer = directives
+    .filter(({ key }) => PROXY_KEYS.includes(key))
+    .map((directive) => {
+      const [path = '', ...args] = directive.args;
+      if (directive.key === 'proxypass') return proxied(directive, path, args);
+      const paths = readPcre(path);
+      return proxied(directive, path, paths ? args : [], paths ?? BELOW);
+    });
+  const aliases = [...own, ...inherited].filter(({ key }) => ALIAS_KEYS.includes(key));
+  return [
+    ...inLocations.reverse(),
+    ...inServer,
+    ...aliases.map((alias) => readAlias(alias, context.serverRoot)),
+    { kind: 'folder', paths: BELOW, url: '', folder: context.documentRoot, scripts: false },
+  ];
+}
+
+/** The one that serves the paths that `matches` tells of. */
+export function pickMount(mounts: readonly Mount[], matches: (paths: Language) => boolean): Mount {
+  const found = mounts.filter(({ paths }) => matches(paths));
+  const first = found[0] as Mount;
+  const isLocal = (mount: Mount): boolean =>
+    mount.kind === 'folder' || (mount.kind === 'untranslated' && mount.local);
+  return first.kind === 'unproxied' ? (found.find(isLocal) as Mount) : first;
+}
+
+/** `pattern` is given if the paths are not a plain prefix. */
+function readProxyPass(
+  { place }: Directive,
+  path: string,
+  args: readonly string[],
+  pattern: Language | undefined,
+  directives: readonly Directive[],
+  report: Report,
+): Mount {
+  const paths = pattern ?? readPrefix(path);
+  const untranslated = (message: string): Mount => ({
+    kind: 'untranslated',
+    paths,
+    local: false,
+    problem: { place, message },
+  });
+  if (args[0] === '!') return { kind: 'unproxied', paths };
+  if (pattern) return untranslated('a ProxyPass by pattern cannot be translated. Write its route by hand.');
+  const target = readProxyTarget({ place, path, args }, directives, report);
+  if (typeof target === 'string') return untranslated(target);
+  return { kind: 'proxy', paths, place, target, url: trimSlashes(path), remote: trimSlashes(args[0] ?? '') };
+}
+
+function readAlias({ key, name, args, place }: Directive, serverRoot: string): Mount {
+  const [path = '', folder = ''] = args;
+  const byPattern = key.endsWith('match');
+  const paths = byPattern ? (readPcre(path) ?? BELOW) : readPrefix(path.replace(/\/+/g, '/'));
+  if (byPattern || args.length !== 2 || (path.endsWith('/') && !folder.endsWith('/'))) {
+    const message = `this ${name} does not map a path to a folder one to one. Write its route by hand.`;
+    return { kind: 'untranslated', paths, local: true, problem: { place, message } };
+  }
+  return {
+    kind: 'folder',
+    paths,
+    url: trimSlashes(path),
+    folder: resolve(serverRoot, folder),
+    scripts: key !== 'alias',
+  };
+}
+
+function trimSlashes(text: string): string {
+  return text.replace(/(?<!\/)\/+$/, '');
+}

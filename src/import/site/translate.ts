@@ -1,0 +1,100 @@
+import { resolve } from 'node:path';
+import { denied } from '../access/access.js';
+import { OTHER_METHODS } from '../access/methods.js';
+import type { Directive } from '../apache/syntax.js';
+import { splitStart } from '../paths/intersect.js';
+import { ANYTHING, BELOW, type Language, literal, oneOf, sequence } from '../paths/language.js';
+import { findRegions } from '../paths/regions.js';
+import { cover } from './cover.js';
+import type { FolderContext } from './folders.js';
+import { findLayers } from './layers.js';
+import { findMounts } from './mounts.js';
+import { Outcomes } from './outcomes.js';
+import { type ImportedRoute, toRoutes } from './routes.js';
+import type { Site } from './virtual-hosts.js';
+
+export interface SiteContext extends Omit<FolderContext, 'documentRoot'> {
+  readonly serverRoot: string | undefined;
+  /** Named in messages about the whole config. */
+  readonly place: string;
+}
+
+/** A route for "ends in a slash" would guard every path, as htgate also reads each with a last slash. */
+const NO_LAST_SLASH = sequence(ANYTHING, oneOf('/', true));
+
+export function documentRootOf({ inherited, own }: Site, serverRoot = '/'): string | undefined {
+  const written = [...inherited, ...own].findLast(({ key }) => key === 'documentroot')?.args[0];
+  return written === undefined ? undefined : resolve(serverRoot, written);
+}
+
+/** Routes for every path of a site. */
+export function translateSite(site: Site, context: SiteContext): ImportedRoute[] {
+  const { report, serverRoot } = context;
+  const { hosts } = site;
+  const directives = [...site.inherited, ...site.own];
+  const documentRoot = documentRootOf(site, serverRoot) ?? context.root;
+  const mounts = findMounts(site, { report, documentRoot, serverRoot: serverRoot ?? '/' });
+  const named = new Set<string>();
+  const { layers, indexNames } = findLayers(directives, mounts, { ...context, documentRoot, methods: named });
+  const deny = (place: string, methods?: string[]): ImportedRoute => ({
+    ...denied([place]),
+    paths: BELOW,
+    hosts,
+    methods,
+    target: undefined,
+  });
+
+  const stated = [
+    ...layers.flatMap(({ within, except, surely }) => [...within, except ?? [], surely ?? []].flat()),
+    ...mounts.map(({ paths }) => paths),
+  ];
+  const patterns = [
+    ...new Map(
+      [BELOW, ...stated, ...stated.flatMap((paths) => folderOfIndex(paths, indexNames))].map((paths) => [
+        paths.source,
+        paths,
+      ]),
+    ).values(),
+  ];
+  const regions = findRegions(
+    [...patterns, NO_LAST_SLASH, ...layers.flatMap(({ detour }) => detour?.to ?? [])],
+    indexNames,
+  );
+  if (!regions) {
+    const message =
+      'its patterns overlap in too many ways. Join or remove some. Until then, the site is denied.';
+    const place = site.own[0]?.place ?? context.place;
+    report.problem({ place, message });
+    return [deny(place)];
+  }
+
+  const addressDiffers = usesRemoteIp(directives, context);
+  const outcomes = new Outcomes(regions, layers, mounts, { report, serverRoot, addressDiffers });
+  const methods = [...named, OTHER_METHODS];
+  const cells = regions.map((region) => ({
+    region,
+    outcomes: methods.map((method) => outcomes.at(region, method)),
+  }));
+  const trace = directives.findLast(({ key }) => key === 'traceenable');
+  return [
+    ...(trace && /^off$/i.test(trace.args.join()) ? [deny(trace.place, ['TRACE'])] : []),
+    ...toRoutes(cover(cells, patterns, [NO_LAST_SLASH], report), methods, hosts),
+  ];
+}
+
+/** A rule for /a/index.php is one for /a/ too. */
+function folderOfIndex(paths: Language, indexNames: readonly string[]): Language[] {
+  const { start } = splitStart(paths);
+  const folder = start.slice(0, start.lastIndexOf('/') + 1);
+  return start !== folder && indexNames.some((name) => (folder + name).startsWith(start))
+    ? [literal(folder)]
+    : [];
+}
+
+function usesRemoteIp(directives: readonly Directive[], { report }: SiteContext): boolean {
+  const found = directives.find(({ key }) => key === 'remoteipheader' || key === 'remoteipproxyprotocol');
+  const message =
+    'mod_remoteip is not translated. Import without this line, then set `trusted_proxies`. Until then, rules about addresses count against every request.';
+  if (found) report.problem({ place: found.place, message });
+  return found !== undefined;
+}

@@ -1,0 +1,119 @@
+import { compileHost, hostMatches } from '../../policy/host.js';
+import { HtgateError } from '../../problem.js';
+import { type Directive, faulty } from '../apache/syntax.js';
+import { includes } from '../paths/language.js';
+import { readWildcard } from '../paths/wildcard.js';
+import type { Report } from '../report.js';
+
+/** The main server, or a virtual host with what it inherits. */
+export interface Site {
+  /** Undefined for the site that gets every other name. */
+  readonly hosts: readonly string[] | undefined;
+  readonly inherited: readonly Directive[];
+  readonly own: readonly Directive[];
+}
+
+const UNCLEAR_NAME =
+  'this name, or an earlier one, has a wildcard other than a first "*.". List the names. Until then, they are denied.';
+
+/** The sites of one port, in the order in which Apache tries their names. */
+export function findSites(
+  directives: readonly Directive[],
+  port: string | undefined,
+  report: Report,
+): Site[] {
+  const inherited = directives.filter(({ key }) => key !== '<virtualhost');
+  const chosen = chooseHosts(
+    directives.filter(({ key }) => key === '<virtualhost'),
+    port,
+    report,
+  );
+  const [first] = chosen;
+  for (const { key, args, place } of [...inherited, ...chosen]) {
+    const bound =
+      ['listen', '<virtualhost'].includes(key) && !/^(?:\*|\d+)$/.test(splitAddress(args[0] ?? '*').address);
+    if (bound)
+      report.note({ place, message: 'this is for one address, and htgate takes all. Set `listen`.' });
+  }
+  if (!first) return [{ hosts: undefined, inherited, own: [] }];
+
+  const sites: Site[] = [];
+  /** Patterns that `host` cannot express. A name that one of them may take must not reach a later site. */
+  const unclear: string[] = [];
+  let fallback: Directive | undefined = first;
+  for (const host of chosen) {
+    const message = 'this virtual host has an address of its own. Import it by itself.';
+    const own = shareAddress(host, first) ? host.children : [faulty({ place: host.place, message })];
+    const hosts: string[] = [];
+    for (const { name, place } of namesOf(host, inherited)) {
+      const compiled = compileHost(name);
+      if (compiled.ok && !unclear.some((pattern) => mayTake(pattern, compiled.value)))
+        hosts.push(compiled.value);
+      else if (name === '*' && unclear.length === 0) return [...sites, { hosts: undefined, inherited, own }];
+      else {
+        report.problem({ place, message: UNCLEAR_NAME });
+        unclear.push(name.toLowerCase());
+        fallback = undefined;
+      }
+    }
+    if (hosts.length > 0) sites.push({ hosts: [...new Set(hosts)], inherited, own });
+  }
+  if (!fallback) return sites;
+  return [...withoutDefault(sites, fallback), { hosts: undefined, inherited, own: fallback.children }];
+}
+
+/** The first site also gets every unknown name, so it needs routes by name only if a later site would take one. */
+function withoutDefault(sites: readonly Site[], fallback: Directive): readonly Site[] {
+  const [first, ...others] = sites;
+  if (first?.own !== fallback.children) return sites;
+  const later = others.flatMap(({ hosts = [] }) => hosts);
+  const clash = first.hosts?.some((name) =>
+    later.some((other) => hostMatches(other, name) || hostMatches(name, other)),
+  );
+  return clash ? sites : others;
+}
+
+function mayTake(pattern: string, host: string): boolean {
+  const language = readWildcard(pattern);
+  return !language || host.startsWith('*') || includes(language, host);
+}
+
+function namesOf(
+  { children }: Directive,
+  inherited: readonly Directive[],
+): { name: string; place: string }[] {
+  const serverName = [...inherited, ...children].findLast(({ key }) => key === 'servername');
+  return [
+    ...(serverName ? [serverName] : []),
+    ...children.filter(({ key }) => key === 'serveralias'),
+  ].flatMap(({ args, place }) => args.map((name) => ({ name: name.replace(/^\w+:\/\/|:\d+$/g, ''), place })));
+}
+
+/** htgate has one listener, and the same name often has different rules on ports 80 and 443. */
+function chooseHosts(hosts: readonly Directive[], wanted: string | undefined, report: Report): Directive[] {
+  const portsOf = ({ args }: Directive): string[] => args.map((arg) => splitAddress(arg).port);
+  const ports = hosts.flatMap(portsOf);
+  const port = wanted ?? (ports.includes('443') ? '443' : ports[0]) ?? '*';
+  const chosen = hosts.filter((host) => portsOf(host).includes(ports.includes(port) ? port : '*'));
+  if (hosts.length > 0 && chosen.length === 0) {
+    const message = `no virtual host has port ${port}. Choose from: ${[...new Set(ports)].join(', ')}.`;
+    throw new HtgateError('bad-usage', { place: '--port', message });
+  }
+  for (const { place } of hosts.filter((host) => !chosen.includes(host)))
+    report.note({
+      place,
+      message: `left out, as it is not for port ${port}. Pass --port to import another.`,
+    });
+  return chosen;
+}
+
+function splitAddress(text: string): { address: string; port: string } {
+  const [, address = text, port = '*'] = /^(.*):(\d+|\*)$/.exec(text) ?? [];
+  return { address: /^(?:_default_|0\.0\.0\.0|\[::\])$/i.test(address) ? '*' : address, port };
+}
+
+function shareAddress(a: Directive, b: Directive): boolean {
+  return a.args.some((one) =>
+    b.args.some((other) => splitAddress(one).address === splitAddress(other).address),
+  );
+}
