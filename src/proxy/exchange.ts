@@ -75,21 +75,10 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   /** Calls `onArrival` with the status once the upstream has answered. Faults are answered here. */
   send(onArrival: (status: number) => void): void {
-    const request = this.#request;
-    if (hasBody(request)) {
-      const limit = this.passage.route.maxBody ?? Infinity;
-      const length = request.headers['content-length'];
-      if (Number(length) > limit) {
-        this.#fail('body-too-large');
-        return;
-      }
-      if (length !== undefined) this.#options.headers.push('Content-Length', length);
-      this.#options.body = bodyOf(request, limit, () => this.#fail('body-too-large'));
-      if (expectsContinue(request)) this.#response.writeContinue();
-    }
     this.#onArrival = onArrival;
     this.#response.on('close', () => this.destroy());
-    this.#dispatch(this.#pool.take());
+    if (hasBody(this.#request)) this.#sendWithBody();
+    else this.#dispatch(this.#pool.take());
   }
 
   /** Passes the upstream's head on to the client. The body follows as it comes. */
@@ -138,6 +127,12 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   onComplete(trailers: readonly (string | Buffer)[] | null): void {
     if (!this.#connection) return;
+    // undici takes a reset for the end of a body of unknown length. Only an unread upload excuses one.
+    const reset = this.#connection.wire?.socket.errored;
+    if (reset && !this.#options.body) {
+      this.#fail('upstream-failed', causeOf(reset));
+      return;
+    }
     this.#relay?.end(trailers?.length ? buildTrailers(trailers as Buffer[], this.rules) : undefined);
     this.#pool.giveBack(this.#connection);
     this.#connection = undefined;
@@ -167,6 +162,24 @@ export class Exchange implements Dispatcher.DispatchHandler {
     }
     this.destroy();
     this.#dispatch(this.#pool.open());
+  }
+
+  #sendWithBody(): void {
+    const request = this.#request;
+    const limit = this.passage.route.maxBody ?? Infinity;
+    const length = request.headers['content-length'];
+    if (Number(length) > limit) {
+      this.#fail('body-too-large');
+      return;
+    }
+    if (length !== undefined) this.#options.headers.push('Content-Length', length);
+    this.#options.body = bodyOf(request, limit, {
+      onStart: () => {
+        if (request.socket.writable) this.#dispatch(this.#pool.take());
+      },
+      onTooLarge: () => this.#fail('body-too-large'),
+    });
+    if (expectsContinue(request)) this.#response.writeContinue();
   }
 
   #dispatch(connection: Connection): void {

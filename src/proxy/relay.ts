@@ -1,5 +1,11 @@
 import type { ServerResponse } from 'node:http';
 
+/**
+ * How much may wait for the client before the upstream is paused. undici takes in another read of 64 KiB at
+ * each resume, so with less than that between pauses a body of small chunks would pile up behind a slow client.
+ */
+const BACKLOG_BYTES = 128 * 1024;
+
 /** Writes an upstream's response body to the client, at the client's pace. */
 export class Relay {
   readonly #response: ServerResponse;
@@ -22,11 +28,9 @@ export class Relay {
     const whole = !this.#started && chunk.length === this.#length;
     this.#started = true;
     if (whole) response.end(chunk);
-    else if (!response.write(chunk)) {
-      response.once('drain', this.#resume);
-      return false;
-    }
-    return true;
+    if (whole || response.write(chunk) || response.writableLength < BACKLOG_BYTES) return true;
+    response.off('drain', this.#resume).once('drain', this.#resume);
+    return false;
   }
 
   end(trailers: [string, string][] | undefined): void {

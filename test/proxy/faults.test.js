@@ -63,6 +63,11 @@ t.test('a fault in mid-body can never be taken for the end', async (t) => {
     ['a short body', `${head('HTTP/1.1 200 OK', 'Content-Length: 9')}part`, ({ socket }) => socket.end()],
     ['no last chunk', `${CHUNKED}4\r\npart\r\n`, ({ socket }) => socket.end()],
     ['a reset', `${CHUNKED}4\r\npart\r\n`, ({ socket }) => socket.resetAndDestroy()],
+    [
+      'a reset where a close would end it',
+      `${head('HTTP/1.0 200 OK')}part`,
+      ({ socket }) => socket.resetAndDestroy(),
+    ],
     ['a bad chunk', `${CHUNKED}4\r\npart\r\n`, (wire) => wire.write('zz\r\n')],
   ]) {
     const upstream = await startWireUpstream(t, (wire) => wire.write(start));
@@ -131,6 +136,18 @@ t.test('the timeout counts neither a slow upload nor a pause in the response', a
   const client = dial(t, url, requestHead('PUT / HTTP/1.0', 'Content-Length: 8'));
   for (let sent = 0; sent < 8; sent++) await pause(300, client.write('x'));
   t.match(await client.closed, /^HTTP\/1.1 200 .*\r\nab$/s);
+});
+
+t.test('a body that is slow to begin does not find its connection closed as idle', async (t) => {
+  const upstream = await startWireUpstream(t, (wire) => wire.write(OK));
+  const { url, send } = await startListener(t, { upstream: upstream.url });
+  await send('/');
+  const client = dial(t, url, requestHead('PUT /', 'Content-Length: 1', 'Expect: 100-continue'));
+  await client.sees('100 Continue');
+  upstream.wires[0].socket.end();
+  await noConnectionsTo(upstream.server);
+  client.write('x');
+  t.match(await client.closed, /HTTP\/1.1 200 /);
 });
 
 t.test('a client that leaves before the response cancels the upstream’s request', async (t) => {

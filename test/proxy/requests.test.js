@@ -43,6 +43,13 @@ t.test('a body passes byte for byte, whatever its type and framing', async (t) =
   }
 });
 
+t.test('an empty chunked body passes as an empty body', async (t) => {
+  const { url, upstream } = await startGateway(t);
+  const text = await sendRaw(url, `${requestHead('POST /', 'Transfer-Encoding: chunked')}0\r\n\r\n`);
+  t.match(text, /^HTTP\/1.1 200 /);
+  t.equal(upstream.seen[0].headers['content-length'], '0');
+});
+
 t.test('the target passes unchanged', async (t) => {
   const { wires, url: upstream } = await startWireUpstream(t, (wire) => wire.socket.end(OK));
   const { url } = await startGateway(t, { config: { upstream } });
