@@ -36,9 +36,9 @@ export function openTunnel(
   upstream.on('error', () => upstream.destroy());
   follow(client, upstream);
   follow(upstream, client);
-  response.writeHead(101, text, [...headers, 'Connection', 'Upgrade', 'Upgrade', 'websocket']).end(() => {
-    client.pipe(upstream).pipe(client);
-  });
+  // Not end()'s callback, which newer Node runs before `holdEarlyBytes` has let go of the socket.
+  response.once('finish', () => client.pipe(upstream).pipe(client));
+  response.writeHead(101, text, [...headers, 'Connection', 'Upgrade', 'Upgrade', 'websocket']).end();
 }
 
 /** After an orderly end the other side may finish sending, for a while. After any other it goes at once. */
