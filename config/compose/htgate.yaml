@@ -1,0 +1,16 @@
+# The config of docker-compose.yml. An edit holds within two seconds, with no restart.
+
+listen: 8080
+upstream: http://app:80
+
+realms:
+  staff:
+    title: Staff only
+    # In the `accounts` volume. They start empty, so nobody gets in until a user is added.
+    htpasswd: /var/lib/htgate/users.htpasswd
+    htgroup: /var/lib/htgate/users.htgroup
+
+routes:
+  - path: /admin/**
+    require: { groups: admins }
+  - path: /**

@@ -1,0 +1,215 @@
+import { once } from 'node:events';
+import t from 'tap';
+import { WebSocket, WebSocketServer } from 'ws';
+import { parse } from 'yaml';
+import { basic, send, sendRaw } from '#rig/client';
+import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { example, startCaddy, startNginx } from '#rig/fronts';
+import { startGateway } from '#rig/gateway';
+import { until } from '#rig/until';
+
+const SHIPPED = parse(example('front/htgate.yaml', { 'listen: 9091': 'listen: 0' }));
+const SITE = 'app.example.com';
+
+const RICHER = {
+  routes: [
+    { path: '/office/**', require: { ip: '127.0.0.7' } },
+    { path: '/local/**', require: { ip: '127.0.0.1' } },
+    { path: '/outside/**', require: { not: { ip: '127.0.0.7' } } },
+    { path: '/open/**', host: 'other.example.com', require: 'public' },
+    { path: '/api/**', preflight: true },
+    { path: '/docs/**', methods: 'GET', require: 'public' },
+    { path: '/raw/**', authorization: 'pass' },
+    ...SHIPPED.routes,
+  ],
+};
+
+function withSession(session) {
+  return { realms: { staff: { ...SHIPPED.realms.staff, session } } };
+}
+
+/** `send` comes from a client's address, which is not the front's. */
+function seenFrom(gateway, url) {
+  const host = `${SITE}:${new URL(url).port}`;
+  const sendAsClient = (target, { headers, ...options } = {}) =>
+    send(url, target, { from: '127.0.0.2', ...options, headers: { host, ...headers } });
+  return { ...gateway, url, host, send: sendAsClient, last: () => gateway.upstream.seen.at(-1) };
+}
+
+async function startBehind(t, startFront, keys = {}, app = undefined) {
+  const config = { ...SHIPPED, listen: undefined, upstream: undefined, ...keys };
+  const gateway = await startGateway(t, { config, app });
+  return seenFrom(gateway, (await startFront(t, gateway)).url);
+}
+
+async function startProxyMode(t, keys = {}) {
+  const gateway = await startGateway(t, { config: { ...SHIPPED, ...keys } });
+  return seenFrom(gateway, gateway.url);
+}
+
+async function outcomeOf(site, target, options) {
+  const before = site.upstream.seen.length;
+  const { status, headers } = await site.send(target, options);
+  const forwarded = site.upstream.seen.slice(before).map(({ method, headers }) => ({
+    method,
+    user: headers['x-forwarded-user'] ?? '',
+    groups: headers['x-forwarded-groups'] ?? '',
+    authorization: headers.authorization,
+    cookie: headers.cookie,
+  }));
+  return { status, challenge: headers['www-authenticate'], retry: 'retry-after' in headers, forwarded };
+}
+
+/** Gives the statuses that came up, so that a caller can see that the cases were worth comparing. */
+async function compare(t, front, proxy, cases) {
+  const statuses = new Set();
+  for (const [target, options] of cases) {
+    const expected = await outcomeOf(proxy, target, options);
+    t.strictSame(await outcomeOf(front, target, options), expected, `${target} ${JSON.stringify(options)}`);
+    statuses.add(expected.status);
+  }
+  return [...statuses].sort();
+}
+
+const LOGINS = [{}, ALICE, BOB, { login: 'alice:wrong' }, { login: 'nobody:wrong' }];
+const PATHS = [
+  ...['/', '/healthz', '/healthz?a=b', '/healthz/', '/admin', '/admin/x?y=/healthz', '/ADMIN/x', '//admin/x'],
+  ...['/%61dmin/x', '/%2561dmin/x', '/admin;a=b/x', '/admin%2Fx', '/a%2Fb', '/admin./x', '/caf%E9', '/..foo'],
+  ...['/healthz/../admin/x', '/admin/../healthz', '/admin/%2e%2e/healthz', '/x/..;/admin', '/a%0Ab'],
+  ...['/.htgate/nothing', '/.HTGATE/health', '//.htgate/health', '/x/../.htgate/health', '/nginx', '/check'],
+];
+
+const PREFLIGHT = { origin: 'https://other.example.com', 'access-control-request-method': 'PUT' };
+const WITH_HEADERS = [
+  ['/office/x', { from: '127.0.0.7' }],
+  ['/office/x', { headers: { 'x-forwarded-for': '127.0.0.7', 'x-real-ip': '127.0.0.7' } }],
+  ['/local/x', {}],
+  ['/outside/x', {}],
+  ['/outside/x', { from: '127.0.0.7', headers: { 'x-forwarded-for': '127.0.0.2' } }],
+  ['/outside/x', { from: '127.0.0.7', headers: { connection: 'x-forwarded-for' } }],
+  ['/open/x', { headers: { 'x-forwarded-host': 'other.example.com' } }],
+  ['/admin/x', { headers: { 'x-forwarded-uri': '/healthz', 'x-forwarded-method': 'GET' } }],
+  ['/docs/x', { method: 'DELETE', headers: { 'x-forwarded-method': 'GET' } }],
+  ['/docs/x', { headers: { 'x-http-method-override': 'DELETE' } }],
+  ['/docs/x', { headers: { authorization: 'Bearer abc', cookie: 'a=1; htgate.staff=x; b={env.HOME}' } }],
+  ['/docs/x', { ...ALICE, headers: { cookie: `long=${'c'.repeat(7000)}` } }],
+  ['/raw/x', ALICE],
+  ['/api/x', { method: 'OPTIONS', headers: PREFLIGHT }],
+  ['/api/x', { method: 'OPTIONS' }],
+  ['/api/x', { method: 'OPTIONS', headers: { ...PREFLIGHT, 'content-type': 'text/plain', 'content-length': 1 }, body: 'x' }],
+  ['/a', { ...BOB, method: 'MOVE', headers: { destination: '/b' } }],
+  ['/a', { ...BOB, method: 'MOVE', headers: { destination: '/admin/b' } }],
+  ['/a', { ...BOB, method: 'PUT', body: 'x'.repeat(100_000) }],
+  ['/a', { method: 'PUT', body: 'x'.repeat(1000) }],
+  ['/a', { ...BOB, method: 'PUT', headers: { 'transfer-encoding': 'chunked' }, body: 'x' }],
+  ['/a', { headers: { authorization: [basic('bob:bob-pw'), basic('alice:x')] } }],
+];
+
+const FORGED = [
+  ...['X-Forwarded-User', 'x-forwarded-groups', 'X_Forwarded_User', 'X-Forwarded_User', 'X.Forwarded.User'],
+  ...['Remote-User', 'Remote_User', 'Remote-Groups', 'X-Remote-User', 'X-WebAuth-User', 'X-Original-URL'],
+  ...['X-Rewrite-URL', 'Proxy', 'Proxy-Authorization', 'X-Forwarded-For', 'X-Real-IP', 'Forwarded'],
+];
+
+for (const [name, startFront] of Object.entries({ nginx: startNginx, Caddy: startCaddy })) {
+  t.test(`${name} gives the verdicts of proxy mode for every login, method and spelling`, async (t) => {
+    const cases = PATHS.flatMap((path) =>
+      LOGINS.flatMap((login) => ['GET', 'HEAD', 'POST'].map((method) => [path, { method, ...login }])),
+    );
+    const statuses = await compare(t, await startBehind(t, startFront), await startProxyMode(t), cases);
+    t.same(statuses, [200, 400, 401, 403, 404]);
+  });
+
+  t.test(`${name} gives the verdicts of proxy mode whatever headers the client adds`, async (t) => {
+    const [front, proxy] = [await startBehind(t, startFront, RICHER), await startProxyMode(t, RICHER)];
+    t.same(await compare(t, front, proxy, WITH_HEADERS), [200, 400, 401, 403]);
+  });
+
+  t.test(`${name} passes on a 429 and a 503, and each request is logged once`, async (t) => {
+    const keys = { throttle: { failures: 2 } };
+    const front = await startBehind(t, startFront, keys);
+    const guesses = ['a', 'b', 'c', 'alice-pw'].map((password) => ['/', { login: `alice:${password}` }]);
+    t.same(await compare(t, front, await startProxyMode(t, keys), guesses), [401, 429]);
+    const logged = () => front.logs.filter(({ msg }) => msg === 'request').map(({ status }) => status);
+    await until('all are logged', () => logged().length >= 4);
+    t.same(logged(), [401, 401, 429, 429]);
+
+    const broken = { realms: { staff: { command: [process.execPath, '-e', 'process.kill(process.pid, 9)'] } } };
+    await expectStatuses(t, await startBehind(t, startFront, broken), [['/', ALICE, 503]]);
+  });
+
+  t.test(`a forged identity does not reach the app behind ${name}`, async (t) => {
+    const front = await startBehind(t, startFront);
+    for (const [target, login] of [['/healthz', {}], ['/', BOB]]) {
+      for (const header of FORGED) {
+        await expectStatuses(t, front, [[target, { ...login, headers: { [header]: ['forged', 'forged'] } }, 200]]);
+      }
+      await front.send(target, { ...login, headers: { 'X~Forwarded~User': 'forged' } });
+    }
+    t.same(front.upstream.seen.filter(({ rawHeaders }) => /forged|\{http/.test(rawHeaders.join())), []);
+  });
+
+  t.test(`${name} does not judge a request by one host and send it to another's app`, async (t) => {
+    const front = await startBehind(t, startFront, RICHER);
+    await front.send('/open/x', { headers: { host: 'other.example.com' } });
+    const answer = await sendRaw(
+      front.url,
+      `GET http://${front.host}/open/x HTTP/1.1\r\nHost: other.example.com\r\nConnection: close\r\n\r\n`,
+    );
+    t.match(answer, /^HTTP\/1.1 401/);
+    t.same(front.upstream.seen, []);
+  });
+
+  t.test(`${name} lets nobody in while htgate is down`, async (t) => {
+    const front = await startBehind(t, startFront);
+    await front.server.close({ grace: 0 });
+    t.ok((await front.send('/healthz')).status >= 500);
+    t.same(front.upstream.seen, []);
+  });
+
+  t.test(`behind ${name} a Basic login sets a private cookie, beside the app's own`, async (t) => {
+    const app = (request, response) =>
+      response.writeHead(200, { 'set-cookie': 'theme=dark', 'cache-control': 'max-age=60' }).end();
+    const front = await startBehind(t, startFront, withSession(true), app);
+    const { headers } = await front.send('/', ALICE);
+    t.match(headers['set-cookie'].toSorted(), [/^htgate\.staff=/, 'theme=dark']);
+    t.match(headers['cache-control'], /private/);
+
+    const cookie = headers['set-cookie'].map((line) => line.split(';')[0]).join('; ');
+    const later = await front.send('/admin/x', { headers: { cookie, authorization: 'Bearer abc' } });
+    t.match(later, { status: 200, headers: { 'cache-control': /private/ } });
+    t.same(later.headers['set-cookie'], ['theme=dark']);
+    t.has(front.last().headers, { cookie: 'theme=dark', authorization: 'Bearer abc', 'x-forwarded-user': 'alice' });
+    t.equal((await front.send('/healthz')).headers['cache-control'], 'max-age=60');
+  });
+
+  t.test(`form login, whoami, WebSockets and logout work through ${name}`, async (t) => {
+    const front = await startBehind(t, startFront, withSession({ login: 'form' }));
+    const origin = `http://${front.host}`;
+    const { location } = (await front.send('/admin/x?y=1', { headers: { accept: 'text/html' } })).headers;
+    t.match(location, /^\/\.htgate\/login\?/);
+    const form = { 'content-type': 'application/x-www-form-urlencoded', origin };
+    const submit = (headers) =>
+      front.send(location, { method: 'POST', headers, body: 'username=alice&password=alice-pw' });
+    t.equal((await submit({ ...form, origin: `http://${SITE}:1` })).status, 403);
+    const login = await submit(form);
+    t.equal(login.headers.location, '/admin/x?y=1');
+    const cookie = login.headers['set-cookie'][0].split(';')[0];
+    t.has(JSON.parse((await front.send('/.htgate/whoami', { headers: { cookie } })).text), { name: 'alice' });
+    t.same(front.upstream.seen, []);
+
+    const greeted = [];
+    new WebSocketServer({ server: front.upstream.server }).on('connection', (socket, { headers }) => {
+      greeted.push(headers['x-forwarded-user']);
+      socket.close();
+    });
+    const connect = (origin) => new WebSocket(front.url, { origin, headers: { host: front.host, cookie } });
+    await t.rejects(once(connect(`http://${SITE}:1`), 'open'), /403/);
+    await once(connect(origin), 'close');
+    t.same(greeted, ['alice']);
+
+    await expectStatuses(t, front, [['/admin/x', { headers: { cookie } }, 200]]);
+    await front.send('/.htgate/logout', { method: 'POST', headers: { cookie, origin } });
+    await expectStatuses(t, front, [['/admin/x', { headers: { cookie } }, 401]]);
+  });
+}

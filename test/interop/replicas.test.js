@@ -1,0 +1,208 @@
+import { join } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { Redis } from 'ioredis';
+import t from 'tap';
+import { freePort, startDaemon } from '#rig/daemon';
+import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { makeFolder } from '#rig/folder';
+import { startGateway } from '#rig/gateway';
+import { until } from '#rig/until';
+
+const PASSWORD = 'redis-secret';
+const SESSION = { secret: 'one secret that every replica shares, long enough' };
+const REALMS = { staff: { htpasswd: 'staff.htpasswd', session: SESSION } };
+
+/** It keeps nothing on disk, so each start is an empty one. */
+function startRedis(t, port) {
+  const settings = ['--bind', '127.0.0.1', '--port', port, '--requirepass', PASSWORD, '--save', ''];
+  return startDaemon(t, port, ['redis-server', ...settings.map(String)], { cwd: makeFolder(t) });
+}
+
+async function withClient(port, use) {
+  const client = new Redis({ host: '127.0.0.1', port, password: PASSWORD, retryStrategy: () => null });
+  return use(client).finally(() => client.disconnect());
+}
+
+function configFor(port, { password = PASSWORD, database = 0 } = {}) {
+  const redis = `redis://:${password}@127.0.0.1:${port}/${database}`;
+  return { realms: REALMS, throttle: { failures: 4, redis }, metrics: { listen: 0 } };
+}
+
+async function startReplica(t, port, options) {
+  const replica = await startGateway(t, { config: configFor(port, options) });
+  const news = () => replica.logs.filter(({ msg }) => msg.includes('Redis')).map(({ level }) => level);
+  return { ...replica, news };
+}
+
+async function startAll(t) {
+  const port = await freePort();
+  const redis = await startRedis(t, port);
+  return { port, redis, a: await startReplica(t, port), b: await startReplica(t, port) };
+}
+
+/** `info` says that Redis is in use, and `warn` that it is lost. */
+function untilNews(replicas, ...levels) {
+  return until(`the news is ${levels}`, () => replicas.every(({ news }) => news().join() === levels.join()));
+}
+
+const guess = (word, status = 401) => ['/', { login: `alice:${word}` }, status];
+
+async function logIn(replica, login = ALICE) {
+  const { headers } = await replica.send('/', login);
+  return { headers: { cookie: headers['set-cookie'][0].split(';')[0] } };
+}
+
+function logOut(replica, { headers }) {
+  return replica.send('/.htgate/logout', { method: 'POST', headers: { ...headers, origin: replica.url } });
+}
+
+async function expectSoon(t, replica, options, status) {
+  await until(`the status is ${status}`, async () => (await replica.send('/', options)).status === status);
+  await expectStatuses(t, replica, [['/', options, status]]);
+}
+
+t.test('guesses spread over two replicas meet one limit', async (t) => {
+  const { a, b } = await startAll(t);
+  for (const [index, replica] of [a, b, a, b].entries()) await expectStatuses(t, replica, [guess(index)]);
+  for (const replica of [a, b])
+    await expectStatuses(t, replica, [guess('more', 429), ['/', ALICE, 429], ['/', BOB, 200]]);
+});
+
+t.test('a burst at both replicas gets no more checks than the limit', async (t) => {
+  const { a, b } = await startAll(t);
+  const burst = Array.from({ length: 60 }, (_, n) => (n % 2 ? a : b).send('/', { login: `alice:${n}` }));
+  t.equal((await Promise.all(burst)).filter(({ status }) => status === 401).length, 4);
+  t.same([...a.upstream.seen, ...b.upstream.seen], []);
+});
+
+t.test('a block on one replica stops a password that another remembers', async (t) => {
+  const { a, b } = await startAll(t);
+  await expectStatuses(t, b, [['/', ALICE, 200]]);
+  await expectStatuses(t, a, [1, 2, 3].map((n) => guess(n)));
+  await expectStatuses(t, b, [['/', ALICE, 200]]);
+  await expectStatuses(t, a, [guess(4)]);
+  await expectSoon(t, b, ALICE, 429);
+});
+
+t.test('a cookie works on every replica until a logout on any, also on one that starts later', async (t) => {
+  const { a, b, port } = await startAll(t);
+  const [ended, other] = [await logIn(a), await logIn(a)];
+  await expectStatuses(t, b, [['/', ended, 200]]);
+  await logOut(a, ended);
+  await expectSoon(t, b, ended, 401);
+  for (const replica of [a, b, await startReplica(t, port)])
+    await expectStatuses(t, replica, [['/', ended, 401], ['/', other, 200]]);
+});
+
+t.test('endless logouts take bounded room, and bring no cookie back', async (t) => {
+  const { a, port } = await startAll(t);
+  const first = await logIn(a);
+  await logOut(a, first);
+  for (let count = 0; count < 270; count++) await logOut(a, await logIn(a));
+  const size = await withClient(port, async (client) => client.zcard(...(await client.keys('*logouts*'))));
+  t.equal(size, 257);
+  await expectStatuses(t, await startReplica(t, port), [['/', first, 401]]);
+});
+
+t.test('killing Redis locks nobody out and renews no allowance, and neither does its return', async (t) => {
+  const { a, b, redis, port } = await startAll(t);
+  const [before, during, kept] = [await logIn(a), await logIn(a), await logIn(a)];
+  await logOut(a, before);
+  await expectStatuses(t, a, [1, 2, 3].map((n) => guess(n)));
+  await redis.stop('SIGKILL');
+  await untilNews([a, b], 'info', 'warn');
+
+  await expectStatuses(t, b, [['/', BOB, 200], ['/', kept, 200], ['/', before, 401], guess(4), guess(5, 429)]);
+  await logOut(b, during);
+  await expectStatuses(t, b, [['/', during, 401]]);
+  t.match(await (await fetch(`${b.urls.metrics}/metrics`)).text(), /^htgate_redis_down 1$/m);
+  t.equal((await fetch(`${b.urls.metrics}/ready`)).status, 200);
+
+  await startRedis(t, port);
+  await untilNews([a, b], 'info', 'warn', 'info');
+  await expectSoon(t, a, during, 401);
+  await expectSoon(t, a, ALICE, 429);
+  const late = await startReplica(t, port);
+  await expectStatuses(t, late, [guess(6, 429), ['/', before, 401], ['/', during, 401], ['/', kept, 200]]);
+});
+
+t.test('a Redis that hangs is given up on, and taken back', async (t) => {
+  const { a, b, redis } = await startAll(t);
+  const session = await logIn(a);
+  redis.child.kill('SIGSTOP');
+  try {
+    await Promise.all([expectStatuses(t, a, [['/', BOB, 200], guess(1), guess(2)]), logOut(a, session)]);
+    await untilNews([a, b], 'info', 'warn');
+  } finally {
+    redis.child.kill('SIGCONT');
+  }
+  await untilNews([a, b], 'info', 'warn', 'info');
+  await expectSoon(t, b, session, 401);
+  await expectStatuses(t, b, [guess(3), guess(4), guess(5, 429)]);
+});
+
+t.test('replicas that start without Redis serve, and join when it comes', async (t) => {
+  const port = await freePort();
+  const [a, b] = [await startReplica(t, port), await startReplica(t, port)];
+  await expectStatuses(t, a, [['/', ALICE, 200], ...[1, 2, 3, 4].map((n) => guess(n)), guess(5, 429)]);
+  await startRedis(t, port);
+  await untilNews([a, b], 'warn', 'info');
+  await expectStatuses(t, b, [guess(6, 429)]);
+});
+
+t.test('a Redis that answers pings but takes no writes counts as down', async (t) => {
+  const { a, port } = await startAll(t);
+  const connections = () =>
+    withClient(port, async (client) => Number(/total_connections_received:(\d+)/.exec(await client.info())[1]));
+  await withClient(port, (client) => client.config('SET', 'maxmemory', '1'));
+  await expectStatuses(t, a, [['/', BOB, 200], guess(1)]);
+  let expected = (await connections()) + 4;
+  await until('the replica has tried twice more', async () => (await connections()) >= ++expected);
+  t.same(a.news(), ['info', 'warn']);
+  await withClient(port, (client) => client.config('SET', 'maxmemory', '0'));
+  await untilNews([a], 'info', 'warn', 'info');
+});
+
+t.test('a wrong Redis password is reported without being shown', async (t) => {
+  const port = await freePort();
+  await startRedis(t, port);
+  const replica = await startReplica(t, port, { password: 'mistaken' });
+  await expectStatuses(t, replica, [['/', ALICE, 200]]);
+  t.match(JSON.stringify(replica.logs), /WRONGPASS/);
+  t.notMatch(JSON.stringify(replica.logs), /mistaken/);
+});
+
+t.test('every key expires and holds no name, and other databases hear nothing', async (t) => {
+  const { a, port } = await startAll(t);
+  const apart = await startReplica(t, port, { database: 1 });
+  const session = await logIn(a);
+  await logOut(a, session);
+  await expectStatuses(t, a, [['/', { login: 'typed-as-a-name:x' }, 401]]);
+  await withClient(port, async (client) => {
+    const keys = await client.keys('*');
+    t.equal(keys.length, 4);
+    for (const key of keys) {
+      t.match(key, /^htgate:(guesses|logouts):[\w-]{22}$/);
+      t.ok((await client.pttl(key)) > 0);
+    }
+    for (const channel of await client.pubsub('CHANNELS')) await client.publish(channel, '["nonsense"');
+  });
+  await expectStatuses(t, apart, [['/', session, 200]]);
+});
+
+t.test('a reload can bring Redis in, with the logouts so far, and take it away', async (t) => {
+  const { b, port } = await startAll(t);
+  const lone = await startGateway(t, { config: { ...configFor(port), throttle: undefined } });
+  const change = (config) => {
+    writeFileSync(join(lone.folder, 'htgate.yaml'), lone.textOf(config));
+    return lone.server.reload();
+  };
+  const subscribers = () => withClient(port, async (client) => (await client.pubsub('NUMSUB', 'htgate:0:logouts'))[1]);
+  const session = await logIn(lone);
+  await logOut(lone, session);
+  t.ok(await change(configFor(port)));
+  await expectSoon(t, b, session, 401);
+  t.equal(await subscribers(), 3);
+  t.ok(await change({ ...configFor(port), throttle: 'off' }));
+  await until('it has hung up', async () => (await subscribers()) === 2);
+});
