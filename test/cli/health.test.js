@@ -10,7 +10,11 @@ import { startUpstream } from '#rig/upstream';
 const LISTENERS = {
   'an address': (port) => ({ listen: `127.0.0.1:${port}` }),
   'a unix socket': () => ({ listen: 'unix:htgate.sock' }),
-  'forward_auth alone': (port) => ({ listen: undefined, upstream: undefined, forward_auth: { listen: port } }),
+  'forward_auth alone': (port) => ({
+    listen: undefined,
+    upstream: undefined,
+    forward_auth: { listen: port },
+  }),
 };
 
 for (const [what, keysFor] of Object.entries(LISTENERS)) {

@@ -30,7 +30,11 @@ t.teardown(() => void execFileSync('chmod', ['-R', 'u+w', root]));
 /** Spawn options. `mount` is a folder that stands where the config's directory is mounted. */
 function container({ mount = join(root, workdir), env } = {}) {
   const nowhere = { HOME: root, TMPDIR: root };
-  return { cwd: mount, env: { ...imageEnv, ...nowhere, ...env }, ...(process.getuid() === 0 && { uid, gid }) };
+  return {
+    cwd: mount,
+    env: { ...imageEnv, ...nowhere, ...env },
+    ...(process.getuid() === 0 && { uid, gid }),
+  };
 }
 
 function mountOf(t, files) {
@@ -42,7 +46,11 @@ function mountOf(t, files) {
 async function exec([program, ...args], options, input = '') {
   const child = spawn(program, args, options);
   child.stdin.end(input);
-  const [stdout, stderr, [code]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, 'close')]);
+  const [stdout, stderr, [code]] = await Promise.all([
+    text(child.stdout),
+    text(child.stderr),
+    once(child, 'close'),
+  ]);
   return { code, stdout, stderr };
 }
 
@@ -59,7 +67,10 @@ t.test('in the Compose file htgate is the only way in, and is locked down', asyn
   t.equal(parse(example('compose/htgate.yaml')).listen, Number(settings.EXPOSE));
   t.same(CONFIG_MOUNT.slice(0, 2), [join(CHECKOUT, 'config/compose'), workdir]);
   t.equal(app.ports, undefined);
-  t.same(Object.keys(app.networks).map((name) => compose.networks[name].internal), [true]);
+  t.same(
+    Object.keys(app.networks).map((name) => compose.networks[name].internal),
+    [true],
+  );
 });
 
 t.test('the image has Node 24, no root user, and only what runs', async (t) => {
@@ -80,7 +91,10 @@ t.test('a first run with Compose admits nobody until a user is added, and stops 
   });
   const options = container({ mount: mountOf(t, { 'htgate.yaml': config }) });
   const htgate = await serve(t, port, upstream, options);
-  await expectStatuses(t, htgate, [['/', {}, 401], ['/', { login: 'admin:admin' }, 401]]);
+  await expectStatuses(t, htgate, [
+    ['/', {}, 401],
+    ['/', { login: 'admin:admin' }, 401],
+  ]);
 
   const add = ['user', 'add', 'alice', '--group', 'admins', '--password-stdin'];
   t.has(await exec([...ENTRYPOINT, ...add], options, 'alice-pw\n'), { code: 0 });
@@ -120,12 +134,20 @@ t.test('the variables of the nginx sidecar images work, but not their default lo
     { PROXY_PASS: upstream.url, BASIC_AUTH_USERNAME: 'alice', BASIC_AUTH_PASSWORD: 'alice-pw' },
   ]) {
     const port = await freePort();
-    const env = { ...variables, PORT: `127.0.0.1:${port}`, CLIENT_MAX_BODY_SIZE: '1k', PROXY_READ_TIMEOUT: '60s' };
+    const env = {
+      ...variables,
+      PORT: `127.0.0.1:${port}`,
+      CLIENT_MAX_BODY_SIZE: '1k',
+      PROXY_READ_TIMEOUT: '60s',
+    };
     await expectStatuses(t, await serve(t, port, upstream, container({ env })), [
       ['/', ALICE, 200],
       ['/', { login: 'foo:bar' }, 401],
       ['PUT /', { ...ALICE, body: 'x'.repeat(2000) }, 413],
     ]);
   }
-  t.match(await exec([...ENTRYPOINT, 'serve'], container({ env: forward })), { code: 1, stderr: /no default login/ });
+  t.match(await exec([...ENTRYPOINT, 'serve'], container({ env: forward })), {
+    code: 1,
+    stderr: /no default login/,
+  });
 });

@@ -36,9 +36,9 @@ function seenFrom(gateway, url) {
   return { ...gateway, url, host, send: sendAsClient, last: () => gateway.upstream.seen.at(-1) };
 }
 
-async function startBehind(t, startFront, keys = {}, app = undefined) {
+async function startBehind(t, startFront, keys = {}, surroundings = {}) {
   const config = { ...SHIPPED, listen: undefined, upstream: undefined, ...keys };
-  const gateway = await startGateway(t, { config, app });
+  const gateway = await startGateway(t, { config, ...surroundings });
   return seenFrom(gateway, (await startFront(t, gateway)).url);
 }
 
@@ -94,9 +94,17 @@ const WITH_HEADERS = [
   ['/docs/x', { headers: { authorization: 'Bearer abc', cookie: 'a=1; htgate.staff=x; b={env.HOME}' } }],
   ['/docs/x', { ...ALICE, headers: { cookie: `long=${'c'.repeat(7000)}` } }],
   ['/raw/x', ALICE],
+  ['/a', { ...ALICE, headers: { connection: 'x-forwarded-user, x-forwarded-groups' } }],
   ['/api/x', { method: 'OPTIONS', headers: PREFLIGHT }],
   ['/api/x', { method: 'OPTIONS' }],
-  ['/api/x', { method: 'OPTIONS', headers: { ...PREFLIGHT, 'content-type': 'text/plain', 'content-length': 1 }, body: 'x' }],
+  [
+    '/api/x',
+    {
+      method: 'OPTIONS',
+      headers: { ...PREFLIGHT, 'content-type': 'text/plain', 'content-length': 1 },
+      body: 'x',
+    },
+  ],
   ['/a', { ...BOB, method: 'MOVE', headers: { destination: '/b' } }],
   ['/a', { ...BOB, method: 'MOVE', headers: { destination: '/admin/b' } }],
   ['/a', { ...BOB, method: 'PUT', body: 'x'.repeat(100_000) }],
@@ -134,19 +142,29 @@ for (const [name, startFront] of Object.entries({ nginx: startNginx, Caddy: star
     await until('all are logged', () => logged().length >= 4);
     t.same(logged(), [401, 401, 429, 429]);
 
-    const broken = { realms: { staff: { command: [process.execPath, '-e', 'process.kill(process.pid, 9)'] } } };
+    const broken = {
+      realms: { staff: { command: [process.execPath, '-e', 'process.kill(process.pid, 9)'] } },
+    };
     await expectStatuses(t, await startBehind(t, startFront, broken), [['/', ALICE, 503]]);
   });
 
   t.test(`a forged identity does not reach the app behind ${name}`, async (t) => {
     const front = await startBehind(t, startFront);
-    for (const [target, login] of [['/healthz', {}], ['/', BOB]]) {
+    for (const [target, login] of [
+      ['/healthz', {}],
+      ['/', BOB],
+    ]) {
       for (const header of FORGED) {
-        await expectStatuses(t, front, [[target, { ...login, headers: { [header]: ['forged', 'forged'] } }, 200]]);
+        await expectStatuses(t, front, [
+          [target, { ...login, headers: { [header]: ['forged', 'forged'] } }, 200],
+        ]);
       }
       await front.send(target, { ...login, headers: { 'X~Forwarded~User': 'forged' } });
     }
-    t.same(front.upstream.seen.filter(({ rawHeaders }) => /forged|\{http/.test(rawHeaders.join())), []);
+    t.same(
+      front.upstream.seen.filter(({ rawHeaders }) => /forged|\{http/.test(rawHeaders.join())),
+      [],
+    );
   });
 
   t.test(`${name} does not judge a request by one host and send it to another's app`, async (t) => {
@@ -160,6 +178,18 @@ for (const [name, startFront] of Object.entries({ nginx: startNginx, Caddy: star
     t.same(front.upstream.seen, []);
   });
 
+  t.test(`a name that looks like a variable stays text behind ${name}`, async (t) => {
+    const user = '{env.HOME}$host';
+    const front = await startBehind(
+      t,
+      startFront,
+      { realms: { staff: { plain: 'odd.txt' } } },
+      { files: { 'odd.txt': `${user}:pw` } },
+    );
+    await expectStatuses(t, front, [['/', { login: `${user}:pw` }, 200]]);
+    t.equal(front.last().headers['x-forwarded-user'], user);
+  });
+
   t.test(`${name} lets nobody in while htgate is down`, async (t) => {
     const front = await startBehind(t, startFront);
     await front.server.close({ grace: 0 });
@@ -170,7 +200,7 @@ for (const [name, startFront] of Object.entries({ nginx: startNginx, Caddy: star
   t.test(`behind ${name} a Basic login sets a private cookie, beside the app's own`, async (t) => {
     const app = (request, response) =>
       response.writeHead(200, { 'set-cookie': 'theme=dark', 'cache-control': 'max-age=60' }).end();
-    const front = await startBehind(t, startFront, withSession(true), app);
+    const front = await startBehind(t, startFront, withSession(true), { app });
     const { headers } = await front.send('/', ALICE);
     t.match(headers['set-cookie'].toSorted(), [/^htgate\.staff=/, 'theme=dark']);
     t.match(headers['cache-control'], /private/);
@@ -179,7 +209,11 @@ for (const [name, startFront] of Object.entries({ nginx: startNginx, Caddy: star
     const later = await front.send('/admin/x', { headers: { cookie, authorization: 'Bearer abc' } });
     t.match(later, { status: 200, headers: { 'cache-control': /private/ } });
     t.same(later.headers['set-cookie'], ['theme=dark']);
-    t.has(front.last().headers, { cookie: 'theme=dark', authorization: 'Bearer abc', 'x-forwarded-user': 'alice' });
+    t.has(front.last().headers, {
+      cookie: 'theme=dark',
+      authorization: 'Bearer abc',
+      'x-forwarded-user': 'alice',
+    });
     t.equal((await front.send('/healthz')).headers['cache-control'], 'max-age=60');
   });
 

@@ -9,7 +9,10 @@ t.test('promtool accepts the metrics, before and after traffic', async (t) => {
   const gateway = await startGateway(t, { config: { metrics: { listen: 0 }, routes } });
   async function check() {
     const { text } = await send(gateway.urls.metrics, '/metrics');
-    const { status, stdout, stderr } = spawnSync('promtool', ['check', 'metrics'], { input: text, encoding: 'utf8' });
+    const { status, stdout, stderr } = spawnSync('promtool', ['check', 'metrics'], {
+      input: text,
+      encoding: 'utf8',
+    });
     t.same({ status, output: stdout + stderr }, { status: 0, output: '' });
     return text;
   }

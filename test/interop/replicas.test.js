@@ -1,14 +1,16 @@
 import { join } from 'node:path';
 import { writeFileSync } from 'node:fs';
 import { Redis } from 'ioredis';
+import { pino } from 'pino';
 import t from 'tap';
+import { SharedState } from '#dist/server/shared-state';
 import { freePort, startDaemon } from '#rig/daemon';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { makeFolder } from '#rig/folder';
 import { startGateway } from '#rig/gateway';
 import { until } from '#rig/until';
 
-const PASSWORD = 'redis-secret';
+const PASSWORD = '100%-secret';
 const SESSION = { secret: 'one secret that every replica shares, long enough' };
 const REALMS = { staff: { htpasswd: 'staff.htpasswd', session: SESSION } };
 
@@ -78,10 +80,25 @@ t.test('a burst at both replicas gets no more checks than the limit', async (t) 
 t.test('a block on one replica stops a password that another remembers', async (t) => {
   const { a, b } = await startAll(t);
   await expectStatuses(t, b, [['/', ALICE, 200]]);
-  await expectStatuses(t, a, [1, 2, 3].map((n) => guess(n)));
+  await expectStatuses(
+    t,
+    a,
+    [1, 2, 3].map((n) => guess(n)),
+  );
   await expectStatuses(t, b, [['/', ALICE, 200]]);
   await expectStatuses(t, a, [guess(4)]);
   await expectSoon(t, b, ALICE, 429);
+});
+
+t.test('lifting a block on one replica lifts it on the others', async (t) => {
+  const { a, port } = await startAll(t);
+  const state = new SharedState(Date.now, pino({ level: 'silent' }));
+  t.teardown(() => state.close());
+  const throttle = await state.throttleFor({ ...configFor(port).throttle, window: 300_000 });
+  await expectStatuses(t, a, [...[1, 2, 3, 4].map((n) => guess(n)), ['/', ALICE, 429]]);
+  await throttle.charge({ client: '127.0.0.1', realm: 'staff', name: 'alice' }, 0);
+  await throttle.unblock(throttle.blocks()[0].key);
+  await expectStatuses(t, a, [['/', ALICE, 200]]);
 });
 
 t.test('a cookie works on every replica until a logout on any, also on one that starts later', async (t) => {
@@ -91,7 +108,10 @@ t.test('a cookie works on every replica until a logout on any, also on one that 
   await logOut(a, ended);
   await expectSoon(t, b, ended, 401);
   for (const replica of [a, b, await startReplica(t, port)])
-    await expectStatuses(t, replica, [['/', ended, 401], ['/', other, 200]]);
+    await expectStatuses(t, replica, [
+      ['/', ended, 401],
+      ['/', other, 200],
+    ]);
 });
 
 t.test('endless logouts take bounded room, and bring no cookie back', async (t) => {
@@ -108,11 +128,21 @@ t.test('killing Redis locks nobody out and renews no allowance, and neither does
   const { a, b, redis, port } = await startAll(t);
   const [before, during, kept] = [await logIn(a), await logIn(a), await logIn(a)];
   await logOut(a, before);
-  await expectStatuses(t, a, [1, 2, 3].map((n) => guess(n)));
+  await expectStatuses(
+    t,
+    a,
+    [1, 2, 3].map((n) => guess(n)),
+  );
   await redis.stop('SIGKILL');
   await untilNews([a, b], 'info', 'warn');
 
-  await expectStatuses(t, b, [['/', BOB, 200], ['/', kept, 200], ['/', before, 401], guess(4), guess(5, 429)]);
+  await expectStatuses(t, b, [
+    ['/', BOB, 200],
+    ['/', kept, 200],
+    ['/', before, 401],
+    guess(4),
+    guess(5, 429),
+  ]);
   await logOut(b, during);
   await expectStatuses(t, b, [['/', during, 401]]);
   t.match(await (await fetch(`${b.urls.metrics}/metrics`)).text(), /^htgate_redis_down 1$/m);
@@ -153,7 +183,9 @@ t.test('replicas that start without Redis serve, and join when it comes', async 
 t.test('a Redis that answers pings but takes no writes counts as down', async (t) => {
   const { a, port } = await startAll(t);
   const connections = () =>
-    withClient(port, async (client) => Number(/total_connections_received:(\d+)/.exec(await client.info())[1]));
+    withClient(port, async (client) =>
+      Number(/total_connections_received:(\d+)/.exec(await client.info())[1]),
+    );
   await withClient(port, (client) => client.config('SET', 'maxmemory', '1'));
   await expectStatuses(t, a, [['/', BOB, 200], guess(1)]);
   let expected = (await connections()) + 4;
@@ -197,7 +229,8 @@ t.test('a reload can bring Redis in, with the logouts so far, and take it away',
     writeFileSync(join(lone.folder, 'htgate.yaml'), lone.textOf(config));
     return lone.server.reload();
   };
-  const subscribers = () => withClient(port, async (client) => (await client.pubsub('NUMSUB', 'htgate:0:logouts'))[1]);
+  const subscribers = () =>
+    withClient(port, async (client) => (await client.pubsub('NUMSUB', 'htgate:0:logouts'))[1]);
   const session = await logIn(lone);
   await logOut(lone, session);
   t.ok(await change(configFor(port)));

@@ -20,11 +20,16 @@ function addresses({ urls, upstream }) {
 /** Debian's nginx on the shipped example, before a gateway's `forward_auth` listener and its upstream. */
 export async function startNginx(t, gateway) {
   const port = await freePort();
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((use) => `${use}_temp_path ${use};`);
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (use) => `${use}_temp_path ${use};`,
+  );
   const folder = makeFolder(t, {
     'nginx.conf': `daemon off; pid nginx.pid; events {}
       http { access_log off; ${temporary.join(' ')} include site.conf; }`,
-    'site.conf': example('front/nginx.conf', { ...addresses(gateway), 'listen 80': `listen 127.0.0.1:${port}` }),
+    'site.conf': example('front/nginx.conf', {
+      ...addresses(gateway),
+      'listen 80': `listen 127.0.0.1:${port}`,
+    }),
     'snippets/htgate-headers.conf': example('front/nginx-headers.conf'),
   });
   chmodSync(folder, 0o755);

@@ -18,7 +18,9 @@ function linesOf(name) {
 function isInContext(path) {
   const name = relative(CHECKOUT, path);
   return !linesOf('.dockerignore').some((pattern) => {
-    const source = pattern.replaceAll('.', '\\.').replace(/\*\*\/|\*/g, (star) => (star === '*' ? '[^/]*' : '(.*/)?'));
+    const source = pattern
+      .replaceAll('.', '\\.')
+      .replace(/\*\*\/|\*/g, (star) => (star === '*' ? '[^/]*' : '(.*/)?'));
     return new RegExp(`^${source}$`).test(name);
   });
 }
@@ -77,7 +79,8 @@ export async function replayDockerfile(t) {
   };
   for (const line of linesOf('Dockerfile')) {
     const [name, ...words] = line.trim().split(/\s+/);
-    if (['USER', 'EXPOSE', 'HEALTHCHECK', 'ENTRYPOINT', 'CMD'].includes(name)) stage.settings[name] = words.join(' ');
+    if (['USER', 'EXPOSE', 'HEALTHCHECK', 'ENTRYPOINT', 'CMD'].includes(name))
+      stage.settings[name] = words.join(' ');
     else await instructions[name](words);
   }
   return stage;

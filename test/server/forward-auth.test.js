@@ -13,12 +13,23 @@ const ROUTES = [
 ];
 
 function about(uri, more) {
-  const all = { 'x-forwarded-method': 'GET', 'x-forwarded-host': 'app.example.com', 'x-forwarded-uri': uri, ...more };
+  const all = {
+    'x-forwarded-method': 'GET',
+    'x-forwarded-host': 'app.example.com',
+    'x-forwarded-uri': uri,
+    ...more,
+  };
   return Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
 }
 
 async function start(t, keys, files) {
-  const config = { listen: undefined, upstream: undefined, forward_auth: { listen: 0 }, routes: ROUTES, ...keys };
+  const config = {
+    listen: undefined,
+    upstream: undefined,
+    forward_auth: { listen: 0 },
+    routes: ROUTES,
+    ...keys,
+  };
   const gateway = await startGateway(t, { config, files });
   const ask = (path, headers, options) => send(gateway.urls.forwardAuth, path, { headers, ...options });
   const check = (uri, { headers, ...options } = {}) => ask('/check', about(uri, headers), options);
@@ -53,7 +64,10 @@ t.test('a check that is incomplete or can be read in two ways is refused', async
   t.equal((await check('http://other.example.com/open/x')).status, 400);
   for (const method of ['post', 'CONNECT'])
     t.equal((await check('/open/x', { headers: { 'x-forwarded-method': method } })).status, 400);
-  t.has(logs.find(({ msg }) => msg === 'request'), { status: 400, cause: 'the front sent no x-forwarded-method' });
+  t.has(
+    logs.find(({ msg }) => msg === 'request'),
+    { status: 400, cause: 'the front sent no x-forwarded-method' },
+  );
 });
 
 t.test('an identity header that the front will not overwrite is refused', async (t) => {
@@ -131,22 +145,37 @@ t.test('a cookie is Secure behind https, and does not admit a WebSocket from ano
   const [setCookie] = (await check('/x', { ...ALICE, headers: https })).headers['set-cookie'];
   t.match(setCookie, /; Secure$/);
   const handshake = { ...https, cookie: setCookie.split(';')[0], 'sec-websocket-version': 13 };
-  for (const [origin, status] of [['https://app.example.com', 200], ['https://blog.example.com', 403]])
+  for (const [origin, status] of [
+    ['https://app.example.com', 200],
+    ['https://blog.example.com', 403],
+  ])
     t.equal((await check('/x', { headers: { ...handshake, origin } })).status, status);
 });
 
 t.test('a Content-Length without its body closes the connection after the answer', async (t) => {
   const { urls } = await start(t);
-  const lines = Object.entries(about('/x', { host: 'htgate', 'content-length': 500 })).map((pair) => pair.join(': '));
+  const lines = Object.entries(about('/x', { host: 'htgate', 'content-length': 500 })).map((pair) =>
+    pair.join(': '),
+  );
   const answer = await sendRaw(urls.forwardAuth, `GET /nginx HTTP/1.1\r\n${lines.join('\r\n')}\r\n\r\n`);
   t.match(answer, /^HTTP\/1.1 401.*\r\nConnection: close\r\n/s);
 });
 
 t.test("the log has the client's request, without its query", async (t) => {
   const { check, logs } = await start(t, { trusted_proxies: '127.0.0.1' });
-  await check('/x?token=secret', { ...BOB, headers: { 'x-forwarded-method': 'PUT', 'x-forwarded-for': '192.0.2.1' } });
+  await check('/x?token=secret', {
+    ...BOB,
+    headers: { 'x-forwarded-method': 'PUT', 'x-forwarded-for': '192.0.2.1' },
+  });
   const entry = await until('it is logged', () => logs.find(({ msg }) => msg === 'request'));
-  t.has(entry, { client: '192.0.2.1', user: 'bob', method: 'PUT', host: 'app.example.com', path: '/x', status: 200 });
+  t.has(entry, {
+    client: '192.0.2.1',
+    user: 'bob',
+    method: 'PUT',
+    host: 'app.example.com',
+    path: '/x',
+    status: 200,
+  });
 });
 
 t.test('a setting that only the proxy can carry out gets a warning', async (t) => {

@@ -16,7 +16,10 @@ async function start(t, keys, app) {
 
 t.test('requests are counted by route and reason, with no name, address or path', async (t) => {
   const app = (request, response) => (request.url === '/broken' ? response.destroy() : response.end());
-  const routes = [{ path: '/home/:name', require: { owner: 'name' } }, { path: '/broken', require: 'public' }];
+  const routes = [
+    { path: '/home/:name', require: { owner: 'name' } },
+    { path: '/broken', require: 'public' },
+  ];
   const gateway = await start(t, { routes, throttle: { failures: 1 } }, app);
   await expectStatuses(t, gateway, [
     ['/home/alice', ALICE, 200],
@@ -53,7 +56,8 @@ t.test('requests are counted by route and reason, with no name, address or path'
 t.test('routes that come and go with reloads cannot grow the metrics without end', async (t) => {
   const registry = new Registry();
   const count = registerRequestMetrics(registry);
-  for (let n = 0; n < 2500; n++) count({ route: `/${n}`, decision: 'allow', reason: 'public', status: 200, ms: 1 });
+  for (let n = 0; n < 2500; n++)
+    count({ route: `/${n}`, decision: 'allow', reason: 'public', status: 200, ms: 1 });
   const { values } = await registry.getSingleMetric('htgate_requests_total').get();
   t.equal(values.length, 2001);
   t.has(values.at(-1), { labels: { route: 'other' }, value: 500 });

@@ -9,7 +9,8 @@ const NOT_REDIS = {
   'hangs up': (socket) => socket.destroy(),
   'never answers': (socket) => socket.resume(),
   'speaks another protocol': (socket) => socket.resume().end('HTTP/1.1 400 Bad Request\r\n\r\n'),
-  'repeats the password in an error': (socket) => socket.on('data', () => socket.write('-ERR auth hunter2\r\n')),
+  'repeats the password in an error': (socket) =>
+    socket.on('data', () => socket.write('-ERR auth hunter2\r\n')),
 };
 
 for (const [what, behave] of Object.entries(NOT_REDIS)) {
@@ -22,7 +23,11 @@ for (const [what, behave] of Object.entries(NOT_REDIS)) {
     await once(server.listen(0, '127.0.0.1'), 'listening');
     t.teardown(() => void server.close());
     const time = { now: 0 };
-    const throttle = { failures: 2, window: '1m', redis: `redis://:hunter2@127.0.0.1:${server.address().port}` };
+    const throttle = {
+      failures: 2,
+      window: '1m',
+      redis: `redis://:hunter2@127.0.0.1:${server.address().port}`,
+    };
     const gateway = await startGateway(t, { config: { throttle }, clock: () => time.now });
     await expectStatuses(t, gateway, [
       ['/', ALICE, 200],

@@ -1,7 +1,6 @@
-import { isIP } from 'node:net';
-import { Redis } from 'ioredis';
+import type { Redis } from 'ioredis';
 import type { Logger } from 'pino';
-import { errorCode } from '../../problem.js';
+import { causeOf, createClient } from './client.js';
 
 /** State that each replica holds whole, and keeps in step with the others' through Redis. */
 export interface Replicated {
@@ -13,8 +12,6 @@ export interface Replicated {
   flush(redis: Redis): Promise<void>;
 }
 
-const TIMEOUT = 1000;
-const CONNECT_TIMEOUT = 2000;
 /** Between pings while Redis is up, and between tries while it is down. */
 const INTERVAL = 1000;
 
@@ -23,17 +20,19 @@ export class Link {
   /** Channels, unlike keys, are common to all of a server's databases. */
   readonly channelPrefix: string;
   readonly #address: URL;
+  readonly #database: number;
   #parts: readonly Replicated[] = [];
   #clients: Redis[] = [];
   #state: 'new' | 'up' | 'down' | 'closed' = 'new';
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly url: string,
+    url: string,
     private readonly log: Logger,
   ) {
     this.#address = new URL(url);
-    this.channelPrefix = `htgate:${Number(this.#address.pathname.slice(1))}:`;
+    this.#database = Number(this.#address.pathname.slice(1));
+    this.channelPrefix = `htgate:${this.#database}:`;
   }
 
   get up(): boolean {
@@ -71,6 +70,7 @@ export class Link {
     });
     try {
       await Promise.all([redis.connect(), subscriber.connect()]);
+      if (this.#database !== 0) await redis.select(this.#database);
       await subscriber.subscribe(...this.#parts.map((part) => part.channel));
       for (const part of this.#parts) await part.join(redis);
       if (!this.#clients.includes(redis)) return;
@@ -89,19 +89,7 @@ export class Link {
   }
 
   #createClient(): Redis {
-    const { protocol, hostname } = this.#address;
-    const named = isIP(hostname.replace(/^\[|\]$/g, '')) === 0;
-    const client = new Redis(this.url, {
-      protocol: 2,
-      lazyConnect: true,
-      enableOfflineQueue: false,
-      enableReadyCheck: false,
-      retryStrategy: () => null,
-      connectTimeout: CONNECT_TIMEOUT,
-      commandTimeout: TIMEOUT,
-      disconnectTimeout: 0,
-      ...(protocol === 'rediss:' && { tls: named ? { servername: hostname } : {} }),
-    });
+    const client = createClient(this.#address);
     client.on('error', (error) => this.#fail(client, error));
     client.on('close', () => this.#fail(client, undefined));
     return client;
@@ -124,13 +112,4 @@ export class Link {
     clearTimeout(this.#timer);
     for (const client of this.#clients.splice(0)) client.disconnect();
   }
-}
-
-/** Only the first word of Redis's own errors, as the rest can repeat a command's arguments, a password too. */
-function causeOf(error: unknown): string {
-  if (!(error instanceof Error)) return 'the connection closed';
-  if (error.name === 'ReplyError') return `it answered ${/^[A-Z]+/.exec(error.message)?.[0] ?? 'an error'}`;
-  return (
-    errorCode(error) ?? (/timed out/i.test(error.message) ? 'no answer in time' : 'the connection closed')
-  );
 }
