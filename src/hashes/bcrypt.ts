@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { randomBytes } from 'node:crypto';
 import { sameSecret } from './same-secret.js';
 import type { Scheme } from './scheme.js';
@@ -6,8 +7,7 @@ import type { Scheme } from './scheme.js';
 export const BCRYPT_BYTES = 72;
 export const MAX_BCRYPT_COST = 15;
 
-const BCRYPT_DIGITS = './ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
-const BASE64_DIGITS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/';
+const SALT_BYTES = 16;
 const SALT_START = 7;
 const DIGEST_START = 29;
 
@@ -21,9 +21,9 @@ export const bcrypt: Scheme = {
       : undefined,
   decoy: (hash) => `$2y$${hash.slice(4, SALT_START)}${'.'.repeat(53)}`,
   async verify(hash, password) {
-    const digits = hash.slice(SALT_START, DIGEST_START);
-    const salt = digits.replace(/./g, (digit) => BASE64_DIGITS.charAt(BCRYPT_DIGITS.indexOf(digit)));
-    const computed = await makeBcrypt(password, costOf(hash), Buffer.from(salt, 'base64'));
+    const { decodeBase64 } = await import('bcryptjs');
+    const salt = Buffer.from(decodeBase64(hash.slice(SALT_START, DIGEST_START), SALT_BYTES));
+    const computed = await makeBcrypt(password, costOf(hash), salt);
     return sameSecret(computed.slice(DIGEST_START), hash.slice(DIGEST_START));
   },
 };
@@ -32,10 +32,17 @@ function costOf(hash: string): number {
   return Number(hash.slice(4, 6));
 }
 
-export async function makeBcrypt(password: Buffer, cost: number, salt = randomBytes(16)): Promise<string> {
+export async function makeBcrypt(
+  password: Buffer,
+  cost: number,
+  salt = randomBytes(SALT_BYTES),
+): Promise<string> {
+  const { encodeBase64, hashSync } = await import('bcryptjs');
+  const setting = `$2y$${String(cost).padStart(2, '0')}$${encodeBase64(salt, salt.length)}`;
+  if (isUtf8(password)) return hashSync(password.toString(), setting);
+
+  // bcryptjs takes only text, so it cannot be given these bytes.
   const wasm = await import('hash-wasm');
-  // hash-wasm refuses an empty password. bcrypt repeats the password and its closing NUL, so one NUL is the same key.
-  const key = password.length > 0 ? password.subarray(0, BCRYPT_BYTES) : Buffer.alloc(1);
-  const hash = await wasm.bcrypt({ password: key, salt, costFactor: cost });
-  return `$2y${hash.slice(3)}`;
+  const hash = await wasm.bcrypt({ password: password.subarray(0, BCRYPT_BYTES), salt, costFactor: cost });
+  return setting + hash.slice(DIGEST_START);
 }
