@@ -82,7 +82,7 @@ async function run(folder: string, flags: Flags): Promise<void> {
   const path = /^[\w./-]+$/.test(config) ? config : `'${config.replaceAll("'", "'\\''")}'`;
   console.error(`Start with: htgate serve${config === CONFIG_FILE ? '' : ` --config ${path}`}`);
   if (!flags.generate) return;
-  console.error(`The password of ${answers.user}, shown only now:`);
+  if (process.stdout.isTTY) console.error(`The password of ${answers.user}, shown only now:`);
   console.log(password.toString());
 }
 

@@ -15,6 +15,7 @@ export type LineChange = readonly [line: Line, text: string | undefined];
 /** A file's content. A change gives a new TextFile, in which every other byte is as it was. */
 export class TextFile {
   #decoded: DecodedText | undefined;
+  #units: string | undefined;
 
   constructor(
     readonly path: string,
@@ -36,7 +37,7 @@ export class TextFile {
     const width = this.lineFeed.length;
     const body = this.bytes.subarray(bom.length);
     // One character for each unit of the file, so that a position in it gives a position in bytes.
-    const units = width === 1 ? body.toString('latin1') : wideUnits(body, encoding);
+    const units = (this.#units ??= width === 1 ? body.toString('latin1') : wideUnits(body, encoding));
     const spellings = width === 1 ? [part, Buffer.from(part).toString('latin1')] : [part];
     const mark = encodeText('\ufeff', width === 1 ? 'utf8' : encoding);
     const offset = (position: number): number => bom.length + position * width;

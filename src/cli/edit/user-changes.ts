@@ -95,7 +95,8 @@ function printGenerated(name: string, password: Buffer, flags: Flags): void {
     printJson({ name, password: generated });
     return;
   }
-  if (flags.generate) console.error(`The ${flags.generateName ? 'login' : 'password'}, shown only now:`);
+  if (flags.generate && process.stdout.isTTY)
+    console.error(`The ${flags.generateName ? 'login' : 'password'}, shown only now:`);
   const parts = [flags.generateName ? name : undefined, generated].filter((part) => part !== undefined);
   if (parts.length > 0) console.log(parts.join(':'));
 }
