@@ -1,23 +1,28 @@
 import type { LiveRealm } from '../gate/runtime.js';
 import { hostOf, type Visit } from '../gate/visit.js';
 import { decide } from '../policy/decide.js';
-import { evaluate } from '../policy/requirement.js';
+import { hostName } from '../policy/host.js';
+import { evaluate, involvesLogin } from '../policy/requirement.js';
 import { coversHost } from '../policy/route-table.js';
 import { findRoutes } from '../policy/routing.js';
 import type { PageCall } from './page-call.js';
 import { referringAddress, returnAddress } from './return-address.js';
 
 /**
- * The realms that some route would ask this client to log in to, narrowed by `?realm=`. Any other would let
+ * The realms of the routes that are open to this client, narrowed by `?realm=`. Any other would let
  * passwords be tried from a host or an address that the routes keep away from them.
  */
 export function realmsInReach({ visit, query }: PageCall): LiveRealm[] {
   const { config, realms } = visit.runtime;
   const facts = { user: undefined, address: visit.client.address, params: {} };
+  const forwarded =
+    visit.facts.forwardedHost?.split(',').flatMap((host) => hostName(host.trim()) ?? []) ?? [];
+  const hosts = [hostOf(visit), ...forwarded];
   const names = new Set<string | undefined>();
   for (const route of config.table.routes) {
-    if (names.has(route.realm) || !coversHost(route, hostOf(visit))) continue;
-    if (evaluate(route.requirement, facts) === 'login') names.add(route.realm);
+    if (names.has(route.realm) || !hosts.some((host) => coversHost(route, host))) continue;
+    const truth = evaluate(route.requirement, facts);
+    if (truth === 'login' || (truth === 'yes' && involvesLogin(route.requirement))) names.add(route.realm);
   }
   const named = query.get('realm');
   return [...realms.values()].filter(({ realm: { name } }) => names.has(name) && (named ?? name) === name);

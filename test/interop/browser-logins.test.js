@@ -85,7 +85,10 @@ for (const host of ['127.0.0.1', 'site.test']) {
       await tab.follow('Log in again');
       t.equal(await tab.words(), 'alice at /admin/');
       t.equal(tab.prompts.length, 2);
-      t.notOk(site.logs.find(({ reason }) => /unknown-user|password$/.test(reason) && reason !== 'password'));
+      t.notOk(
+        site.logs.find(({ reason }) => reason === 'unknown-user'),
+        'the stand-in is never taken for a guess',
+      );
     });
   }
 
@@ -110,6 +113,18 @@ for (const host of ['127.0.0.1', 'site.test']) {
     t.equal(await tab.words(), 'alice at /');
   });
 }
+
+test('without JavaScript Chromium keeps a Basic login, and the page says so', async (t) => {
+  const site = await startSite(t, { app, config: { realms: { staff: { ...FILES, session: true } } } });
+  const tab = await openTab(t, browser, [ALICE.login], { javaScriptEnabled: false });
+  await tab.page.goto(site.url);
+  await tab.page.goto(`${site.url}/.htgate/logout`);
+  await tab.press('Log out');
+  t.match(await tab.words(), 'your browser still remembers');
+  await tab.follow('Log in again');
+  t.equal(await tab.words(), 'alice at /');
+  t.equal(tab.prompts.length, 1);
+});
 
 test('one logout makes Chromium forget the Basic logins of every realm', async (t) => {
   const routes = [

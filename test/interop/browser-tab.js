@@ -10,8 +10,8 @@ export const PLAIN_HTTP = {
  * A tab in a fresh profile, with a person at it. `prompts` lists each time that Chromium asked for a Basic login.
  * The person types the next `name:password` of `answers`, or cancels if there is none.
  */
-export async function openTab(t, browser, answers = []) {
-  const context = await browser.newContext();
+export async function openTab(t, browser, answers = [], options = {}) {
+  const context = await browser.newContext(options);
   t.teardown(() => context.close());
   const page = await context.newPage();
   const prompts = [];

@@ -4,10 +4,10 @@ import { RealmEditor } from '../../accounts/edit/realm-editor.js';
 import { surroundingsOf } from '../../accounts/edit/surroundings.js';
 import { runConfigTests } from '../../inspect/run-tests.js';
 import type { Stores } from '../../inspect/trial.js';
-import { formatProblem, type Problem } from '../../problem.js';
+import type { Problem } from '../../problem.js';
 import { refreshStores } from '../refresh.js';
 import { guardAdmin } from './lockout.js';
-import { type ConsoleCall, shortenPlaces } from './screen.js';
+import { type ConsoleCall, describeProblem } from './screen.js';
 
 /**
  * Runs one of the commands' edits on the realm being looked at, puts it in force, and gives its warnings.
@@ -40,7 +40,7 @@ export function storesOf({ visit }: ConsoleCall): Stores {
 /** Why the realm's users, or its groups, cannot be edited. Undefined if they can. */
 export async function whyReadOnly(call: ConsoleCall, what: 'users' | 'groups'): Promise<string | undefined> {
   const problem = (await new RealmEditor(call.realm.realm.accounts).whyReadOnly())[what];
-  return problem && shortenPlaces(call, formatProblem(problem));
+  return problem && describeProblem(call, problem);
 }
 
 function asStartBlocker({ place, message }: Problem): Problem {

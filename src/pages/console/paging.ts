@@ -4,6 +4,8 @@ import { type ConsoleCall, linksOf } from './screen.js';
 export interface Paged<Item> {
   readonly items: readonly Item[];
   readonly total: number;
+  /** False if there are more than `total`. */
+  readonly counted: boolean;
   /** The position of the first item, from 1. */
   readonly first: number;
   readonly previous: string | undefined;
@@ -11,6 +13,8 @@ export interface Paged<Item> {
 }
 
 const PAGE_SIZE = 50;
+/** How far past the page it counts, so that a long list opens as quickly as a short one. */
+const LOOK_AHEAD = 10_000 - PAGE_SIZE;
 
 /** The part of `all` that the query asks for, or the last part. Requests are served while it counts. */
 export async function pageOf<Item>(
@@ -20,7 +24,7 @@ export async function pageOf<Item>(
 ): Promise<Paged<Item>> {
   const { query, visit } = call;
   const wanted = Math.max(1, Number.parseInt(query.get(parameter) ?? '', 10) || 1);
-  const { items, total } = await byTurns(collect(all, keep, wanted));
+  const { items, total, counted } = await byTurns(collect(all, keep, wanted));
   const page = Math.min(wanted, Math.ceil(total / PAGE_SIZE));
   const path = visit.routing.kind === 'malformed' ? '/' : visit.routing.target.path;
   const linkToPage = (number: number): string =>
@@ -28,6 +32,7 @@ export async function pageOf<Item>(
   return {
     items,
     total,
+    counted,
     first: (page - 1) * PAGE_SIZE + 1,
     previous: page > 1 ? linkToPage(page - 1) : undefined,
     next: page * PAGE_SIZE < total ? linkToPage(page + 1) : undefined,
@@ -45,15 +50,17 @@ function* collect<Item>(
   all: Iterable<Item>,
   keep: (item: Item) => boolean,
   page: number,
-): Generator<void, { items: Item[]; total: number }> {
+): Generator<void, Pick<Paged<Item>, 'items' | 'total' | 'counted'>> {
   let items: Item[] = [];
   let total = 0;
   let steps = 0;
   for (const item of all) {
     if (++steps % STEPS_PER_TURN === 0) yield;
-    if (!keep(item) || ++total > page * PAGE_SIZE) continue;
+    if (!keep(item)) continue;
+    if (total === page * PAGE_SIZE + LOOK_AHEAD) return { items, total, counted: false };
+    if (++total > page * PAGE_SIZE) continue;
     if (items.length === PAGE_SIZE) items = [];
     items.push(item);
   }
-  return { items, total };
+  return { items, total, counted: true };
 }

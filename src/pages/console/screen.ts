@@ -2,7 +2,7 @@ import { dirname, sep } from 'node:path';
 import type { RecentRefusal } from '../../gate/journal.js';
 import type { LiveRealm } from '../../gate/runtime.js';
 import type { Identity } from '../../gate/verdict.js';
-import type { Problem } from '../../problem.js';
+import { formatProblem, type Problem } from '../../problem.js';
 import { linkTo } from '../answers.js';
 import type { PageCall } from '../page-call.js';
 import type { Blocks } from './blocks.js';
@@ -69,4 +69,13 @@ export function nameOf({ query }: ConsoleCall): string {
 export function shortenPlaces({ visit }: ConsoleCall, text: string): string {
   const { file } = visit.runtime.config.origin;
   return file === undefined || dirname(file).length < 2 ? text : text.replaceAll(dirname(file) + sep, '');
+}
+
+/** Places that tell a command's user which argument is meant, and here would only get in the way. */
+const OBVIOUS_PLACES = ['console', 'group', 'throttle'];
+
+export function describeProblem(call: ConsoleCall, problem: Problem): string {
+  const text = OBVIOUS_PLACES.includes(problem.place) ? problem.message : formatProblem(problem);
+  const isFile = /[./]/.test(problem.place);
+  return isFile ? shortenPlaces(call, text) : text.charAt(0).toUpperCase() + text.slice(1);
 }

@@ -1,13 +1,13 @@
 import type { ServerResponse } from 'node:http';
 import { quoted } from '../../accounts/names.js';
-import { type ErrorCode, formatProblem, HtgateError, type Problem } from '../../problem.js';
+import { type ErrorCode, HtgateError, type Problem } from '../../problem.js';
 import { linkTo, redirectTo } from '../answers.js';
 import { answerUnreadForm, readForm } from '../form.js';
 import { NO_SUCH_PAGE, type PageOutcome } from '../outcome.js';
 import { queryOf } from '../page-call.js';
 import { identifyAdmin, LOGOUT_PATH } from './guard.js';
 import type { Note } from './notes.js';
-import { type ConsoleCall, type Done, linksOf, type Screen, shortenPlaces } from './screen.js';
+import { type ConsoleCall, describeProblem, type Done, linksOf, type Screen } from './screen.js';
 import { framePage } from './views/frame.js';
 
 const STATUSES: Partial<Record<ErrorCode, number>> = {
@@ -96,5 +96,5 @@ async function show(
 }
 
 function describe(call: ConsoleCall, problems: readonly Problem[]): string[] {
-  return problems.map((problem) => shortenPlaces(call, formatProblem(problem)));
+  return problems.map((problem) => describeProblem(call, problem));
 }

@@ -1,12 +1,13 @@
 // Template source that several screens splice into their own. It is constant: no data ever goes through here.
 
-/** Count and links for the `Paged` list at `list`. */
+/** Count and links for the `Paged` list at `list`, if it has several pages. */
 export function pager(list: string, label: string): string {
   return `
-<% if (${list}.total > 0) { const { first, items, total, previous, next } = ${list} %>
+<% if (${list}.previous || ${list}.next) { const { first, items, total, counted, previous, next } = ${list} %>
   <nav class="row spread" aria-label="Pages of ${label}">
     <span class="muted small">
-      <%= first.toLocaleString('en') %>–<%= (first + items.length - 1).toLocaleString('en') %> of <%= total.toLocaleString('en') %>
+      <%= first.toLocaleString('en') %>–<%= (first + items.length - 1).toLocaleString('en') %>
+      of <%= counted ? '' : 'more than' %> <%= total.toLocaleString('en') %>
     </span>
     <span class="row">
       <% if (previous) { %><a class="button slim" href="<%= previous %>" rel="prev">Previous</a><% } %>

@@ -19,7 +19,7 @@ export const renderGroups = template<ListView<readonly [string, readonly string[
       <p class="muted"><%= it.search ? 'No group matches.' : 'There are no groups here yet.' %></p>
     <% } else { %>
       <table>
-        <thead><tr><th>Name</th><th>Members</th></tr></thead>
+        <thead><tr><th class="third">Name</th><th>Members</th></tr></thead>
         <tbody>
           <% for (const [name, members] of it.page.items) { %>
             <tr>

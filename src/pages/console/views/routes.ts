@@ -21,12 +21,12 @@ export const renderRoutes = template<RoutesView>(`
 <section class="panel stack" aria-label="Routes">
   <form class="inline" role="search">
     <div class="field">
-      <input type="search" name="user" value="<%= it.user %>" aria-label="One user's name" placeholder="One user's name" ${NAME_INPUT}>
+      <input type="search" name="user" value="<%= it.user %>" aria-label="User name" placeholder="User name" ${NAME_INPUT}>
     </div>
-    <button>Show access</button>
+    <button>Check</button>
   </form>
-  <table class="folds">
-    <thead><tr><th>Route</th><th>Requires</th><th><%= it.user ? 'This user may reach it' : 'Who may reach it' %></th></tr></thead>
+  <table class="folds even">
+    <thead><tr><th>Route</th><th>Requires</th><th class="third"><%= it.user ? 'This user may reach it' : 'Who may reach it' %></th></tr></thead>
     <tbody>
       <% for (const route of it.page.items) { %>
         <tr>

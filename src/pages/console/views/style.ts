@@ -35,13 +35,15 @@ ul { margin: 0; padding-left: 1.2rem; }
 .tree { padding: 0; list-style: none; }
 .tree .tree { margin-left: .6rem; padding-left: 1rem; border-left: 1px solid var(--line); }
 .tree li { margin-top: .35rem; }
-dl { display: grid; grid-template-columns: fit-content(40%) minmax(0, 1fr); gap: .45rem 1.2rem; margin: 0; }
+dl { display: grid; grid-template-columns: 6rem minmax(0, 1fr); gap: .45rem 1rem; align-items: baseline; margin: 0; }
 dt { color: var(--muted); }
 dd { margin: 0; }
 table { width: 100%; border-collapse: collapse; }
 th, td { padding: .6rem 1rem .6rem 0; border-bottom: 1px solid var(--line); text-align: left; vertical-align: baseline; }
 th { padding-top: 0; color: var(--muted); font-size: .8rem; font-weight: 600; white-space: nowrap; }
 tbody tr:last-child td { border-bottom: 0; }
+.even { table-layout: fixed; }
+.third { width: 36%; }
 .end { padding-right: 0; text-align: right; }
 .whole { white-space: nowrap; }
 .name { font-weight: 600; text-decoration: none; }
@@ -52,6 +54,8 @@ tbody tr:last-child td { border-bottom: 0; }
   .top > div { column-gap: 1rem; }
   .sections { order: 1; width: 100%; justify-content: space-between; gap: 0; }
   .sections a { padding-inline: .3rem; font-size: .875rem; }
+  dl { grid-template-columns: 4.2rem minmax(0, 1fr); }
+  .folds .end { margin-top: .3rem; }
   .folds thead, .folds td:empty { display: none; }
   .folds tr { display: grid; gap: .3rem; padding-block: .7rem; border-bottom: 1px solid var(--line); }
   .folds tr:last-child { border-bottom: 0; }

@@ -27,7 +27,7 @@ export const renderUsers = template<UsersView>(`
       <p class="muted"><%= it.search ? 'No user matches.' : 'There are no users here yet.' %></p>
     <% } else { %>
       <table class="folds">
-        <thead><tr><th>Name</th><th>Groups</th><th>Hash</th><th>State</th></tr></thead>
+        <thead><tr><th class="third">Name</th><th>Groups</th><th>Hash</th><th>State</th></tr></thead>
         <tbody>
           <% for (const user of it.page.items) { %>
             <tr>
