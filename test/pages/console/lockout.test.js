@@ -84,3 +84,24 @@ t.test('of two admins who remove each other at once, one is left', async (t) => 
   ]);
   t.match(site.read('staff.htpasswd'), /^(?:alice|bob):.*\n$/);
 });
+
+t.test(
+  'an admin whom a program vouches for cannot be hidden behind a new entry, or lose a group',
+  async (t) => {
+    const check =
+      'process.exit(require("node:fs").readFileSync(0, "utf8") === "alice\\nalice-pw\\n" ? 0 : 1)';
+    const site = await startConsole(t, {
+      config: { realms: { staff: { ...FILES, command: [process.execPath, 'check.cjs'] } } },
+      files: { 'staff.htpasswd': '', 'check.cjs': check },
+    });
+    await expectRefused(t, site, [
+      ['/users', 'add-user', { name: 'alice' }],
+      ['/user?name=alice', 'remove-member', { group: 'admins' }],
+    ]);
+    t.match(wordsOf(await site.show('/users')), 'The users of the outside program are not listed');
+    t.match(
+      wordsOf(await site.change('/user?name=alice', 'add-member', { group: 'ops' })),
+      /You added "alice" to "ops".* Read-only/,
+    );
+  },
+);
