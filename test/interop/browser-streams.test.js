@@ -1,4 +1,4 @@
-/* global document, window */
+/* global document, EventSource, window */
 import t from 'tap';
 import { WebSocketServer } from 'ws';
 import { startChromium } from '#rig/chromium';
