@@ -6,6 +6,8 @@ import type { NamingRule } from './mentions.js';
 /** What a config says around a realm. Edits use it only to warn, and to refuse a risky rename. */
 export interface Surroundings {
   readonly rules: readonly NamingRule[];
+  /** The config's tests that log in. */
+  readonly tests?: readonly { readonly place: string; readonly user: string | undefined }[];
   /** Files that another realm reads together with other users or other groups. */
   readonly shared: readonly { readonly path: string; readonly realm: string }[];
 }

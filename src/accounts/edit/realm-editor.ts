@@ -146,7 +146,7 @@ export class RealmEditor {
   }
 
   #realmOf(draft: RealmDraft['draft']): RealmDraft {
-    const { rules = [], shared = [] } = this.options;
-    return { source: this.source, draft, rules, shared };
+    const { rules = [], shared = [], tests } = this.options;
+    return { source: this.source, draft, rules, shared, tests };
   }
 }

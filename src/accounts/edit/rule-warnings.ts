@@ -1,4 +1,5 @@
 import { HtgateError, type Problem } from '../../problem.js';
+import { quoted } from '../names.js';
 import { without, type Mention } from './mentions.js';
 import type { RealmDraft } from './realm-draft.js';
 
@@ -47,6 +48,16 @@ export function warnOfLoss(
       negated
         ? `a \`not\` here names ${named}, and no longer keeps out ${who}. Check that this is meant.`
         : `this rule still names ${named}. Change it, or whoever gets that name will get its access.`,
+    );
+  }
+}
+
+/** A config whose tests fail does not start, which would come as a surprise long after this edit. */
+export function warnOfTests({ draft, tests = [] }: RealmDraft, name: string): void {
+  for (const { place } of tests.filter(({ user }) => user === name)) {
+    draft.warn(
+      place,
+      `this test logs in as ${quoted(name)}. Change it: htgate does not start while a test fails.`,
     );
   }
 }

@@ -16,5 +16,5 @@ export function surroundingsOf(config: Config, realm: Realm): Surroundings {
   const shared = neighbours
     .filter((other) => pathsOf(other.accounts).join('\0') !== own.join('\0'))
     .flatMap((other) => inCommon(other).map((path) => ({ path, realm: other.name })));
-  return { rules, shared };
+  return { rules, shared, tests: config.tests };
 }

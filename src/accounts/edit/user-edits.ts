@@ -6,6 +6,7 @@ import { withMembers } from './group-lines.js';
 import { mentionsOfUser } from './mentions.js';
 import { checkGroupName, checkUserName, sameGroup } from './names.js';
 import { outsideOf, refusal, type RealmDraft } from './realm-draft.js';
+import { warnOfTests } from './rule-warnings.js';
 import { demandEntry, entriesOf, lineOptions, rewriteEntries, type EntryLine } from './user-entries.js';
 import {
   isLocked,
@@ -78,6 +79,7 @@ export function lockUser(realm: RealmDraft, name: string): void {
   rewriteEntries(realm, demandEntry(realm, name), (each) =>
     isLocked(each.entry) ? each.line.text : withSecret(each, (secret) => `!${secret}`),
   );
+  warnOfTests(realm, name);
 }
 
 export function unlockUser(realm: RealmDraft, name: string): void {

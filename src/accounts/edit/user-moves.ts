@@ -4,7 +4,7 @@ import { withoutMembers, withTwin } from './group-lines.js';
 import { mentionsOfGroup, mentionsOfUser, patternsMatching, type Mention } from './mentions.js';
 import { sameGroup } from './names.js';
 import { outsideOf, refusal, type RealmDraft } from './realm-draft.js';
-import { demandNoGain, warnOfLoss, warnOfRename } from './rule-warnings.js';
+import { demandNoGain, warnOfLoss, warnOfRename, warnOfTests } from './rule-warnings.js';
 import { demandFreeName, demandUnchanged } from './user-edits.js';
 import { demandEntry, entriesOf, rewriteEntries, type EntryLine } from './user-entries.js';
 import { isLocked, secretField, splitAtSecret, withName, withSecret } from './user-fields.js';
@@ -41,6 +41,7 @@ export function removeUser(realm: RealmDraft, name: string): void {
     quoted(name),
     '',
   );
+  warnOfTests(realm, name);
   warnOfRemains(realm, name);
 }
 
@@ -94,6 +95,7 @@ export function renameUser(realm: RealmDraft, from: string, to: string, options:
     },
     change.to,
   );
+  warnOfTests(realm, from);
   warnOfRemains(realm, from);
 }
 

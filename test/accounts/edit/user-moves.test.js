@@ -118,3 +118,11 @@ t.test('one file that is listed twice is edited once', async (t) => {
   await editor.renameUser('bob', 'rob');
   t.equal(read('users'), `rob:${sha('b')}\n`);
 });
+
+t.test('a config test that logs in as a user who goes away is pointed out', async (t) => {
+  const tests = [{ request: 'GET /', user: 'bob', expect: 'allow' }];
+  for (const [edit, ...args] of [['removeUser'], ['lockUser'], ['renameUser', 'rob']]) {
+    const { editor } = makeRealm(t, SIMPLE, { tests });
+    t.match(warningsOf(await editor[edit]('bob', ...args)), /this test logs in as "bob"/, edit);
+  }
+});
