@@ -54,19 +54,19 @@ export async function createServer(config: Config, options: ServerOptions = {}):
   async function startListeners(): Promise<ServerUrls> {
     const urls: ServerUrls = {};
     const announcements: string[] = [];
-    for (const { name, key, listen, create } of sideListenersOf(config)) {
-      const listener = await create(services, ownPages);
-      listeners.push(listener);
-      urls[name] = await listenOn(listener.server, listen, `${key}.listen`);
-      announcements.push(`${key} listening on ${urls[name]}`);
-    }
     if (config.listen) {
       const gate = createProxyGate(services, ownPages, revoker.open);
       const onError = (err: unknown): void => log.error({ err }, 'a request failed inside htgate');
       proxy = await createProxyListener({ gate, tls: config.tls, onError });
       listeners.push(proxy);
       urls.proxy = await listenOn(proxy.server, config.listen, 'listen', config.tls !== undefined);
-      announcements.unshift(`listening on ${urls.proxy}`);
+      announcements.push(`listening on ${urls.proxy}`);
+    }
+    for (const { name, key, listen, create } of sideListenersOf(config)) {
+      const listener = await create(services, ownPages);
+      listeners.push(listener);
+      urls[name] = await listenOn(listener.server, listen, `${key}.listen`);
+      announcements.push(`${key} listening on ${urls[name]}`);
     }
     for (const line of [...announcements, ...summarize(services.runtime())]) log.info(line);
     core.flushLog();

@@ -26,14 +26,15 @@ const SIDE_LISTENERS: readonly SideListener[] = [
       (await import('./forward-auth/listener.js')).createForwardAuthListener(...parts),
   },
   {
-    name: 'metrics',
-    key: 'metrics',
-    create: async (services) => (await import('./metrics/listener.js')).createMetricsListener(services),
-  },
-  {
     name: 'console',
     key: 'console',
     create: async (services) => (await import('../pages/console/listener.js')).createConsole(services),
+  },
+  // Last, so that /ready answers only once every other listener does.
+  {
+    name: 'metrics',
+    key: 'metrics',
+    create: async (services) => (await import('./metrics/listener.js')).createMetricsListener(services),
   },
 ];
 
