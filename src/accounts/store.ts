@@ -29,6 +29,8 @@ export interface CommandSource {
   readonly argv: readonly string[];
   /** The config's folder. */
   readonly cwd: string;
+  /** The user names in the realm's rules. Like those in its groups, they fix how a name must be spelled. */
+  readonly ruleNames?: readonly string[];
 }
 
 export interface Account {

@@ -6,7 +6,7 @@ import type { Entry } from './entry.js';
 import { readIdentityHeaders } from './read-headers.js';
 import { readListeners } from './read-listeners.js';
 import { readPages } from './read-pages.js';
-import { readRealm } from './read-realm.js';
+import { readRealm, withRuleNames } from './read-realm.js';
 import { readRoute, type RouteContext } from './read-route.js';
 import { readTest } from './read-test.js';
 import { readTls } from './read-tls.js';
@@ -83,9 +83,11 @@ export function readConfig(root: Entry, files: SourceFiles): Omit<Config, 'origi
     root.reportKey('there is no upstream. Say where requests go, as in `upstream: http://app:3000`.');
   }
   const proxies = hasUpstream || !root.has('forward_auth');
+  const listeners = readListeners(root, { folder: files.folder, realmNames: context.realmNames, proxies });
+  const rules = listeners.console ? [...routes, listeners.console] : routes;
   return {
-    ...readListeners(root, { folder: files.folder, realmNames: context.realmNames, proxies }),
-    realms,
+    ...listeners,
+    realms: new Map([...realms].map(([name, realm]) => [name, withRuleNames(realm, rules)])),
     table: new RouteTable(hasUpstream && !root.has('upstream') ? demandUpstreams(routes, entries) : routes),
     trustedProxies: trusted.ok ? trusted.value : DEFAULT_SETTINGS.trustedProxies,
     identityHeaders: context.identityHeaders,

@@ -1,7 +1,8 @@
 import { resolve } from 'node:path';
 import type { AccountSource, SqlSource } from '../accounts/store.js';
 import { rejected } from '../policy/compiled.js';
-import type { Realm, SessionSettings } from './config.js';
+import { partsOf } from '../policy/requirement.js';
+import type { Realm, Route, SessionSettings } from './config.js';
 import type { Entry } from './entry.js';
 import { flag, groupName, listOf, nested, oneOf, parsed, text, userName } from './schemas.js';
 import { suggest } from './suggestion.js';
@@ -73,7 +74,7 @@ export function readRealm(name: string, entry: Entry, folder: string): Realm {
   if (command && typeof entry.at('command').value === 'string' && command[0]?.includes(' ')) {
     entry.at('command').report('no shell splits this into words. Write it as [program, argument, …].');
   }
-  for (const key of ['roles_field', 'allow_plaintext', 'rehash'] as const) {
+  for (const key of ['roles_field', 'rehash'] as const) {
     if (fields[key] && !entry.has('htpasswd') && !entry.has('htpasswd_dir')) {
       entry.at(key).warn(`\`${key}\` is for htpasswd files, and this realm has none. Remove it.`);
     }
@@ -153,4 +154,15 @@ function readSql(entry: Entry): SqlSource {
 function readSession(entry: Entry): SessionSettings | undefined {
   if (entry.isMap) return { ...DEFAULT_SESSION, ...entry.fields(SESSION_SHAPE) };
   return entry.read(flag) ? DEFAULT_SESSION : undefined;
+}
+
+/** A program may take `alice` for the `Alice` that a `not` keeps out, so its realm must know the rules' spellings. */
+export function withRuleNames(realm: Realm, rules: readonly Pick<Route, 'realm' | 'requirement'>[]): Realm {
+  const { command } = realm.accounts;
+  if (!command) return realm;
+  const ruleNames = rules
+    .filter((rule) => rule.realm === realm.name)
+    .flatMap((rule) => [...partsOf(rule.requirement)])
+    .flatMap((part) => (part.kind === 'member' ? [...part.users] : []));
+  return { ...realm, accounts: { ...realm.accounts, command: { ...command, ruleNames } } };
 }

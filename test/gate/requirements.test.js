@@ -167,3 +167,13 @@ t.test('a service that does not answer in time has failed', async (t) => {
   t.teardown(() => asker.close());
   t.same(await asker.ask({ url: service.url, body: {} }), { kind: 'failed', cause: 'TimeoutError' });
 });
+
+t.test('a program that ignores letter case lets no spelling of a name past a not', async (t) => {
+  const realms = { staff: { command: ['true'] } };
+  const routes = [{ path: '/**', require: { not: { users: 'Alice' } } }];
+  await expectStatuses(t, await startGateway(t, { config: { realms, routes } }), [
+    ['/', { login: 'Alice:pw' }, 403],
+    ['/', { login: 'alice:pw' }, 401],
+    ['/', { login: 'bob:pw' }, 200],
+  ]);
+});

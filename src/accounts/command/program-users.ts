@@ -66,7 +66,10 @@ class ProgramUsers implements Outside {
 
   find(name: string, roster: Roster): Lookup {
     let spellings = this.#spellings.get(roster);
-    if (!spellings) this.#spellings.set(roster, (spellings = new Spellings(roster.names())));
+    if (!spellings) {
+      spellings = new Spellings([...roster.names(), ...(this.source.ruleNames ?? [])]);
+      this.#spellings.set(roster, spellings);
+    }
     if (!spellings.admits(name)) return roster.unknown;
     const check = (password: Buffer): Promise<boolean> => this.#check(name, password);
     return { kind: 'found', account: { name, hash: '', groups: roster.groupsOf(name, []), check } };
