@@ -37,14 +37,6 @@ function decodeName(bytes: string): string {
   return isUtf8(buffer) ? buffer.toString() : bytes;
 }
 
-/** The password as sent, then its twin in the other of UTF-8 and Latin-1 if it has one: clients differ. */
-export function spellingsOf(password: string): Buffer[] {
-  const sent = Buffer.from(password, 'latin1');
-  if (!isUtf8(sent)) return [sent, Buffer.from(password)];
-  const text = sent.toString();
-  return text === password || /[^\x00-\xff]/.test(text) ? [sent] : [sent, Buffer.from(text, 'latin1')];
-}
-
 /** The value of WWW-Authenticate, one character a byte. */
 export function challengeFor(title: string): string {
   const quoted = title.replace(/[\x00-\x1f\x7f]+/g, ' ').replace(/["\\]/g, '\\$&');

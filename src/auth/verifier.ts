@@ -1,6 +1,7 @@
 import type { Account, Lookup } from '../accounts/store.js';
 import type { Clock } from '../clock.js';
-import { type Credentials, spellingsOf } from './basic.js';
+import { spellingsOf } from '../hashes/spellings.js';
+import type { Credentials } from './basic.js';
 import { createDigest } from './digest.js';
 import { ExpiringSet } from './expiring-set.js';
 import type { Claim } from './fair-queue.js';

@@ -2,6 +2,7 @@ import type { Account, Lookup } from '../accounts/store.js';
 import type { Authenticator, Login } from '../auth/authenticator.js';
 import { type Credentials, parseBasic } from '../auth/basic.js';
 import type { Session } from '../auth/sessions.js';
+import { namesSeveralHosts } from '../policy/routing.js';
 import type { LiveRealm } from './runtime.js';
 import type { Identity, Refusal } from './verdict.js';
 import { hostOf, isSameOrigin, type Visit } from './visit.js';
@@ -95,10 +96,8 @@ function outranksCookie(
 
 /** With a user file for each host, a login to one host must not serve a reading that names another. */
 function servesHosts(visit: Visit, { realm, store }: LiveRealm): boolean {
-  const host = hostOf(visit);
-  if (!store.serves(host)) return false;
-  if (realm.accounts.htpasswdDir === undefined || visit.routing.kind !== 'routed') return true;
-  return visit.routing.matches.every(({ subject }) => subject.host === host);
+  if (!store.serves(hostOf(visit))) return false;
+  return realm.accounts.htpasswdDir === undefined || !namesSeveralHosts(visit.routing);
 }
 
 function toIdentified(login: Login, realm: LiveRealm): Identified {

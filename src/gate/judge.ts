@@ -1,14 +1,11 @@
 import type { Route } from '../config/config.js';
-import { type Answers, decide, type Decision, type Question } from '../policy/decide.js';
+import { type Answers, decide, type Decision, MAX_QUESTIONS, type Question } from '../policy/decide.js';
 import { statusOf } from '../policy/verdict.js';
 import type { Asker } from './asker.js';
 import type { Identifier } from './identifier.js';
 import type { LiveRealm } from './runtime.js';
 import type { Identity, Refusal, Verdict } from './verdict.js';
 import type { Visit } from './visit.js';
-
-/** Each reading of an odd path can raise its own question. */
-const MAX_QUESTIONS = 16;
 
 /** Feeds `decide` what it asks for, a login and then answers, until it reaches a verdict. */
 export class Judge {

@@ -30,7 +30,7 @@ export function diagnose(text: string): UnusableHash {
   const scheme = SCHEMES.find(({ prefix }) => prefix.test(text));
   // `*0` and `*1` are what a failed crypt(3) returns, and `x` is what /etc/passwd holds.
   if (!scheme && /^(?:[!*]|x$)/.test(text))
-    return unusable('locked', 'is locked. Unlock it, or set a password.');
+    return unusable('locked', 'is locked. To let them in, run `htgate user unlock`.');
   const slip = slipIn(text);
   if (slip) return unusable('malformed', slip);
   if (scheme) {

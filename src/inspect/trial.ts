@@ -1,8 +1,8 @@
 import type { AccountStore } from '../accounts/store.js';
 import type { Config, Route } from '../config/config.js';
-import { decide, type Decision } from '../policy/decide.js';
+import { decide, type Decision, MAX_QUESTIONS } from '../policy/decide.js';
 import type { User } from '../policy/requirement.js';
-import type { RequestFault, Routing } from '../policy/routing.js';
+import { namesSeveralHosts, type RequestFault, type Routing } from '../policy/routing.js';
 import { statusOf } from '../policy/verdict.js';
 
 /** By realm name. */
@@ -40,9 +40,6 @@ export interface Trial {
   readonly user?: User | undefined;
 }
 
-/** The server asks no more about one request. */
-const MAX_QUESTIONS = 16;
-
 /** Takes a request through the server's steps, without a password, a throttle or an upstream. */
 export async function runTrial(
   config: Config,
@@ -59,8 +56,7 @@ export async function runTrial(
   const refuse = (outcome: Trial['outcome'], reason: Reason): Trial => ({ outcome, reason, realm, route });
   const byHost = config.realms.get(realm)?.accounts.htpasswdDir !== undefined;
   if (store && !store.serves(host)) return refuse(403, 'no-users-for-host');
-  if (byHost && routing.matches.some(({ subject }) => subject.host !== host))
-    return refuse(403, 'several-hosts');
+  if (byHost && namesSeveralHosts(routing)) return refuse(403, 'several-hosts');
   if (assumed.user === undefined) return refuse(statusOf(first, false), 'no-credentials');
 
   const lookup = await store?.find(assumed.user, host);

@@ -17,6 +17,9 @@ export interface Question {
   };
 }
 
+/** Each reading of an odd path can raise its own question. A request that needs more is refused. */
+export const MAX_QUESTIONS = 16;
+
 /** What the service said to a question; undefined if it has not been asked. */
 export type Answers = (question: Question) => boolean | undefined;
 

@@ -49,6 +49,13 @@ export function findRoutes<R extends Rule>(table: RouteTable<R>, request: Reques
   return moves.length === 0 ? routing : addDestination(table, request, request.destination, moves, routing);
 }
 
+/** Whether some reading is about another host than the request's own. */
+export function namesSeveralHosts(routing: Routing): boolean {
+  return (
+    routing.kind === 'routed' && routing.matches.some(({ subject }) => subject.host !== routing.target.host)
+  );
+}
+
 function routeTarget<R extends Rule>(
   table: RouteTable<R>,
   request: RequestFacts,

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { challengeFor, credentialsOf, parseBasic, spellingsOf } from '#dist/auth/basic';
+import { challengeFor, credentialsOf, parseBasic } from '#dist/auth/basic';
+import { spellingsOf } from '#dist/hashes/spellings';
 import { basic } from '#rig/client';
 
 t.test('the scheme may have any letter case, and the password any colons', async (t) => {

@@ -1,4 +1,4 @@
-import { spellingsOf } from '../../auth/basic.js';
+import { spellingsOf } from '../../hashes/spellings.js';
 import { inspectHash, type HashFormat, type UnusableHash } from '../../hashes/inspect.js';
 import { verifyHash } from '../../hashes/verify.js';
 import { openAccounts } from '../open.js';
