@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { chmodSync } from 'node:fs';
 import { argon2id } from 'hash-wasm';
@@ -13,6 +14,8 @@ t.setTimeout(600_000);
 
 const salted = Buffer.concat([createHash('sha1').update('pwsalt').digest(), Buffer.from('salt')]);
 const users = `\ufeff${htpasswdOf({ first: 'pw', alice: 'pw', bob: 'pw', carol: 'é', dave: 'pw' })}plain:{PLAIN}pw
+yes:${execFileSync('mkpasswd', ['-m', 'yescrypt', 'pw']).toString().trim()}
+third:${htpasswdOf({ '': 'pw' }).slice(1, -1)}:admins
 salted:{SSHA}${salted.toString('base64')}
 bcrypt:${await makeHash(Buffer.from('pw'), { format: 'bcrypt', cost: 4 })}
 argon:${await argon2id({ password: 'pw', salt: 'some salt', iterations: 1, parallelism: 1, memorySize: 64, hashLength: 16, outputType: 'encoded' })}
@@ -74,6 +77,8 @@ const ROWS = [
   ['/admin/x', 'first:pw', [401, 401, 200]],
   ['/admin/x', 'plain:pw', [401, 200, 200]],
   ['/admin/x', 'salted:pw', [401, 200, 200]],
+  ['/admin/x', 'yes:pw', [200, 200, 401]],
+  ['/team/x', 'third:pw', [401, 200, 403]],
   ['/admin/x', 'bcrypt:pw', [200, 200, 200]],
   ['/admin/x', 'argon:pw', [401, 401, 200]],
   ['/admin/x', Buffer.from('carol:é', 'latin1'), [401, 401, 200]],
@@ -102,6 +107,10 @@ t.test('only htgate keeps the password from the app, and tells it the user', asy
   t.strictSame(
     upstream.seen.map(({ headers }) => headers['x-forwarded-user']),
     ['bob', 'bob', 'alice'],
+  );
+  t.strictSame(
+    upstream.seen.map(({ headers }) => `http://${headers.host}`),
+    [upstream.url, upstream.url, gateway.url],
   );
 });
 

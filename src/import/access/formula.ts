@@ -57,9 +57,9 @@ function implies(a: Formula, b: Formula): boolean {
   if (b.kind === 'any') return b.parts.some((part) => implies(a, part));
   if (a.kind === 'not') return b.kind === 'not' && implies(b.part, a.part);
   if (b.kind === 'valid-user') return isAboutUser(a);
-  if ('names' in a && 'names' in b)
-    return a.kind === b.kind && a.names.every((name) => b.names.includes(name));
-  return a.kind === b.kind;
+  if (!('names' in a && 'names' in b)) return a.kind === b.kind;
+  const names = new Set(b.names);
+  return a.kind === b.kind && a.names.every((name) => names.has(name));
 }
 
 export function isAboutUser({ kind }: Formula): boolean {

@@ -25,7 +25,7 @@ export interface Settings {
   require?: { readonly node: RequireNode; readonly places: readonly string[] } | undefined;
   merging?: 'and' | 'or' | 'off' | undefined;
   /** Any one of these replaces all that were inherited. */
-  hostRules?: { readonly rules: readonly HostRule[]; readonly place: string } | undefined;
+  hostRules?: { readonly rules: HostRule[]; readonly place: string } | undefined;
   /** The place of something that denies all that the section covers, whatever later sections say. */
   barrier?: string | undefined;
   /** To be reported if the section applies to any path. */
@@ -124,11 +124,7 @@ export function readSettings(
     } else if (key === 'authmerging' && merging) {
       settings.merging = merging;
     } else if (hostRule) {
-      settings.hostRules = {
-        place,
-        ...settings.hostRules,
-        rules: [...(settings.hostRules?.rules ?? []), hostRule],
-      };
+      (settings.hostRules ??= { rules: [], place }).rules.push(hostRule);
     } else if (isAccessRule(directive)) {
       bar(
         directive,

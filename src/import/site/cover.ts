@@ -76,7 +76,9 @@ export function cover(
   while (left.size > 0) {
     plain = plain.filter((candidate) => candidate.cells.some((cell) => left.has(cell)));
     const exact = widest(uniform(plain)) ?? narrowest(uniform(overlaps()));
-    const chosen = exact ?? (least([...plain, ...overlaps()], (one) => leftIn(one).length) as Candidate);
+    const fewestLeft = (): Candidate =>
+      least([...plain, ...overlaps()], (one) => leftIn(one).length) as Candidate;
+    const chosen = exact ?? fewestLeft();
     const taken = leftIn(chosen);
     // The cell that fewest other patterns touch names the lines that a reader expects.
     const typical = least(taken, ({ region }) => region.matched.size) as Cell;

@@ -140,7 +140,10 @@ function readHtaccess(
     .map((file): Found => ({ folder: dirname(file), file }));
   const searched = permits(overridesAt(top)) || below.flatMap(overridesIn).some(permits);
   const others = searched && kindOf(here) !== 'file' ? findHtaccess(here, names) : [];
-  const inside = [...mine, ...others.filter(({ folder }) => !mine.some((one) => one.folder === folder))];
+  const inside = [
+    ...mine,
+    ...others.filter((other) => 'problem' in other || !mine.some(({ folder }) => folder === other.folder)),
+  ];
   const outer = foldersAbove(top)
     .filter((folder) => permits(overridesAt(folder)))
     .flatMap((folder): Found[] => {

@@ -17,33 +17,30 @@ export function isInside(folder: string, path: string): boolean {
 
 /** Every file that Apache would read at or below `top`. One that is overlooked would leave its folder open. */
 export function findHtaccess(top: string, names: readonly string[]): Found[] {
-  const found: Found[] = [];
   let count = 0;
-  function visit(folder: string, outer: readonly string[]): void {
-    const unknown = (message: string): void =>
-      void found.push({ folder, problem: { place: folder, message } });
+  function visit(folder: string, outer: readonly string[]): Found[] {
+    const unknown = (message: string): Found[] => [{ folder, problem: { place: folder, message } }];
+    if (++count > MAX_FOLDERS) return [];
     try {
       const real = realpathSync(folder);
       if (outer.includes(real)) return unknown('this link leads back to a folder above it. Remove it.');
       const entries = readdirSync(folder, { withFileTypes: true });
       const name = names.find((wanted) => entries.some((entry) => entry.name === wanted));
-      if (name !== undefined) found.push({ folder, file: join(folder, name) });
-      for (const entry of entries) {
-        const path = join(folder, entry.name);
-        if (!entry.isDirectory() && !(entry.isSymbolicLink() && kindOf(path) === 'folder')) continue;
-        if (++count > MAX_FOLDERS)
-          return unknown('there are too many folders to search. Pass a smaller --root.');
-        visit(path, [...outer, real]);
-      }
+      const inner = entries
+        .filter(
+          (entry) =>
+            entry.isDirectory() || (entry.isSymbolicLink() && kindOf(join(folder, entry.name)) === 'folder'),
+        )
+        .flatMap((entry) => visit(join(folder, entry.name), [...outer, real]));
+      return name === undefined ? inner : [{ folder, file: join(folder, name) }, ...inner];
     } catch (error) {
-      const remedy = 'Import where the files are, or pass a copy as --root.';
-      unknown(
-        `this folder may hold .htaccess files, and cannot be read (${errorCode(error) ?? 'error'}). ${remedy}`,
-      );
+      const cause = `this folder may hold .htaccess files, and cannot be read (${errorCode(error) ?? 'error'}).`;
+      return unknown(`${cause} Import where the files are, or pass a copy as --root.`);
     }
   }
-  visit(top, []);
-  return found;
+  const found = visit(top, []);
+  const message = 'there are too many folders to search for .htaccess files. Pass a smaller --root.';
+  return count > MAX_FOLDERS ? [{ folder: top, problem: { place: top, message } }] : found;
 }
 
 /** The folders that hold this one, the root first. */

@@ -7,6 +7,7 @@ import { readPcre } from '../paths/pcre.js';
 import { hasWildcard, readWildcard } from '../paths/wildcard.js';
 import { isDiversion, readDiversions } from './diversions.js';
 import { bearsOn, findFolderSections, type FolderContext, type Section } from './folders.js';
+import { joinBarriers, joinFiles } from './join.js';
 import type { Layer, Scope } from './layer.js';
 import { ALIAS_KEYS, type FolderMount, type Mount, PROXY_KEYS } from './mounts.js';
 import { boundOf, filesIn, hasStem, readFileNames, readLocation, regexOf } from './section-patterns.js';
@@ -154,8 +155,7 @@ function layersOf({ scope, directives, doubtful }: Section, negotiable: boolean,
     settings,
     ...(doubtful !== undefined && { doubt: { place: doubtful, message } }),
   };
-  const files = nested.flatMap((section) => {
-    const names = readFileNames(section);
+  const files = joinFiles(nested).flatMap(({ section, names }) => {
     if (!names && !isHarmless(section))
       return [{ ...scope, settings: barred({ place: section.place, message: UNREADABLE }) }];
     if (!names || !folder || mount?.kind !== 'folder') return [];
@@ -170,7 +170,7 @@ function layersOf({ scope, directives, doubtful }: Section, negotiable: boolean,
   });
   return [
     ...(own.every(isHarmless) && files.length === 0 ? [] : [layer]),
-    ...readDiversions(directives.filter(isDiversion), scope, context.report),
+    ...joinBarriers(readDiversions(directives.filter(isDiversion), scope, context.report)),
     ...files,
   ];
 }

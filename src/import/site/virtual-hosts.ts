@@ -58,7 +58,13 @@ export function findSites(
     }
     if (hosts.length > 0) sites.push({ hosts: [...new Set(hosts)], inherited, own });
   }
-  if (!fallback) return sites;
+  if (!fallback) {
+    const refusal = faulty({
+      place: first.place,
+      message: 'it is unclear which other names this site gets. List them.',
+    });
+    return [...sites, { hosts: undefined, inherited: [], own: [refusal] }];
+  }
   return [...withoutDefault(sites, fallback), { hosts: undefined, inherited, own: fallback.children }];
 }
 

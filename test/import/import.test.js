@@ -1,0 +1,346 @@
+import { symlinkSync } from 'node:fs';
+import fc from 'fast-check';
+import t from 'tap';
+import { parseConfig } from '#dist/config/parse';
+import { importApache } from '#dist/import/import';
+import { decide } from '#dist/policy/decide';
+import { findRoutes } from '#dist/policy/routing';
+import { makeFolder } from '#rig/folder';
+
+const LOGIN = 'AuthType Basic\nAuthName Staff\nAuthUserFile /etc/users\n';
+const tag = (open, body) => `<${open}>\n${body}\n</${open.split(' ')[0]}>\n`;
+
+/** Imports the first of `files`. `verdict` gives `allow`, `login` or `forbid` for a request without a login. */
+function imported(t, files, options) {
+  const cwd = makeFolder(t, files);
+  const result = importApache(Object.keys(files).slice(0, 1), { cwd, upstream: 'http://app', ...options });
+  const loaded = parseConfig(result.config);
+  const route = (target, request) =>
+    findRoutes(loaded.table, { method: 'GET', host: 'a.test', address: '10.0.0.1', target, ...request });
+  const verdict = (target, request) => decide(route(target, request)).kind;
+  return { ...result, loaded, route, verdict, places: result.problems.map(({ place }) => place) };
+}
+
+t.test('what cannot be translated is reported at its line, and only its section denies', async (t) => {
+  const bodies = [
+    [tag('If "%{HTTP_HOST} == \'x\'"', 'Require all denied'), 2],
+    ['Require expr %{TIME_HOUR} -gt 9', 2],
+    ['Require host example.com', 2],
+    ['Require Valid-User', 2],
+    ['Require ip 10.0.0.0/255.0.255.0', 2],
+    ['Require not ip 10.9', 2],
+    [tag('RequireAll', 'Require all granted\nRequire not env bot'), 4],
+    [tag('RequireAll', `Require all granted\n${tag('RequireNone', 'Require ldap-group x')}`), 5],
+    [tag('RequireAll', 'Require all granted\nRequire not local'), 4],
+    ['Deny from .example.com', 2],
+    ['Order allow,deny\nAllow from env=friend', 3],
+    ['Order allow, deny', 2],
+    [tag('Limit get', 'Require all denied'), 2],
+    ['Require valid-user', 2],
+    [LOGIN, 2],
+    [`${LOGIN}AuthBasicProvider ldap\nRequire valid-user`, 5],
+    [`${LOGIN}AuthType Kerberos\nRequire valid-user`, 5],
+    [`${LOGIN}Require user %{env:MATCH_NAME}`, 5],
+    ['SSLVerifyClient require', 2],
+    ['SecRuleEngine On', 2],
+    ['RequestHeader unset X-Remote-User', 2],
+    ['RewriteRule .* - [F]', 2],
+    ['Redirect https://example.com/', 2],
+    ['Include missing.conf', 2],
+    ['IncludeOptional missing/*.conf', 2],
+    ['Include site.conf', 2],
+    ['Require ip ${OFFICE}', 2],
+    [tag('IfDefine STAGING', 'Require all denied'), 2],
+    [tag('IfModule mod_auth_openidc.c', 'Require all denied'), 2],
+    ['ProxyPass ajp://app:8009/', 2],
+    ['ProxyPass http://user:hunter2@app/', 2],
+  ];
+  for (const [body, line] of bodies) {
+    const { verdict, places, config } = imported(t, { 'site.conf': tag('Location /x', body) });
+    t.strictSame([places, verdict('/x/a'), verdict('/y')], [[`site.conf:${line}`], 'forbid', 'allow'], body);
+    t.notMatch(config, 'hunter2');
+  }
+});
+
+t.test('a later section does not undo what could not be translated', async (t) => {
+  const site = tag('Location /', 'SSLRequireSSL') + tag('Location /x', 'Require all granted');
+  t.equal(imported(t, { 'site.conf': site }).verdict('/x'), 'forbid');
+});
+
+t.test('a test that cannot be made leaves the other ways in', async (t) => {
+  const { verdict } = imported(t, { '.htaccess': `${LOGIN}Require env friend\nRequire valid-user` });
+  t.equal(verdict('/'), 'login');
+});
+
+t.test('a file that is broken, or says what cannot be placed, denies all that it covers', async (t) => {
+  const texts = [
+    '<Location /x>',
+    '<Location /x>\n</Files>',
+    '<Location /x',
+    '<If x>\n'.repeat(100_000),
+    'alice:$apr1$hunter2',
+    '\x00\x01\x02',
+    'Use Guard /x',
+    tag('LocationMatch "(?<=a)b"', 'Require all denied'),
+    tag('Directory /srv/site/admin', 'Require all denied'),
+    `DocumentRoot /no/such/folder\n${tag('Directory /no', 'AllowOverride All')}`,
+    `RemoteIPHeader X-Forwarded-For\n${tag('Location /', 'Require ip 10')}`,
+    'ProxyPass / http://app/\nRewriteRule ^/(.*) /public/$1 [PT]',
+    tag('Directory /', 'Options +MultiViews') + tag('Files secret.txt', 'Require all denied'),
+    tag('LocationMatch "a.{15}$"', 'Require all denied'),
+  ];
+  for (const text of texts) {
+    const { verdict, problems, config } = imported(t, { 'site.conf': text });
+    t.strictSame([problems.length, verdict('/y')], [1, 'forbid'], JSON.stringify(text.slice(0, 40)));
+    t.notMatch(config, 'hunter2');
+  }
+});
+
+t.test('where two expressions overlap in a way no route can say, the stricter rule holds', async (t) => {
+  const site = tag('LocationMatch /a/', 'Require ip 10.1') + tag('LocationMatch /b/', 'Require ip 10.2');
+  const merged =
+    tag('LocationMatch /a/', 'Require ip 10.1') +
+    tag('LocationMatch /b/', 'AuthMerging And\nRequire ip 10.2');
+  t.strictSame(imported(t, { 'site.conf': site }).places, []);
+  const { verdict, places } = imported(t, { 'site.conf': merged });
+  t.equal(places.length, 1);
+  for (const address of ['10.1.0.1', '10.2.0.1']) t.equal(verdict('/a/b/', { address }), 'forbid');
+});
+
+t.test('long lists of closed files and patterns are translated whole', async (t) => {
+  const names = [
+    'xmlrpc.php',
+    'readme.html',
+    'error_log',
+    'php.ini',
+    'composer.*',
+    '.env',
+    '*.sql',
+    '*.bak',
+    '*~',
+    'Makefile',
+  ];
+  const words = ['cgi', 'svn', 'git', 'vendor', 'tmp', 'cache', 'logs', 'dump', 'old', 'backup'];
+  const text = [
+    ...names.map((name) => tag(`Files ${name}`, 'Require all denied')),
+    tag('Files schema.sql', 'Require all granted'),
+    ...words.map((word) => `RedirectMatch 403 /${word}/`),
+  ];
+  const { verdict, places } = imported(t, { '.htaccess': text.join('\n') });
+  t.strictSame(places, []);
+  for (const name of [...names, ...words.map((word) => `${word}/x`)])
+    t.equal(verdict(`/a/${name.replace('*', 'x')}`), 'forbid', name);
+  for (const path of ['/a/x.php', '/a/schema.sql']) t.equal(verdict(path), 'allow');
+});
+
+t.test('common lines that keep nobody out are left out, without a problem', async (t) => {
+  const site = `RewriteCond %{HTTPS} off
+    RewriteRule ^ https://%{HTTP_HOST}%{REQUEST_URI} [L,R=301]
+    RewriteCond %{HTTP:Upgrade} websocket [NC]
+    RewriteRule /(.*) ws://app/$1 [P,L]
+    RequestHeader set X-Forwarded-Proto https
+    ErrorLog \${APACHE_LOG_DIR}/error.log
+    ${tag('IfModule mod_expires.c', 'ExpiresActive On')}${tag('If "true"', 'Header set A b')}`;
+  const { verdict, places, notes, config } = imported(t, { 'site.conf': site });
+  t.strictSame([places, verdict('/'), notes.length], [[], 'allow', 2]);
+  t.match(config, 'ErrorLog, ExpiresActive, RequestHeader');
+});
+
+t.test('defines settle conditions and fill variables', async (t) => {
+  const files = { 'site.conf': tag('IfDefine !OPEN', tag('Location /', 'Require ip ${OFFICE}')) };
+  const closed = imported(t, files, {
+    defines: new Map([
+      ['OPEN', undefined],
+      ['OFFICE', '10.9'],
+    ]),
+  });
+  t.strictSame(
+    [closed.places, closed.verdict('/'), closed.verdict('/', { address: '10.9.1.1' })],
+    [[], 'forbid', 'allow'],
+  );
+  t.equal(imported(t, files, { defines: new Map([['OPEN', '']]) }).verdict('/'), 'allow');
+});
+
+t.test('an .htaccess file guards its place under the root, and those not named are found too', async (t) => {
+  const files = { 'www/a/.htaccess': `${LOGIN}Require valid-user`, 'www/b c/d/.htaccess': 'Deny from all' };
+  const { verdict } = imported(t, files, { root: 'www' });
+  t.strictSame(
+    ['/a/x', '/b%20c/d/x', '/x'].map((path) => verdict(path)),
+    ['login', 'forbid', 'allow'],
+  );
+  const alone = imported(t, files);
+  t.equal(alone.verdict('/x'), 'login');
+  t.match(alone.notes, [{ place: '--root', message: /^www\/a is taken/ }]);
+  t.throws(() => imported(t, files, { root: 'www/b c' }), { code: 'bad-usage' });
+});
+
+t.test('a link is followed, and one that loops denies', async (t) => {
+  const cwd = makeFolder(t, { 'www/.htaccess': '', 'elsewhere/.htaccess': 'Require all denied' });
+  symlinkSync(`${cwd}/elsewhere`, `${cwd}/www/link`);
+  symlinkSync(`${cwd}/www`, `${cwd}/www/loop`);
+  const { routes } = parseConfig(importApache(['www/.htaccess'], { cwd }).config).table;
+  t.strictSame(
+    routes.map(({ label, requirement }) => `${label} ${requirement.kind}`),
+    ['/link/** deny', '/loop/** deny', '/** public'],
+  );
+});
+
+t.test('AllowOverride decides whether an .htaccess file counts', async (t) => {
+  for (const [allowed, expected] of [
+    ['None', 'allow'],
+    ['AuthConfig', 'login'],
+    ['Limit', 'forbid'],
+  ]) {
+    const site = `DocumentRoot /srv/www\n${tag('Directory /srv', `AllowOverride ${allowed}`)}`;
+    const files = { 'site.conf': site, 'copy/.htaccess': `${LOGIN}Require valid-user` };
+    t.equal(imported(t, files, { root: 'copy' }).verdict('/'), expected, allowed);
+  }
+});
+
+t.test('the virtual hosts of one port are imported: 443, unless another is asked for', async (t) => {
+  const files = {
+    'site.conf':
+      tag('VirtualHost *:80', '') + tag('VirtualHost *:443', tag('Location /', 'Require all denied')),
+  };
+  t.equal(imported(t, files).verdict('/'), 'forbid');
+  t.equal(imported(t, files, { port: '80' }).verdict('/'), 'allow');
+  t.throws(() => imported(t, files, { port: '81' }), { code: 'bad-usage', message: /80, 443/ });
+});
+
+t.test('a name that cannot be matched does not fall to a more open site', async (t) => {
+  const site =
+    tag('VirtualHost *', 'ServerName a.test') +
+    tag('VirtualHost *', `ServerAlias admin.*\n${tag('Location /', 'Require all denied')}`) +
+    tag('VirtualHost *', 'ServerAlias *.test');
+  const { verdict, places } = imported(t, { 'site.conf': site });
+  t.strictSame([places.length, verdict('/'), verdict('/', { host: 'admin.test' })], [3, 'allow', 'forbid']);
+});
+
+t.test(
+  'Digest users come from their htdigest file, and relative names start at the ServerRoot',
+  async (t) => {
+    const site = `ServerRoot /etc/httpd\n${tag('Location /', 'AuthType Digest\nAuthName Dav\nAuthUserFile conf/digest\nRequire valid-user')}`;
+    const { loaded, notes } = imported(t, { 'site.conf': site });
+    t.strictSame(loaded.realms.get('dav').accounts.userFiles, [
+      { path: '/etc/httpd/conf/digest', format: 'htdigest' },
+    ]);
+    t.match(notes, [{ message: /Use TLS/ }]);
+  },
+);
+
+t.test('the encoding and the line ends make no difference', async (t) => {
+  const text = 'AuthType Basic\nAuthName "Café"\nAuthUserFile /etc/users\nRequire user zoë';
+  const saved = [
+    `\ufeff${text}`,
+    text.replaceAll('\n', '\r'),
+    Buffer.from(text, 'latin1'),
+    Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le'),
+  ];
+  const configOf = (bytes) => imported(t, { '.htaccess': bytes }, { root: '.' }).config;
+  for (const bytes of saved) t.equal(configOf(bytes), configOf(text));
+});
+
+t.test('titles, names and paths stay text', async (t) => {
+  for (const text of [
+    '${file:/etc/passwd}',
+    'a: b #c',
+    '"x" \'y\'',
+    'null',
+    '007',
+    '- !tag &a',
+    'a,b',
+    '{x}',
+    '$ {a|b}(c)',
+  ]) {
+    const quoted = (value) => `"${value.replaceAll('"', '\\"')}"`;
+    const user = text.replaceAll(':', '');
+    const body = `AuthType Basic\nAuthName ${quoted(text)}\nAuthUserFile ${quoted(`/etc/${user}`)}\nRequire user ${quoted(user.replace('${', '$ {'))}`;
+    const site = tag(`Location ${quoted(`/${text}`)}`, body.replace('/etc/${', '/etc/$ {'));
+    const { loaded, verdict, places } = imported(t, { 'site.conf': site });
+    const [realm] = loaded.realms.values();
+    const path = `/${text.split('/').map(encodeURIComponent).join('/')}`;
+    t.strictSame([places, realm.title, verdict(path), verdict('/other')], [[], text, 'login', 'allow'], text);
+    t.strictSame([...loaded.table.routes[0].requirement.users], [user.replace('${', '$ {')]);
+  }
+});
+
+t.test('whatever the input, the config loads', async (t) => {
+  const word = fc.constantFrom(
+    '/',
+    '/a',
+    '/a/',
+    '/.htgate',
+    '/a//b',
+    '/..',
+    '*',
+    '~',
+    '""',
+    '" "',
+    '"a b"',
+    '[',
+    '^/a$',
+    '(',
+    '!',
+    '${',
+    '%',
+    ':x',
+    'é',
+    '\x1b',
+    'all',
+    'from',
+    'not',
+    'user',
+    'group',
+    'ip',
+    'method',
+    'valid-user',
+    'GET',
+    'CONNECT',
+    '10.1',
+    'a,b',
+    'http://a/',
+    'http://a/b',
+    'unix:/s|http://a/',
+    '403',
+    '[F]',
+  );
+  const words = fc.array(word, { maxLength: 3 }).map((list) => list.join(' '));
+  const line = fc
+    .tuple(
+      fc.constantFrom(
+        'Require',
+        'Require user',
+        'Require group',
+        'AuthName',
+        'AuthUserFile',
+        'AuthGroupFile',
+        'Deny from',
+        'ProxyPass',
+        'ProxyPassMatch',
+        'Alias',
+        'Redirect',
+        'RewriteRule',
+        'DocumentRoot',
+        'DirectoryIndex',
+        'ServerAlias',
+      ),
+      words,
+    )
+    .map((parts) => parts.join(' '));
+  const { body } = fc.letrec((tie) => ({
+    body: fc
+      .array(fc.oneof({ maxDepth: 2 }, line, fc.constant(`${LOGIN}Require valid-user`), tie('section')), {
+        maxLength: 3,
+      })
+      .map((list) => list.join('\n')),
+    section: fc
+      .tuple(
+        fc.constantFrom('Location', 'LocationMatch', 'Directory', 'Files', 'Limit', 'Proxy', 'VirtualHost'),
+        word,
+        tie('body'),
+      )
+      .map(([name, arg, text]) => tag(`${name} ${arg}`, text)),
+  }));
+  const loads = (text) => imported(t, { 'site.conf': text }).loaded.table.routes.length > 0;
+  t.doesNotThrow(() => fc.assert(fc.property(body, loads), { seed: 4, numRuns: 350 }));
+});
