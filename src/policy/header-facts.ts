@@ -16,8 +16,8 @@ export interface HeaderFacts {
   doubled: boolean;
 }
 
-/** CGI and its heirs fold `_` and `.` into `-`. */
-const METHOD_OVERRIDE = /^x[-_.](?:http[-_.]method(?:[-_.]override)?|method[-_.]override)$/;
+/** CGI and its heirs fold `_` and `.` into `-`, and some all punctuation. */
+const METHOD_OVERRIDE = /^x[^a-z\d](?:http[^a-z\d]method(?:[^a-z\d]override)?|method[^a-z\d]override)$/;
 
 /** Takes names and values in turn, as in Node's `rawHeaders`. */
 export function readHeaders(rawHeaders: readonly string[]): HeaderFacts {

@@ -112,7 +112,13 @@ t.test('no spelling of /.htgate/ is forwarded', async (t) => {
 
 t.test('a method named in an override header must be allowed too', async (t) => {
   const routes = [{ path: '/**', methods: ['GET', 'POST'], require: 'public' }, { path: '/**' }];
-  const names = ['X-HTTP-Method-Override', 'x-http-method', 'X-Method-Override', 'X_HTTP_Method_Override'];
+  const names = [
+    'X-HTTP-Method-Override',
+    'x-http-method',
+    'X-Method-Override',
+    'X_HTTP_Method_Override',
+    'X~HTTP.Method',
+  ];
   await expectStatuses(t, await startGateway(t, { config: { routes } }), [
     ...names.map((name) => ['POST /', { headers: { [name]: 'delete' } }, 401]),
     ['POST /', { headers: { 'x-http-method': 'GET, PUT' } }, 401],
