@@ -3,6 +3,7 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { loadConfig } from '#dist/config/load';
+import { PLAIN_NODE } from '#rig/cli';
 import { completed, load, problemsOf } from '#rig/config';
 import { makeFolder } from '#rig/folder';
 
@@ -106,7 +107,7 @@ t.test('a config loads only the libraries that it needs', async (t) => {
       console.log(Object.keys(createRequire(import.meta.url).cache).join('\\n'));`,
   });
   const packages = (env) => {
-    const output = execFileSync(process.execPath, ['main.mjs'], { cwd, env, encoding: 'utf8' });
+    const output = execFileSync('env', [...PLAIN_NODE, 'main.mjs'], { cwd, env, encoding: 'utf8' });
     return [...new Set(output.match(/(?<=node_modules\/)[^/]+/g))].sort();
   };
   t.strictSame(packages({ HTGATE_UPSTREAM: 'http://app', HTGATE_USERS: 'a:b' }), []);

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { WITHOUT_TAP } from './cli.js';
 import { until } from './until.js';
 
 /** Debian keeps servers in sbin, which is not on an ordinary user's PATH. */
@@ -25,7 +26,7 @@ function accepts(port) {
 /** Runs a server in the foreground until the test ends. Resolves once it accepts on loopback `port`. */
 export async function startDaemon(t, port, [program, ...args], { env, ...options } = {}) {
   // In a process group of its own, because Apache signals its whole group when it stops.
-  const child = spawn(program, args, {
+  const child = spawn('env', [...WITHOUT_TAP, program, ...args], {
     env: { PATH: SERVER_PATH, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
     detached: true,

@@ -6,6 +6,7 @@ import { promisify } from 'node:util';
 import t from 'tap';
 import { editFiles } from '#dist/accounts/edit/edit-files';
 import { lockFile } from '#dist/accounts/edit/file-lock';
+import { PLAIN_NODE } from '#rig/cli';
 import { makeFolder } from '#rig/folder';
 import { makeRealm, sha, warningsOf } from '#rig/realm-files';
 import { until } from '#rig/until';
@@ -31,7 +32,7 @@ function script(source, body) {
 }
 
 async function inChild(source, body, setUp = ':') {
-  const args = ['-c', `${setUp}; exec "$@"`, 'sh', process.execPath, ...script(source, body)];
+  const args = ['-c', `${setUp}; exec "$@"`, 'sh', 'env', ...PLAIN_NODE, ...script(source, body)];
   return JSON.parse((await promisify(execFile)('sh', args)).stdout);
 }
 
