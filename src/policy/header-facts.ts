@@ -5,6 +5,7 @@ export interface HeaderFacts {
   cookie: string | undefined;
   origin: string | undefined;
   upgrade: string | undefined;
+  connection: string | undefined;
   destination: string | undefined;
   methodOverrides: string[] | undefined;
   preflightOf: string | undefined;
@@ -27,6 +28,7 @@ export function readHeaders(rawHeaders: readonly string[]): HeaderFacts {
     cookie: undefined,
     origin: undefined,
     upgrade: undefined,
+    connection: undefined,
     destination: undefined,
     methodOverrides: undefined,
     preflightOf: undefined,
@@ -63,7 +65,10 @@ function note(facts: HeaderFacts, name: string, value: string): void {
       facts.origin = join(facts.origin, ', ', value);
       break;
     case 'upgrade':
-      facts.upgrade = value;
+      facts.upgrade = join(facts.upgrade, ', ', value);
+      break;
+    case 'connection':
+      facts.connection = join(facts.connection, ', ', value);
       break;
     case 'access-control-request-method':
       facts.preflightOf = join(facts.preflightOf, ', ', value);

@@ -17,13 +17,26 @@ interface Stage {
 }
 
 const MAX_STAGES = 256;
-const SPARE_CHARACTERS = 65_536;
+/** Work is counted in characters, and a segment costs as much as this many. */
+const SEGMENT_COST = 16;
+const SPARE_WORK = 131_072;
 
-/** Without any of these, no step in `nextStages` changes the path. */
+/** Without any of these, no step changes the path. */
 const AMBIGUOUS = /[^!-~]|[%\\;]|\/\/|\.(?:\/|$)/;
 const CONTROL = /[\x00-\x1f\x7f]/;
 /** Windows drops last spaces first, which makes `.. ` a parent segment. */
 const DOT_SEGMENT = /^\.\.?(?: [. ]*)?$/;
+
+/** Each runs only if its sign is in the path, written with a line feed before each segment. */
+const STEPS: readonly { sign: RegExp; apply: (segments: readonly string[]) => readonly string[] }[] = [
+  { sign: /\//, apply: (segments) => segments.flatMap((segment) => segment.split('/')) },
+  { sign: /\\/, apply: (segments) => segments.flatMap((segment) => segment.split('\\')) },
+  { sign: /;/, apply: (segments) => segments.map((segment) => before(segment, /;/)) },
+  { sign: /\n\n/, apply: mergeSlashes },
+  { sign: /[. ](?:\n|$)/, apply: (segments) => segments.map(dropLastDotsAndSpaces) },
+  { sign: /[?#]/, apply: cutAtDecodedQuery },
+  { sign: /^\n\n/, apply: dropAuthority },
+];
 
 /**
  * Every reading of a path (no query, one character a byte), the plain one first.
@@ -38,7 +51,8 @@ export function readPath(path: string): readonly Reading[] | PathFault {
 
   const stages = new Map<string, Stage>();
   const readings = new Map<string, Reading>();
-  let budget = SPARE_CHARACTERS + 4 * path.length;
+  let budget = SPARE_WORK + 4 * path.length - SEGMENT_COST * segments.length;
+  if (budget < 0) return 'too-many-readings';
   stages.set(`0${segments.join('\n')}`, { segments, decodes: 0 });
   for (const stage of stages.values()) {
     if (stage.segments.some((segment) => CONTROL.test(segment))) return 'control-character';
@@ -50,10 +64,9 @@ export function readPath(path: string): readonly Reading[] | PathFault {
       // Checked before the key is made, so that a line feed in a segment cannot pose as a known stage.
       if (next.segments.some((segment) => segment.includes('\n'))) return 'control-character';
       const key = `${next.decodes}${next.segments.join('\n')}`;
-      if (stages.has(key)) continue;
-      budget -= key.length;
-      if (budget < 0 || stages.size === MAX_STAGES) return 'too-many-readings';
-      stages.set(key, next);
+      budget -= key.length + SEGMENT_COST * next.segments.length;
+      if (!stages.has(key)) stages.set(key, next);
+      if (budget < 0 || stages.size > MAX_STAGES) return 'too-many-readings';
     }
   }
   return [...readings.values()];
@@ -61,19 +74,13 @@ export function readPath(path: string): readonly Reading[] | PathFault {
 
 /** Decoding comes first, which makes the plain reading the first one found. */
 function* nextStages({ segments, decodes }: Stage): Generator<Stage> {
-  if (decodes === 0 || (decodes === 1 && segments.some((segment) => segment.includes('%')))) {
+  const text = `\n${segments.join('\n')}`;
+  if (decodes === 0 || (decodes === 1 && text.includes('%'))) {
     yield { segments: segments.map(decodeEscapes), decodes: decodes + 1 };
   }
-  const steps = [
-    segments.flatMap((segment) => segment.split('/')),
-    segments.flatMap((segment) => segment.split('\\')),
-    segments.map((segment) => before(segment, /;/)),
-    segments.filter((segment, index) => segment !== '' || index === segments.length - 1),
-    segments.map(dropLastDotsAndSpaces),
-    cutAtDecodedQuery(segments),
-    dropAuthority(segments),
-  ];
-  for (const changed of steps) yield { segments: changed, decodes };
+  for (const { sign, apply } of STEPS) {
+    if (sign.test(text)) yield { segments: apply(segments), decodes };
+  }
 }
 
 export function decodeEscapes(bytes: string): string {
@@ -85,6 +92,10 @@ function before(segment: string, mark: RegExp): string {
   return index === -1 ? segment : segment.slice(0, index);
 }
 
+function mergeSlashes(segments: readonly string[]): readonly string[] {
+  return segments.filter((segment, index) => segment !== '' || index === segments.length - 1);
+}
+
 function dropLastDotsAndSpaces(segment: string): string {
   let end = segment.length;
   while (segment[end - 1] === '.' || segment[end - 1] === ' ') end--;
@@ -94,12 +105,11 @@ function dropLastDotsAndSpaces(segment: string): string {
 /** A second proxy that forwards the decoded path turns `%3F` and `%23` into its end. */
 function cutAtDecodedQuery(segments: readonly string[]): readonly string[] {
   const index = segments.findIndex((segment) => /[?#]/.test(segment));
-  return index === -1 ? segments : segments.slice(0, index + 1).map((segment) => before(segment, /[?#]/));
+  return segments.slice(0, index + 1).map((segment) => before(segment, /[?#]/));
 }
 
 /** `new URL(target, base)` and its kin read `//x/admin` as host `x` and path `/admin`. */
 function dropAuthority(segments: readonly string[]): readonly string[] {
-  if (segments[0] !== '') return segments;
   const authority = segments.findIndex((segment) => segment !== '');
   const rest = authority === -1 ? [] : segments.slice(authority + 1);
   return rest.length > 0 ? rest : [''];
@@ -123,7 +133,9 @@ function toReading(segments: readonly string[]): Reading {
 export function foldCase(text: string): string {
   const lower = text.toLowerCase();
   if (!/[^ -~]/.test(lower)) return lower;
-  return lower.toUpperCase().toLowerCase().replaceAll('ς', 'σ').replaceAll('i\u0307', 'i').normalize('NFC');
+  const folded = lower.toUpperCase().toLowerCase().replaceAll('ς', 'σ').replaceAll('i\u0307', 'i');
+  // Normalising sorts each run of marks in quadratic time, and no real text has one this long (UAX #15).
+  return /\p{M}{31}/u.test(folded) ? folded : folded.normalize('NFC');
 }
 
 export function splitPath(path: string): string[] {

@@ -28,8 +28,6 @@ export function readRequestFacts(
   headers: HeaderFacts,
   client: { readonly address: string; readonly trusted: boolean },
 ): RequestFacts {
-  const mayBePreflight =
-    method === 'OPTIONS' && headers.origin !== undefined && !headers.hasBody && headers.upgrade === undefined;
   return {
     method,
     target,
@@ -38,7 +36,19 @@ export function readRequestFacts(
     forwardedHost: client.trusted ? headers.forwardedHost : undefined,
     methodOverrides: headers.methodOverrides,
     destination: headers.destination,
-    preflightOf: mayBePreflight ? headers.preflightOf : undefined,
+    preflightOf: method === 'OPTIONS' ? preflightMethod(headers) : undefined,
     doubledHeader: headers.doubled,
   };
+}
+
+/** The app must see a preflight too, or it would run its handler. Headers that Connection names do not reach it. */
+function preflightMethod({
+  origin,
+  preflightOf = '',
+  hasBody,
+  upgrade,
+  connection = '',
+}: HeaderFacts): string | undefined {
+  const isReal = Boolean(origin) && /^[\w-]+$/.test(preflightOf) && !hasBody && upgrade === undefined;
+  return isReal && !/origin|access-control/i.test(connection) ? preflightOf : undefined;
 }

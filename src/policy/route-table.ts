@@ -17,8 +17,8 @@ export interface Rule {
   readonly onForbidden: 'forbid' | 'challenge';
   /** The first segments of the pattern's `literalPrefix` that the upstream does not get. */
   readonly stripPrefix: readonly string[];
-  /** Equal for routes that forward to the same origin and base path. */
-  readonly upstream: { readonly id: string } | undefined;
+  /** `id` is equal for routes that forward to the same origin and base path. */
+  readonly upstream: { readonly id: string; readonly origin: string } | undefined;
 }
 
 /** One meaning of a request. */

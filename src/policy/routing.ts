@@ -43,7 +43,12 @@ export function findRoutes<R extends Rule>(table: RouteTable<R>, request: Reques
   const methods = methodsOf(request);
   if (!methods) return malformed('bad-method-override');
 
-  const routing = routeTarget(table, request, request.target, methods);
+  const routing = addDefaultHost(
+    table,
+    request,
+    methods,
+    routeTarget(table, request, request.target, methods),
+  );
   if (routing.kind !== 'routed' || request.destination === undefined) return routing;
   const moves = methods.filter((method) => method === 'COPY' || method === 'MOVE');
   return moves.length === 0 ? routing : addDestination(table, request, request.destination, moves, routing);
@@ -90,6 +95,21 @@ function routeTarget<R extends Rule>(
   return { kind: 'routed', target, address: request.address, route, matches };
 }
 
+/** A request without a host goes on under the upstream's own name, so that is a reading too. */
+function addDefaultHost<R extends Rule>(
+  table: RouteTable<R>,
+  request: RequestFacts,
+  methods: readonly string[],
+  source: Routing<R>,
+): Routing<R> {
+  if (source.kind !== 'routed' || source.target.authority !== '' || !source.route.upstream) return source;
+  const { host } = new URL(source.route.upstream.origin);
+  const routing = routeTarget(table, { ...request, host }, request.target, methods);
+  return routing.kind === 'routed'
+    ? { ...source, matches: [...source.matches, ...routing.matches] }
+    : routing;
+}
+
 /** The upstream reads a Destination in its own terms, so it must lead to the same place as the request. */
 function addDestination<R extends Rule>(
   table: RouteTable<R>,
@@ -99,7 +119,8 @@ function addDestination<R extends Rule>(
   source: Routed<R>,
 ): Routing<R> {
   const target = parseTarget(destination, source.target.authority);
-  if (typeof target === 'string' || target.path.startsWith('//')) return malformed('bad-destination');
+  if (typeof target === 'string' || target.path.startsWith('//') || target.query !== '')
+    return malformed('bad-destination');
   const matches = [...source.matches];
   // Some apps honour the host in a Destination, and some take only its path.
   for (const host of new Set([source.target.authority, target.authority])) {

@@ -124,6 +124,8 @@ t.test('only a real preflight skips the login, and nothing else that the route d
     ['OPTIONS /api', { headers: { origin: headers.origin } }, 401],
     ['OPTIONS /api', { headers: { ...headers, 'content-length': 1 }, body: 'x' }, 401],
     ['OPTIONS /api', { headers: { ...headers, 'x-http-method-override': 'PUT' } }, 401],
+    ['OPTIONS /api', { headers: { ...headers, connection: 'Origin' } }, 401],
+    ['OPTIONS /api', { headers: { ...headers, origin: '' } }, 401],
     ['PUT /api', { headers }, 401],
     ['OPTIONS /other', { headers }, 401],
     ['OPTIONS /inside', { headers }, 403],

@@ -61,6 +61,7 @@ t.test('a dot segment or a control character in any reading refuses the path', a
 
 t.test('the work on a path is bounded by its length', async (t) => {
   t.equal(readPath('/a;b.%2F%255C. //%253B\\'.replace(' ', '%20').repeat(2000)), 'too-many-readings');
+  t.equal(readPath(`${'/'.repeat(60_000)}a`), 'too-many-readings');
   t.equal(readPath(`/${'a%20b'.repeat(12_000)}`).length, 1);
   t.ok(readPath('/fetch/https%3A%2F%2Fexample.com%2Fa%2520b%3Fq%3D1;w=1').length > 1);
 });
