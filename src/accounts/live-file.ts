@@ -66,14 +66,15 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
   async #whenSettled(): Promise<Commit | undefined> {
     const stamp = await stampOf(this.path);
     const progress = this.#settling.observe(stamp, performance.now());
+    const mayBeInPart = progress === 'busy' || progress === 'growing';
     // Reading a missing file fails, which starts the grace at once.
     if (stamp !== NO_FILE) {
-      if (progress === 'changing' || (progress === 'growing' && !this.reader.safeInPart)) return undefined;
+      if (progress === 'changing' || (mayBeInPart && !this.reader.safeInPart)) return undefined;
       if (progress === 'unchanged' && this.#last.problem) return this.#refuse(this.#last.problem);
       if (progress === 'unchanged' && !this.#outage.failing) return undefined;
     }
     const version = await readAccountFile(this.path);
-    if (progress === 'busy' || progress === 'growing') {
+    if (mayBeInPart) {
       if (!endsWithLine(version.bytes)) return undefined;
       await rest(version.stamp, BRIEF_REST_MS);
     } else if (version.stamp.version !== stamp.version) return undefined;

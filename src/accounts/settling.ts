@@ -9,9 +9,10 @@ const MANY_REWRITES = 3;
 /**
  * `changing`: perhaps half-written. `settled`: changed, then left alone.
  * `busy`: written over and over, so that waiting for rest could put off a revocation for good.
+ * `swapped`: the same, and this version came as another file, so it was whole when it arrived.
  * `growing`: has kept growing, and is no smaller than before. Either appends or one slow writer.
  */
-export type Progress = 'unchanged' | 'changing' | 'settled' | 'busy' | 'growing';
+export type Progress = 'unchanged' | 'changing' | 'settled' | 'busy' | 'swapped' | 'growing';
 
 /** Tells from a file's stamps over time when it may be read. Nothing shows whether a writer has finished. */
 export class Settling {
@@ -20,6 +21,7 @@ export class Settling {
   #firstChange: number | undefined;
   #lastChange = 0;
   #rewrites = 0;
+  #swapped = false;
 
   constructor(taken: Stamp) {
     this.#taken = this.#seen = taken;
@@ -34,6 +36,7 @@ export class Settling {
   observe(stamp: Stamp, now: number): Progress {
     if (stamp.version !== this.#seen.version) {
       if (stamp.inode !== this.#seen.inode || stamp.size <= this.#seen.size) this.#rewrites++;
+      this.#swapped = stamp.inode !== this.#seen.inode;
       this.#seen = stamp;
       this.#firstChange ??= now;
       this.#lastChange = now;
@@ -41,7 +44,7 @@ export class Settling {
     if (this.#firstChange === undefined) return 'unchanged';
     if (now - this.#lastChange >= QUIET_MS) return 'settled';
     if (now - this.#firstChange < QUIET_MS) return 'changing';
-    if (this.#rewrites >= MANY_REWRITES) return 'busy';
+    if (this.#rewrites >= MANY_REWRITES) return this.#swapped ? 'swapped' : 'busy';
     return stamp.size >= this.#taken.size ? 'growing' : 'changing';
   }
 

@@ -32,7 +32,7 @@ export function watchFiles(
     );
     const changed = seen.filter(({ progress }) => progress !== 'unchanged');
     const ready = changed.every(
-      ({ progress, stamp }) => progress === 'settled' || (progress === 'busy' && stamp.size > 0),
+      ({ progress, stamp }) => progress === 'settled' || (progress === 'swapped' && stamp.size > 0),
     );
     if (closed || changed.length === 0 || !ready) return;
     for (const { settling, stamp } of changed) settling.take(stamp);

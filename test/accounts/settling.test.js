@@ -25,6 +25,6 @@ t.test('a slow writer is waited for, however long it takes', async (t) => {
 t.test('a file that never rests is not waited for without end', async (t) => {
   const four = [1, 2, 3, 4];
   t.match(progressOf(four.map((at) => stamp(100, at))), /changing busy$/, 'rewritten');
-  t.match(progressOf(four.map((at) => stamp(at, 1, `new${at}`))), /changing busy$/, 'replaced');
+  t.match(progressOf(four.map((at) => stamp(at, 1, `new${at}`))), /changing swapped$/, 'replaced');
   t.match(progressOf(four.map((at) => stamp(100 + at, 1))), /changing growing$/, 'added to');
 });
