@@ -50,6 +50,10 @@ export class HostFiles {
     return this.#fileFor(host) !== undefined;
   }
 
+  siteOf(host: string): string | undefined {
+    return this.#fileFor(host)?.path;
+  }
+
   /** `base` and then the host's users. Undefined while its file is unavailable. */
   rosterFor(host: string, base: Roster): Roster | undefined {
     const table = this.available ? this.#fileFor(host)?.table : undefined;

@@ -85,6 +85,10 @@ export class RealmStore implements AccountStore {
     return this.#hosts?.serves(host) ?? true;
   }
 
+  siteOf(host: string): string {
+    return this.#hosts?.siteOf(host) ?? '';
+  }
+
   get available(): boolean {
     return (
       this.#roster !== undefined && this.#hosts?.available !== false && this.#outside?.available !== false

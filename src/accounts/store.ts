@@ -69,6 +69,8 @@ export interface AccountStore {
   find(name: string, host: string): Lookup | Promise<Lookup>;
   /** False for a host that has no file in `htpasswd_dir`. */
   serves(host: string): boolean;
+  /** Names the file of `htpasswd_dir` that serves this host; empty without one. */
+  siteOf(host: string): string;
   /** False while a file is missing or the database is down. */
   readonly available: boolean;
   /** True when an outside system may take `ALICE ` for `alice`, so that they must share a throttle. */

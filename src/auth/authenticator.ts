@@ -67,14 +67,14 @@ export class Authenticator {
 
   /** A page that loads thirty things at once has made one guess. */
   #guess(attempt: Attempt, pair: Pair): Promise<Login> {
-    const { store, credentials, host } = attempt;
+    const { store, credentials } = attempt;
     const inFlight = this.#inFlight.get(store) ?? new Map<string, Promise<Login>>();
     this.#inFlight.set(store, inFlight);
-    const guess = this.#digest(pair.client, pair.realm, credentials.name, credentials.password);
-    let running = inFlight.get(guess + host);
+    const guess = this.#digest(pair.client, pair.realm, pair.site, credentials.name, credentials.password);
+    let running = inFlight.get(guess);
     if (!running) {
-      running = this.#countAndCheck(attempt, pair, guess).finally(() => inFlight.delete(guess + host));
-      inFlight.set(guess + host, running);
+      running = this.#countAndCheck(attempt, pair, guess).finally(() => inFlight.delete(guess));
+      inFlight.set(guess, running);
     }
     return running;
   }
@@ -85,17 +85,16 @@ export class Authenticator {
     const charge = await throttle?.charge(pair, repeated ? 0 : 1);
     if (charge?.kind === 'blocked') return { kind: 'throttled', retryAfter: charge.retryAfter };
 
-    const lookup = await attempt.store.find(attempt.credentials.name, attempt.host);
-    if (lookup.kind === 'unavailable') {
-      await charge?.refund();
-      return lookup;
+    let login: Login;
+    try {
+      const lookup = await attempt.store.find(attempt.credentials.name, attempt.host);
+      login = await this.#check(attempt, lookup, { client: pair.client, failures: charge?.failures ?? 0 });
+      if (login.kind === 'right' || lookup.kind === 'unavailable') await charge?.refund();
+      if (lookup.kind === 'unavailable') return login;
+    } finally {
+      charge?.settle();
     }
-    const login = await this.#check(attempt, lookup, {
-      client: pair.client,
-      failures: charge?.failures ?? 0,
-    });
     if (login.kind === 'right') {
-      await charge?.refund();
       throttle?.welcome(pair);
       return login;
     }
@@ -129,9 +128,9 @@ function isClear({ throttle }: Attempt, pair: Pair): boolean {
   return !throttle || throttle.isClear(pair);
 }
 
-function pairOf({ address, realm, store, credentials }: Attempt): Pair {
+function pairOf({ address, realm, store, credentials, host }: Attempt): Pair {
   const name = store.looseNames ? foldName(credentials.name) : credentials.name;
-  return { client: networkOf(address), realm: realm.name, name };
+  return { client: networkOf(address), realm: realm.name, site: store.siteOf(host), name };
 }
 
 /** One spelling for all that a collation or a directory might take as the same name. */

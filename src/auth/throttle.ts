@@ -8,6 +8,8 @@ export interface Pair {
   /** From `networkOf`. */
   readonly client: string;
   readonly realm: string;
+  /** From `siteOf`: each file of `htpasswd_dir` has its own `admin`. */
+  readonly site: string;
   readonly name: string;
 }
 
@@ -19,6 +21,8 @@ export type Charge =
       readonly failures: number;
       /** Takes the guess back, because it was right or was never checked. */
       refund(): Promise<void>;
+      /** Says that the check is over, whatever its result. */
+      settle(): void;
     };
 
 /** A counter at its limit. A part that is undefined stands for all: every client, or every user. */
@@ -58,6 +62,8 @@ export class Throttle {
   readonly #blocks = boundedMap<Block>(MAX_BLOCKS);
   /** Guesses on their way to the limiter, by pair. */
   readonly #counting = new Map<string, number>();
+  /** Guesses that have been counted and are still being checked, by counter. */
+  readonly #unsettled = new Map<string, number>();
 
   constructor(
     readonly settings: ThrottleSettings,
@@ -87,13 +93,11 @@ export class Throttle {
   /** Counts a guess before it is checked. A repeated guess has weight 0, and only meets the blocks. */
   async charge(pair: Pair, weight: 0 | 1): Promise<Charge> {
     const key = pairKey(pair);
-    this.#counting.set(key, (this.#counting.get(key) ?? 0) + 1);
+    tally(this.#counting, key, 1);
     try {
       return await this.#count(this.#countersOf(pair), weight);
     } finally {
-      const left = (this.#counting.get(key) ?? 1) - 1;
-      if (left === 0) this.#counting.delete(key);
-      else this.#counting.set(key, left);
+      tally(this.#counting, key, -1);
     }
   }
 
@@ -113,13 +117,13 @@ export class Throttle {
 
   /** The client comes first, so that a blocked one can create no more counters. */
   #countersOf(pair: Pair): Counter[] {
-    const { client, realm, name } = pair;
+    const { client, realm, site, name } = pair;
     const { failures } = this.settings;
     const wide = { limit: failures * WIDE_FACTOR, binds: !this.#familiar.has(pairKey(pair)) };
     return [
       { key: `client\n${client}`, about: { client }, ...wide },
       { key: pairKey(pair), about: pair, limit: failures, binds: true },
-      { key: `user\n${realm}\n${name}`, about: { realm, name }, ...wide },
+      { key: `user\n${realm}\n${site}\n${name}`, about: { realm, name }, ...wide },
     ];
   }
 
@@ -138,10 +142,14 @@ export class Throttle {
       failures ??= points - weight;
       if (counter.binds && points - weight >= counter.limit) {
         await refund();
-        return { kind: 'blocked', retryAfter: Math.max(1, Math.ceil((until - this.clock()) / 1000)) };
+        // Many right logins at once fill a counter too, but only until they have been checked.
+        const wait = this.#unsettled.has(counter.key) ? 0 : until - this.clock();
+        return { kind: 'blocked', retryAfter: Math.max(1, Math.ceil(wait / 1000)) };
       }
     }
-    return { kind: 'counted', failures: failures ?? 0, refund };
+    const track = (by: number): void => counters.forEach(({ key }) => tally(this.#unsettled, key, by));
+    track(1);
+    return { kind: 'counted', failures: failures ?? 0, refund, settle: () => track(-1) };
   }
 
   async #change({ key, about, limit }: Counter, by: number): Promise<{ points: number; until: number }> {
@@ -153,7 +161,13 @@ export class Throttle {
   }
 }
 
+function tally(counts: Map<string, number>, key: string, by: number): void {
+  const count = (counts.get(key) ?? 0) + by;
+  if (count === 0) counts.delete(key);
+  else counts.set(key, count);
+}
+
 /** No client or name holds a line feed, so keys cannot collide. */
-function pairKey({ client, realm, name }: Pair): string {
-  return `pair\n${client}\n${realm}\n${name}`;
+function pairKey({ client, realm, site, name }: Pair): string {
+  return `pair\n${client}\n${realm}\n${site}\n${name}`;
 }

@@ -4,7 +4,7 @@ import { spellingsOf } from '../hashes/spellings.js';
 import type { Credentials } from './basic.js';
 import { createDigest } from './digest.js';
 import { ExpiringSet } from './expiring-set.js';
-import type { Claim } from './fair-queue.js';
+import { type Claim, FairQueue } from './fair-queue.js';
 import type { HashPool } from './hash-pool.js';
 
 export type Verification =
@@ -12,8 +12,10 @@ export type Verification =
   | { readonly kind: 'right'; readonly password: Buffer | undefined }
   | { readonly kind: 'wrong' | 'busy' | 'unavailable' };
 
+type Check = NonNullable<Account['check']>;
 type Entry = Exclude<Lookup, { kind: 'unavailable' }>;
 
+const PROGRAMS = { running: 8, waiting: 128 };
 const RIGHT_LIMIT = 100_000;
 const WRONG_LIMIT = 10_000;
 /** `right` is renewed on use: the stored hash is part of the key, so a changed password needs no expiry. */
@@ -26,6 +28,7 @@ export class Verifier {
   readonly counts = { hits: 0, misses: 0 };
   readonly #digest = createDigest();
   readonly #inFlight = new Map<string, Promise<Verification>>();
+  readonly #programs = new FairQueue(PROGRAMS.running, PROGRAMS.waiting);
   // Apart, so that a flood of wrong passwords cannot push out the right ones.
   readonly #right: ExpiringSet;
   readonly #wrong: ExpiringSet;
@@ -71,11 +74,18 @@ export class Verifier {
 
   async #computeAndKeep(key: string, password: string, entry: Entry, claim: Claim): Promise<Verification> {
     const check = entry.kind === 'found' ? entry.account.check : undefined;
-    const result = await (check ? askProgram(check, password) : this.#hash(password, entry, claim));
+    const result = await (check
+      ? this.#askInTurn(check, password, claim)
+      : this.#hash(password, entry, claim));
     const lifetime = check ? COMMAND_LIFETIME : HASH_LIFETIME;
     if (result.kind === 'right') this.#right.add(key, lifetime.right);
     if (result.kind === 'wrong') this.#wrong.add(key, lifetime.wrong);
     return result;
+  }
+
+  async #askInTurn(check: Check, password: string, claim: Claim): Promise<Verification> {
+    const result = await this.#programs.run(claim, () => askProgram(check, password));
+    return result === 'busy' ? { kind: 'busy' } : result;
   }
 
   /** An unknown user's password is hashed against a decoy, so that it takes as long as a wrong one. */
@@ -91,7 +101,7 @@ export class Verifier {
 }
 
 /** No twin is tried: behind the program, a second try may count towards a lockout. */
-async function askProgram(check: NonNullable<Account['check']>, sent: string): Promise<Verification> {
+async function askProgram(check: Check, sent: string): Promise<Verification> {
   const password = Buffer.from(sent, 'latin1');
   try {
     return (await check(password)) ? { kind: 'right', password } : { kind: 'wrong' };

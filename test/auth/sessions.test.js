@@ -101,5 +101,6 @@ t.test('a WebSocket admitted by cookie needs the same origin, port included', as
       (origin) => ['/', socket(origin), 403],
     ),
     ['/', socket('http://app.test:8080'), 200],
+    ['/', withCookie(cookie, { connection: 'Upgrade', upgrade: 'h2c' }), 200],
   ]);
 });

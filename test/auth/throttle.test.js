@@ -1,7 +1,9 @@
 import t from 'tap';
+import { MemoryLimiter } from '#dist/auth/memory-limiter';
+import { Throttle } from '#dist/auth/throttle';
 import { basic, sendRaw } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
-import { startGateway } from '#rig/gateway';
+import { htpasswdOf, startGateway } from '#rig/gateway';
 
 const range = (count) => [...Array(count).keys()];
 const from = (number) => ({ from: `127.0.0.${number}` });
@@ -117,4 +119,28 @@ t.test('a reload keeps the counts, and `off` lifts every limit', async (t) => {
     ...range(15).map((n) => ['/', { login: `alice:${n}` }, 401]),
     ['/', ALICE, 200],
   ]);
+});
+
+t.test('each file of htpasswd_dir has counters of its own, whatever host names lead to it', async (t) => {
+  const gateway = await startGateway(t, {
+    config: { throttle: { failures: 1 }, realms: { sites: { htpasswd_dir: 'sites' } } },
+    files: { 'sites/*.a.test': htpasswdOf({ admin: 'a' }), 'sites/b.test': htpasswdOf({ admin: 'b' }) },
+  });
+  const at = (host, password) => ({ login: `admin:${password}`, headers: { host } });
+  await expectStatuses(t, gateway, [
+    ['/', at('x.a.test', 'guess'), 401],
+    ['/', at('y.a.test', 'a'), 429],
+    ['/', at('b.test', 'b'), 200],
+    ['/', at('b.test', 'guess'), 401],
+    ['/', at('b.test', 'b'), 429],
+  ]);
+});
+
+t.test('a counter that is full of guesses still being checked asks for a retry at once', async (t) => {
+  const throttle = new Throttle({ failures: 1, window: 60_000 }, new MemoryLimiter(1, 60, () => 0), () => 0);
+  const pair = { client: 'a', realm: 'staff', site: '', name: 'alice' };
+  const first = await throttle.charge(pair, 1);
+  t.same(await throttle.charge(pair, 1), { kind: 'blocked', retryAfter: 1 });
+  first.settle();
+  t.same(await throttle.charge(pair, 1), { kind: 'blocked', retryAfter: 60 });
 });

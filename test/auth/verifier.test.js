@@ -2,6 +2,7 @@ import t from 'tap';
 import { HashPool } from '#dist/auth/hash-pool';
 import { Verifier } from '#dist/auth/verifier';
 import { makeHash } from '#dist/hashes/make';
+import { until } from '#rig/until';
 
 const CLAIM = { client: 'a', failures: 0 };
 const bcrypt = (password) => makeHash(Buffer.from(password), { format: 'bcrypt', cost: 4 });
@@ -54,4 +55,20 @@ t.test('an unknown user is hashed like a known one, and fails even with the deco
   t.equal(await check('secret', { kind: 'unknown', decoy: HASH }), 'wrong');
   t.same(state.hashed, [HASH]);
   t.equal(await check('secret'), 'right');
+});
+
+t.test('eight programs run at once, and a newcomer is next despite a flood', async (t) => {
+  const verifier = new Verifier({}, () => 0);
+  const started = [];
+  const check = (password) => new Promise((resolve) => started.push({ password: String(password), resolve }));
+  const entry = { kind: 'found', account: { name: 'alice', hash: '', groups: [], check } };
+  const ask = (password, client) =>
+    verifier.verify('staff', { name: 'alice', password }, entry, { client, failures: 0 });
+  const flood = Array.from({ length: 200 }, (_, number) => ask(`guess${number}`, 'flood'));
+  const login = ask('right', 'newcomer');
+  t.same(await flood.at(-1), { kind: 'busy' });
+  t.equal(started.length, 8);
+  for (const { resolve } of started.slice(0, 2)) resolve(false);
+  (await until('its turn', () => started.find(({ password }) => password === 'right'))).resolve(true);
+  t.equal((await login).kind, 'right');
 });

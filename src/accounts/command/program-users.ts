@@ -6,27 +6,21 @@ import { Outage, type StoreContext } from '../outage.js';
 import type { Outside } from '../outside.js';
 import type { Roster } from '../roster.js';
 import type { CommandSource, Lookup } from '../store.js';
-import { runProgram, SEARCH_PATH_DEFAULT, type Verdict } from './run-program.js';
+import { runProgram, SEARCH_PATH_DEFAULT } from './run-program.js';
 import { Spellings } from './spelling.js';
 
-export interface ProgramLimits {
-  readonly timeout: number;
-  readonly running: number;
-  readonly waiting: number;
-}
-
-const LIMITS: ProgramLimits = { timeout: 10_000, running: 8, waiting: 32 };
+const TIMEOUT = 10_000;
 
 /** Throws if the program is not there, so that a typo shows at the start and not at the first login. */
 export async function openProgramUsers(
   source: CommandSource,
   context: StoreContext,
-  limits = LIMITS,
+  timeout = TIMEOUT,
 ): Promise<Outside> {
   const [program = ''] = source.argv;
   const folders = program.includes('/') ? [''] : (process.env.PATH ?? SEARCH_PATH_DEFAULT).split(delimiter);
   const found = await Promise.all(folders.map((folder) => canRun(resolve(source.cwd, folder, program))));
-  if (found.includes(true)) return new ProgramUsers(source, context, limits);
+  if (found.includes(true)) return new ProgramUsers(source, context, timeout);
   // What follows a space may be arguments, and so a secret.
   throw new HtgateError('bad-config', {
     place: program.replace(/\s.*/s, ' …'),
@@ -52,16 +46,14 @@ class ProgramUsers implements Outside {
   readonly #spellings = new WeakMap<Roster, Spellings>();
   readonly #closing = new AbortController();
   readonly #outage: Outage;
-  readonly #queue: (() => void)[] = [];
-  #running = 0;
 
   constructor(
     private readonly source: CommandSource,
     context: StoreContext,
-    private readonly limits: ProgramLimits,
+    private readonly timeout: number,
   ) {
     this.#outage = new Outage(context);
-    setMaxListeners(limits.running, this.#closing.signal);
+    setMaxListeners(0, this.#closing.signal);
   }
 
   find(name: string, roster: Roster): Lookup {
@@ -83,32 +75,17 @@ class ProgramUsers implements Outside {
   async #check(name: string, password: Buffer): Promise<boolean> {
     // LDAP takes an empty password as an anonymous bind, which succeeds, and a shell's `read` empties a blank one.
     if (/^\s*$|[\0\r\n]/.test(password.toString('latin1'))) return false;
-    const verdict = await this.#inTurn(
-      Buffer.concat([Buffer.from(`${name}\n`), password, Buffer.from('\n')]),
-    );
+    const { signal } = this.#closing;
+    signal.throwIfAborted();
+    const input = Buffer.concat([Buffer.from(`${name}\n`), password, Buffer.from('\n')]);
+    const verdict = await runProgram(this.source, input, { timeout: this.timeout, signal });
     if (verdict.kind !== 'none') {
       this.#outage.end();
       return verdict.kind === 'yes';
     }
     const message = `the program ${verdict.cause}. Run it by hand, with a name and a password on two lines of input.`;
     const problem = { place: this.source.argv[0] ?? 'command', message };
-    if (!this.#closing.signal.aborted) this.#outage.fail(problem);
+    if (!signal.aborted) this.#outage.fail(problem);
     throw new HtgateError('bad-config', problem);
-  }
-
-  async #inTurn(input: Buffer): Promise<Verdict> {
-    const { timeout, running, waiting } = this.limits;
-    if (this.#running < running) this.#running++;
-    else if (this.#queue.length < waiting) await new Promise<void>((resume) => this.#queue.push(resume));
-    else return { kind: 'none', cause: `has ${running + waiting} checks to do already` };
-    try {
-      const { signal } = this.#closing;
-      signal.throwIfAborted();
-      return await runProgram(this.source, input, { timeout, signal });
-    } finally {
-      const next = this.#queue.shift();
-      if (next) next();
-      else this.#running--;
-    }
   }
 }

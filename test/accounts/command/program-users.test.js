@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { openProgramUsers } from '#dist/accounts/command/program-users';
@@ -14,13 +14,13 @@ const DIRECTORY = `read -r name; read -r password; echo "$name" >> asked
 [ "$password" = crash ] && kill -KILL $$
 [ -z "$password" ] || [ "$password" = "$(echo "$name" | tr A-Z a-z)-pw" ]`;
 
-async function openScript(t, script, { args = [], ...limits } = {}) {
+async function openScript(t, script, { args = [], timeout = 30_000 } = {}) {
   const cwd = makeFolder(t);
   const events = [];
   const users = await openProgramUsers(
     { argv: ['sh', '-c', script, 'sh', ...args], cwd },
     { clock: Date.now, emit: (event) => events.push(event) },
-    { timeout: 30_000, running: 2, waiting: 1, ...limits },
+    timeout,
   );
   t.teardown(() => users.close());
   const roster = new Roster(sourceOf(), [], []);
@@ -120,20 +120,7 @@ t.test('a program that hangs is killed', async (t) => {
   });
 });
 
-t.test('only so many run at once, and only so many wait', async (t) => {
-  const { check, path } = await openScript(
-    t,
-    'read -r name; : > "$name"; until [ -e go ]; do sleep 0.05; done',
-  );
-  const admitted = ['a', 'b', 'c'].map((name) => check(name, 'x'));
-  await t.rejects(check('d', 'x'), /3 checks to do/);
-  await until('two run', () => existsSync(path('a')) && existsSync(path('b')));
-  t.notOk(existsSync(path('c')));
-  writeFileSync(path('go'), '');
-  t.strictSame(await Promise.all(admitted), [true, true, true]);
-});
-
-t.test('closing ends the checks that run and those that wait', async (t) => {
+t.test('closing ends the checks that run', async (t) => {
   const { users, check } = await openScript(t, 'sleep 100');
   const checks = Promise.allSettled(['a', 'b', 'c'].map((name) => check(name, 'x')));
   await users.close();
