@@ -27,7 +27,7 @@ export class Identifier {
     if (!session || outranksCookie(credentials, session, realm)) return this.login(visit, realm, credentials);
 
     // Browsers send the cookie with a WebSocket that any page of the same site opens.
-    if (visit.headers.upgrade !== undefined && !isSameOrigin(visit)) {
+    if (visit.headers.upgrade?.toLowerCase().includes('websocket') && !isSameOrigin(visit)) {
       if (credentials !== 'absent') return this.login(visit, realm, credentials);
       return { kind: 'refuse', status: 403, reason: 'foreign-origin', realm };
     }

@@ -27,15 +27,14 @@ export class Judge {
   #judgeUser(visit: Visit, route: Route, identity: Identity | Refusal): Verdict | Promise<Verdict> {
     if (identity.kind === 'refuse') return { ...identity, route };
     const decision = decide(visit.routing, identity.account);
-    return decision.kind === 'ask'
-      ? this.#consult(visit, identity, decision)
-      : toVerdict(decision, identity, undefined);
+    return decision.kind === 'ask' ? this.consult(visit, identity) : toVerdict(decision, identity, undefined);
   }
 
-  async #consult(visit: Visit, identity: Identity, first: Decision<Route>): Promise<Verdict> {
+  /** Decides for a proven user, and puts each question that arises to its service. */
+  async consult(visit: Visit, identity: Identity): Promise<Verdict> {
     const known = new Map<string, boolean>();
     const answers: Answers = (question: Question) => known.get(JSON.stringify(question));
-    let decision = first;
+    let decision = decide(visit.routing, identity.account);
     while (decision.kind === 'ask' && known.size < MAX_QUESTIONS) {
       const reply = await this.asker.ask(decision.question);
       if (reply.kind === 'failed') {

@@ -5,7 +5,8 @@ import type { Route } from '../config/config.js';
 import type { Answers } from '../policy/decide.js';
 import type { RequestFault, Routed } from '../policy/routing.js';
 import type { ForwardFault } from '../proxy/passage.js';
-import type { LiveRealm } from './runtime.js';
+import type { LiveRealm, Runtime } from './runtime.js';
+import type { Visit } from './visit.js';
 
 /** Who sent a request, proven by a password or a session cookie. */
 export interface Identity {
@@ -32,11 +33,12 @@ export type RefusalReason =
   | 'no-route'
   | 'no-users-for-host'
   | 'several-realms'
+  | 'internal-error'
   | 'no-such-page';
 
 export interface Refusal {
   readonly kind: 'refuse';
-  readonly status: 400 | 401 | 403 | 404 | 413 | 429 | 502 | 503 | 504;
+  readonly status: 400 | 401 | 403 | 404 | 413 | 429 | 500 | 502 | 503 | 504;
   readonly reason: RefusalReason;
   readonly route?: Route | undefined;
   readonly realm?: LiveRealm | undefined;
@@ -60,3 +62,8 @@ export interface Allowance {
 
 /** A decision with everything that it waited for filled in. */
 export type Verdict = Allowance | Refusal | { readonly kind: 'own'; readonly page: string };
+
+/** Whether a reload came while the request waited for its login, so that it must be judged again. */
+export function isStale(verdict: Verdict, visit: Visit, current: Runtime): boolean {
+  return verdict.kind === 'allow' && visit.runtime !== current;
+}

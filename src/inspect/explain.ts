@@ -1,5 +1,6 @@
 import type { Config } from '../config/config.js';
 import { forwardedAddress, forwardedProtocol, isTrusted } from '../gate/client.js';
+import { carriesIdentity } from '../policy/decide.js';
 import { type HeaderFacts, readHeaders } from '../policy/header-facts.js';
 import { readRequestFacts } from '../policy/request-facts.js';
 import type { User } from '../policy/requirement.js';
@@ -67,7 +68,16 @@ export async function explain(config: Config, stores: Stores, inquiry: Inquiry):
     login: realm === undefined ? undefined : { realm, user },
     verdict: { outcome, reason, message: describeTrial(trial) },
     upstream: forwarded
-      ? upstreamRequest({ config, route: routing.route, target: routing.target, client, user }, wire)
+      ? upstreamRequest(
+          {
+            config,
+            route: routing.route,
+            target: routing.target,
+            client,
+            user: carriesIdentity(routing) ? user : undefined,
+          },
+          wire,
+        )
       : undefined,
   };
 }

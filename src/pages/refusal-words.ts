@@ -13,6 +13,7 @@ const BY_STATUS: Readonly<Record<Refusal['status'], Words>> = {
   404: { title: 'Page not found', message: 'There is no page at this address.' },
   413: { title: 'Too much data', message: 'The request is larger than this address accepts.' },
   429: { title: 'Too many attempts', message: 'Too many wrong passwords were tried.' },
+  500: { title: 'Something went wrong', message: 'The request failed inside htgate. Its log has the cause.' },
   502: { title: 'The app is not answering', message: 'It may be restarting. Try again in a moment.' },
   503: { title: 'Not available just now', message: 'Your access cannot be checked. Try again in a moment.' },
   504: { title: 'The app took too long', message: 'It did not answer in time. Try again in a moment.' },

@@ -66,6 +66,16 @@ export function decide<R extends Rule>(routing: Routing<R>, user?: User, answers
   return pending ?? { kind: 'allow', routing, reason };
 }
 
+/**
+ * Whether the route that forwards asked for the login itself. If only another reading did, the user may belong
+ * to a realm that this upstream knows nothing of, so it is told of nobody.
+ */
+export function carriesIdentity({ matches, address }: Routed): boolean {
+  const [plain] = matches;
+  if (!plain || isWaived(plain)) return false;
+  return matches.length === 1 || judge(plain, address, undefined, undefined) === 'login';
+}
+
 function judge(match: Match, address: string, user: User | undefined, answers: Answers | undefined): Truth {
   // A waived route did not ask for this login, which may be to another realm.
   const known = isWaived(match) ? undefined : user;

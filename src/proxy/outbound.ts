@@ -27,7 +27,7 @@ interface Sorted {
 }
 
 /** Any spelling that a lenient parser would take for Basic, also after another scheme in a joined header. */
-const BASIC = /^\W*basic|,\s*basic\s/i;
+export const LIKE_BASIC = /^\W*basic|,\s*basic\s/i;
 
 /** Builds the request for the upstream from an allowed one. Pure. `rules` only saves compiling them again. */
 export function buildOutbound(
@@ -80,7 +80,7 @@ function sortHeaders(raw: readonly string[], { route, client }: OutboundFacts, r
     else if (folded === 'te') sorted.trailers ||= /\btrailers\b/i.test(value);
     else if (rules.reserved.has(folded)) continue;
     else if (folded === 'authorization') {
-      if (route.authorization === 'pass' || !BASIC.test(value)) passing.push(name, value);
+      if (route.authorization === 'pass' || !LIKE_BASIC.test(value)) passing.push(name, value);
     } else if (folded === 'cookie') {
       const cookies = withoutOwnCookies(value);
       if (cookies !== undefined) passing.push(name, cookies);

@@ -1,10 +1,11 @@
 import type { ServerResponse } from 'node:http';
 import type { Config, Route } from '../config/config.js';
-import type { Grant } from '../gate/grants.js';
+import type { Grant } from '../gate/review.js';
 import type { Fault } from '../gate/journal.js';
 import type { Allowance } from '../gate/verdict.js';
 import type { Visit } from '../gate/visit.js';
 import { answerRefusal } from '../pages/refusal.js';
+import { carriesIdentity } from '../policy/decide.js';
 import type { User } from '../policy/requirement.js';
 import type { Target } from '../policy/target.js';
 import type { Answer, Client, ForwardFault, Passage } from '../proxy/passage.js';
@@ -33,7 +34,7 @@ export class Exchange implements Passage, Grant {
     this.route = routing.route;
     this.target = routing.target;
     this.client = visit.client;
-    this.user = identity?.account;
+    this.user = identity && carriesIdentity(routing) ? identity.account : undefined;
     this.byCookie = identity?.session !== undefined;
     this.setCookie = this.byCookie
       ? undefined

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
-import type { Grant } from '../gate/grants.js';
+import type { Grant } from '../gate/review.js';
 import type { Services } from '../gate/services.js';
-import type { Allowance, Verdict } from '../gate/verdict.js';
+import { type Allowance, isStale, type Verdict } from '../gate/verdict.js';
 import { readVisit, type Visit } from '../gate/visit.js';
 import type { OwnPages } from '../pages/own-pages.js';
 import { answerRefusal } from '../pages/refusal.js';
@@ -45,11 +45,22 @@ export function createProxyGate(services: Services, ownPages: OwnPages, open: Se
     return exchange;
   }
 
-  return (request, response, target) => {
+  function failed(error: unknown): Verdict {
+    services.log.error({ err: error }, 'a request could not be judged');
+    return { kind: 'refuse', status: 500, reason: 'internal-error' };
+  }
+
+  const gate: Gate = (request, response, target) => {
     const visit = readVisit(runtime(), request, target);
     const verdict = judge.judge(visit);
-    return verdict instanceof Promise
-      ? verdict.then((reached) => carryOut(reached, visit, response))
-      : carryOut(verdict, visit, response);
+    if (!(verdict instanceof Promise)) return carryOut(verdict, visit, response);
+    return verdict
+      .catch(failed)
+      .then((reached) =>
+        isStale(reached, visit, runtime())
+          ? gate(request, response, target)
+          : carryOut(reached, visit, response),
+      );
   };
+  return gate;
 }

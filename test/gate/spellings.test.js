@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import { unescape } from 'node:querystring';
 import fc from 'fast-check';
 import t from 'tap';
+import { sendRaw } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { startGateway } from '#rig/gateway';
 
@@ -137,8 +138,32 @@ t.test('a WebDAV destination must be allowed too, and lie in the same mount', as
     ['MOVE /a', to('http://other.test/%41dmin/b'), 403],
     ['MOVE /a', to('/b/../admin'), 400],
     ['MOVE /a', to('admin/b'), 400],
+    ['MOVE /a', to('/b?/../admin'), 400],
     ['MOVE /a', to('//other.test/b'), 400],
     ['MOVE /dav/a', to('/b'), 400],
     ['/dav//x/secret', BOB, 400],
   ]);
+});
+
+t.test('a login that only another reading asked for is not passed to the app', async (t) => {
+  const gateway = await startGateway(t, { config: { routes: ROUTES } });
+  await expectStatuses(t, gateway, [
+    ['//admin/account', ALICE, 200],
+    ['/admin/a%2Fb', ALICE, 200],
+  ]);
+  t.strictSame(
+    gateway.upstream.seen.map(({ headers }) => headers['x-forwarded-user']),
+    [undefined, 'alice'],
+  );
+});
+
+t.test('a request without a host is judged under the name that the upstream will get too', async (t) => {
+  const routes = [
+    { path: '/admin', host: '127.0.0.1' },
+    { path: '/**', require: 'public' },
+  ];
+  const gateway = await startGateway(t, { config: { routes } });
+  t.match(await sendRaw(gateway.url, 'GET /admin HTTP/1.0\r\n\r\n'), /^HTTP\/1.1 401/);
+  t.same(gateway.upstream.seen, []);
+  t.match(await sendRaw(gateway.url, 'GET /other HTTP/1.0\r\n\r\n'), /^HTTP\/1.1 200/);
 });

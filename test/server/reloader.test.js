@@ -1,9 +1,11 @@
+import { once } from 'node:events';
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { htpasswdOf, startGateway } from '#rig/gateway';
 import { until } from '#rig/until';
+import { startUpstream } from '#rig/upstream';
 
 t.jobs = 4;
 
@@ -114,4 +116,18 @@ t.test('reloads under load lose no request and admit no wrong user', async (t) =
   await Promise.all(clients);
   t.same([...outcomes].sort(), ['alice:alice-pw 200', 'alice:wrong 401', 'bob:bob-pw 403']);
   t.ok(gateway.upstream.seen.every(({ headers }) => headers['x-forwarded-user'] === 'alice'));
+});
+
+t.test('a request that waits through a reload is judged by the new config', async (t) => {
+  const service = await startUpstream(t, () => undefined);
+  const gateway = await startGateway(t, {
+    config: { routes: [{ path: '/**', require: { ask: service.url } }] },
+  });
+  const pending = gateway.send('/', BOB);
+  const [, answer] = await once(service.server, 'request');
+  write(gateway, 'htgate.yaml', gateway.textOf(only('alice')));
+  await gateway.server.reload();
+  answer.end();
+  t.equal((await pending).status, 403);
+  t.same(gateway.upstream.seen, []);
 });

@@ -7,6 +7,7 @@ import { basic } from '#rig/client';
 import { ALICE, BOB } from '#rig/expect';
 import { htpasswdOf, startGateway } from '#rig/gateway';
 import { until } from '#rig/until';
+import { startUpstream } from '#rig/upstream';
 
 t.jobs = 4;
 
@@ -76,4 +77,17 @@ t.test('streams end with the session that admitted them', async (t) => {
   });
   time.now += 12 * 3_600_000;
   await t.resolves(until('they are closed', () => byCookie.open === 0));
+});
+
+t.test('an ask service is asked again when the question changes or its answer is old', async (t) => {
+  const state = { now: 0, status: 204 };
+  const service = await startUpstream(t, (_request, response) => response.writeHead(state.status).end());
+  const config = { routes: [{ path: '/**', require: { ask: service.url } }] };
+  const { gateway } = await start(t, { config, clock: () => state.now });
+  const bob = await connect(gateway, BOB);
+  writeFileSync(join(gateway.folder, 'staff.htgroup'), 'more: bob\n');
+  await until('it is asked about the new group', () => service.seen.length === 4);
+  t.equal(bob.open, 2);
+  state.status = 403;
+  await t.resolves(until('they are closed', () => (state.now += 1000) && bob.open === 0));
 });

@@ -1,11 +1,10 @@
 import type { Allowance } from '../../gate/verdict.js';
 import type { Visit } from '../../gate/visit.js';
+import { carriesIdentity } from '../../policy/decide.js';
 import { withoutOwnCookies } from '../../proxy/cookies.js';
 import { groupsValue, userValue } from '../../proxy/identity.js';
+import { LIKE_BASIC } from '../../proxy/outbound.js';
 import type { Answer } from '../../proxy/passage.js';
-
-/** Wider than what htgate takes for a login, since the app's parser may be more lenient. */
-const LIKE_BASIC = /^\W*basic|,\s*basic\s/i;
 
 /**
  * The 200 for an allowed check. The identity headers are always there, so that the front overwrites forged
@@ -13,10 +12,11 @@ const LIKE_BASIC = /^\W*basic|,\s*basic\s/i;
  */
 export function approve({ routing, identity }: Allowance, visit: Visit): Answer {
   const names = visit.runtime.config.identityHeaders;
+  const user = identity && carriesIdentity(routing) ? identity.account : undefined;
   const headers: Record<string, string> = {
     'Cache-Control': 'no-store',
-    [names.user]: identity ? userValue(identity.account) : '',
-    [names.groups]: identity ? groupsValue(identity.account) : '',
+    [names.user]: user ? userValue(user) : '',
+    [names.groups]: user ? groupsValue(user) : '',
   };
 
   const { authorization, cookie } = visit.headers;

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Services } from '../../gate/services.js';
-import type { Allowance, Refusal } from '../../gate/verdict.js';
+import { type Allowance, isStale, type Refusal } from '../../gate/verdict.js';
 import type { Visit } from '../../gate/visit.js';
 import { answerRefusal } from '../../pages/refusal.js';
 import type { Answer } from '../../proxy/passage.js';
@@ -29,6 +29,7 @@ export class Checker {
     const { visit } = check;
     this.#warnOfStranger(visit);
     const verdict = await this.#judge(check);
+    if (isStale(verdict, visit, this.services.runtime())) return this.check(request, response);
     const answer = verdict.kind === 'allow' ? approve(verdict, visit) : await refuse(verdict, visit);
     // The log is to have the true status, also where nginx gets a 403 in its place.
     response.once('close', () => (response.statusCode = answer.status));
