@@ -93,3 +93,24 @@ t.test('a name with line breaks or terminal codes stays on its line, in either f
     t.notOk(output.includes('\x1b[2J'), format);
   }
 });
+
+t.test('a fault inside a login is logged, gets the page for 500, and forwards nothing', async (t) => {
+  let clock = Date.now;
+  const options = {
+    config: { pages: { 500: 'sorry.html' } },
+    files: { 'sorry.html': 'Sorry' },
+    clock: () => clock(),
+  };
+  const gateway = await startGateway(t, options);
+  clock = undefined;
+  t.has(await gateway.send('/', { ...ALICE, headers: { accept: 'text/html' } }), {
+    status: 500,
+    text: 'Sorry',
+  });
+  t.match(await logOf(gateway, 1), [{ reason: 'internal-error' }]);
+  t.match(
+    gateway.logs.find(({ level }) => level === 'error'),
+    { err: { type: 'TypeError' } },
+  );
+  t.same(gateway.upstream.seen, []);
+});
