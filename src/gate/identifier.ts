@@ -3,6 +3,7 @@ import type { Authenticator, Login } from '../auth/authenticator.js';
 import { type Credentials, parseBasic } from '../auth/basic.js';
 import type { Session } from '../auth/sessions.js';
 import { namesSeveralHosts } from '../policy/routing.js';
+import { LIKE_BASIC } from '../proxy/outbound.js';
 import type { LiveRealm } from './runtime.js';
 import type { Identity, Refusal } from './verdict.js';
 import { hostOf, isSameOrigin, type Visit } from './visit.js';
@@ -24,7 +25,8 @@ export class Identifier {
       return { kind: 'refuse', status: 403, reason: 'no-users-for-host', realm };
     const credentials = parseBasic(visit.headers.authorization);
     const session = realm.sessions?.read(visit.headers.cookie);
-    if (!session || outranksCookie(credentials, session, realm)) return this.login(visit, realm, credentials);
+    if (!session || outranksCookie(visit, credentials, session, realm))
+      return this.login(visit, realm, credentials);
 
     // Browsers send the cookie with a WebSocket that any page of the same site opens.
     if (visit.headers.upgrade?.toLowerCase().includes('websocket') && !isSameOrigin(visit)) {
@@ -81,17 +83,23 @@ export class Identifier {
   }
 }
 
-/** A Basic login as someone else switches user, unless logins are by form: then it is the browser's leftover. */
+/**
+ * A Basic login as someone else switches user, unless logins are by form: then it is the browser's leftover.
+ * A header that the app will get is never passed over, be it one that only a lenient parser can read.
+ */
 function outranksCookie(
+  visit: Visit,
   credentials: Credentials | string,
   session: Session,
   { sessions }: LiveRealm,
 ): boolean {
-  return (
-    typeof credentials !== 'string' &&
-    credentials.name !== session.name &&
-    sessions?.settings.login !== 'form'
-  );
+  if (typeof credentials === 'string') return passesBasic(visit);
+  return credentials.name !== session.name && (sessions?.settings.login !== 'form' || passesBasic(visit));
+}
+
+function passesBasic({ routing, headers: { authorization } }: Visit): boolean {
+  if (authorization === undefined || routing.kind !== 'routed') return false;
+  return routing.route.authorization === 'pass' && LIKE_BASIC.test(authorization);
 }
 
 /** With a user file for each host, a login to one host must not serve a reading that names another. */

@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { basic, send } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { htpasswdOf, startGateway } from '#rig/gateway';
 
@@ -104,3 +105,36 @@ t.test('a WebSocket admitted by cookie needs the same origin, port included', as
     ['/', withCookie(cookie, { connection: 'Upgrade', upgrade: 'h2c' }), 200],
   ]);
 });
+
+for (const login of ['basic', 'form']) {
+  t.test(`with ${login} logins, a cookie carries no unchecked Basic name to the app`, async (t) => {
+    const gateway = await startGateway(t, {
+      config: {
+        realms: { staff: { ...realm, session: { login } } },
+        routes: [{ path: '/raw', authorization: 'pass' }, { path: '/**' }],
+        forward_auth: { listen: 0 },
+      },
+    });
+    const [cookie] = (await gateway.send('/', BOB)).headers['set-cookie'][0].split(';');
+    const wrong = basic('alice:wrong');
+    const check = { 'x-forwarded-method': 'GET', 'x-forwarded-host': 'a.test', 'x-forwarded-uri': '/raw' };
+    for (const [authorization, user] of [
+      [wrong],
+      [wrong.replace(/=+$/, '')],
+      [wrong.replace(' ', '\t')],
+      [`Bearer app, ${wrong}`],
+      [basic('alice:alice-pw'), 'alice'],
+      [basic('bob:old'), 'bob'],
+      ['Bearer app', 'bob'],
+    ]) {
+      const status = user ? 200 : 401;
+      await expectStatuses(t, gateway, [['/raw', withCookie(cookie, { authorization }), status]]);
+      if (user) t.has(gateway.upstream.seen.at(-1).headers, { authorization, 'x-forwarded-user': user });
+      const asked = withCookie(cookie, { authorization, ...check });
+      const answer = await send(gateway.urls.forwardAuth, '/check', asked);
+      t.same([answer.status, answer.headers['x-forwarded-user']], [status, user]);
+    }
+    const elsewhere = withCookie(cookie, { authorization: wrong });
+    await expectStatuses(t, gateway, [['/', elsewhere, login === 'form' ? 200 : 401]]);
+  });
+}
