@@ -70,7 +70,9 @@ export class Authenticator {
     const { store, credentials } = attempt;
     const inFlight = this.#inFlight.get(store) ?? new Map<string, Promise<Login>>();
     this.#inFlight.set(store, inFlight);
-    const guess = this.#digest(pair.client, pair.realm, pair.site, credentials.name, credentials.password);
+    // Hosts may share a counter, but never a result.
+    const site = store.siteOf(attempt.host);
+    const guess = this.#digest(pair.client, pair.realm, site, credentials.name, credentials.password);
     let running = inFlight.get(guess);
     if (!running) {
       running = this.#countAndCheck(attempt, pair, guess).finally(() => inFlight.delete(guess));
@@ -130,7 +132,13 @@ function isClear({ throttle }: Attempt, pair: Pair): boolean {
 
 function pairOf({ address, realm, store, credentials, host }: Attempt): Pair {
   const name = store.looseNames ? foldName(credentials.name) : credentials.name;
-  return { client: networkOf(address), realm: realm.name, site: store.siteOf(host), name };
+  const site = hasSharedUsers(realm) ? '' : store.siteOf(host);
+  return { client: networkOf(address), realm: realm.name, site, name };
+}
+
+/** A user whom every host knows would otherwise have a set of guesses for each host. */
+function hasSharedUsers({ accounts: { users, userFiles, sql, command } }: Realm): boolean {
+  return users.length > 0 || userFiles.length > 0 || sql !== undefined || command !== undefined;
 }
 
 /** One spelling for all that a collation or a directory might take as the same name. */

@@ -1,6 +1,7 @@
 import t from 'tap';
 import { MemoryLimiter } from '#dist/auth/memory-limiter';
 import { Throttle } from '#dist/auth/throttle';
+import { makeHash } from '#dist/hashes/make';
 import { basic, sendRaw } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { htpasswdOf, startGateway } from '#rig/gateway';
@@ -134,6 +135,33 @@ t.test('each file of htpasswd_dir has counters of its own, whatever host names l
     ['/', at('b.test', 'guess'), 401],
     ['/', at('b.test', 'b'), 429],
   ]);
+});
+
+const SITES = { 'sites/a.test': htpasswdOf({ admin: 'a' }), 'sites/b.test': htpasswdOf({ admin: 'b' }) };
+
+for (const [source, value] of Object.entries({
+  htpasswd: 'staff.htpasswd',
+  users: { alice: htpasswdOf({ alice: 'alice-pw' }).trim().slice('alice:'.length) },
+  command: [process.execPath, '-e', 'process.exit(1)'],
+})) {
+  t.test(`a user from \`${source}\` beside htpasswd_dir has one counter for all hosts`, async (t) => {
+    const realms = { sites: { htpasswd_dir: 'sites', [source]: value } };
+    const gateway = await startGateway(t, { config: { throttle: { failures: 1 }, realms }, files: SITES });
+    await expectStatuses(t, gateway, [
+      ['/', { login: 'alice:one', headers: { host: 'a.test' } }, 401],
+      ['/', { login: 'alice:two', headers: { host: 'b.test' } }, 429],
+    ]);
+  });
+}
+
+t.test('hosts that share a counter do not share a login that is being checked', async (t) => {
+  const realms = { sites: { htpasswd_dir: 'sites', htpasswd: 'staff.htpasswd' } };
+  const files = { ...SITES, 'sites/a.test': `admin:${await makeHash(Buffer.from('a'))}\n` };
+  const gateway = await startGateway(t, { config: { realms }, files });
+  const answers = await Promise.all(
+    ['a.test', 'b.test'].map((host) => gateway.send('/', { login: 'admin:a', headers: { host } })),
+  );
+  t.same([answers.map(({ status }) => status), gateway.upstream.seen.length], [[200, 401], 1]);
 });
 
 t.test('a counter that is full of guesses still being checked asks for a retry at once', async (t) => {
