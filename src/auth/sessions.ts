@@ -9,8 +9,6 @@ import type { Logout, Logouts } from './logouts.js';
 export interface Session extends Logout {
   /** A keyed digest of the stored hash at login. */
   readonly seal: string;
-  /** The stored hash that was last found to fit the seal. */
-  sealedHash: string | undefined;
 }
 
 export interface SessionParts {
@@ -33,6 +31,8 @@ export class Sessions {
   readonly #cookieStart: string;
   readonly #secret: string;
   readonly #verified = boundedMap<Session>(MAX_REMEMBERED);
+  /** The stored hash that last fitted each seal. Not on the session, which may outlive this secret. */
+  readonly #fitted = new WeakMap<Session, string>();
 
   constructor(
     private readonly realm: string,
@@ -46,14 +46,14 @@ export class Sessions {
   }
 
   /** A new session, and the Set-Cookie value that hands it to the browser. */
-  start({ name, hash: sealedHash }: Account, secure: boolean): { session: Session; setCookie: string } {
+  start({ name, hash: storedHash }: Account, secure: boolean): { session: Session; setCookie: string } {
     const expires = Math.floor(this.parts.clock() + this.settings.lifetime);
     const id = randomBytes(16).toString('base64url');
-    const seal = this.#seal(id, sealedHash);
+    const seal = this.#seal(id, storedHash);
     const payload = [Buffer.from(name).toString('base64url'), expires, id, seal].join('.');
     const value = `${payload}.${this.#sign('cookie', payload)}`;
     return {
-      session: { realm: this.realm, name, id, expires, seal, sealedHash },
+      session: { realm: this.realm, name, id, expires, seal },
       setCookie: this.#setCookie(value, Math.ceil(this.settings.lifetime / 1000), secure),
     };
   }
@@ -82,11 +82,11 @@ export class Sessions {
     return session.expires > this.parts.clock() && !this.parts.logouts.has(session);
   }
 
-  /** Whether the session began under this stored hash. */
+  /** Whether the session began under this stored hash and this secret. */
   fits(session: Session, storedHash: string): boolean {
-    if (session.sealedHash === storedHash) return true;
+    if (this.#fitted.get(session) === storedHash) return true;
     if (this.#seal(session.id, storedHash) !== session.seal) return false;
-    session.sealedHash = storedHash;
+    this.#fitted.set(session, storedHash);
     return true;
   }
 
@@ -103,7 +103,6 @@ export class Sessions {
       id,
       expires: Number(expires),
       seal,
-      sealedHash: undefined,
     };
     this.#verified.set(value, session);
     return session;

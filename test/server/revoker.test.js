@@ -79,6 +79,28 @@ t.test('streams end with the session that admitted them', async (t) => {
   await t.resolves(until('they are closed', () => byCookie.open === 0));
 });
 
+t.test('a new session secret ends the streams that cookies of its realm admitted', async (t) => {
+  const realm = (letter) => ({ htpasswd: 'staff.htpasswd', session: { secret: letter.repeat(40) } });
+  const configWith = (letter) => ({
+    realms: { staff: realm(letter), other: realm('o') },
+    routes: [
+      { path: '/**', host: 'other.test', realm: 'other' },
+      { path: '/**', realm: 'staff' },
+    ],
+  });
+  const { gateway } = await start(t, { config: configWith('a') });
+  const cookieAt = async (host) => {
+    const first = (await gateway.open('/', { ...ALICE, headers: { host } })).on('error', () => undefined);
+    return first.headers['set-cookie'][0].split(';')[0];
+  };
+  const headers = { host: 'other.test', cookie: await cookieAt('other.test') };
+  const kept = (await gateway.open('/', { headers })).on('error', () => undefined).resume();
+  const byCookie = await connect(gateway, { headers: { cookie: await cookieAt('a.test') } });
+  writeFileSync(join(gateway.folder, 'htgate.yaml'), gateway.textOf(configWith('b')));
+  await until('they are closed', () => byCookie.open === 0);
+  t.notOk(kept.destroyed);
+});
+
 t.test('an ask service is asked again when the question changes or its answer is old', async (t) => {
   const state = { now: 0, status: 204 };
   const service = await startUpstream(t, (_request, response) => response.writeHead(state.status).end());
