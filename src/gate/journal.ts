@@ -63,7 +63,7 @@ export class Journal {
     if (this.#listeners.size === 0) return;
     const target = visit.routing.kind === 'malformed' ? undefined : visit.routing.target;
     const refusal = verdict.kind === 'refuse' ? verdict : undefined;
-    const identity = verdict.kind === 'own' ? undefined : verdict.identity;
+    const { identity } = verdict;
     const entry: Entry = {
       client: visit.client.address,
       decision: fault ? 'error' : verdict.kind,

@@ -60,8 +60,16 @@ export interface Allowance {
   readonly answers: Answers | undefined;
 }
 
+/** One of htgate's own pages. */
+export interface OwnPage {
+  readonly kind: 'own';
+  readonly page: string;
+  /** Set once the page has proven its user. */
+  readonly identity?: Identity | undefined;
+}
+
 /** A decision with everything that it waited for filled in. */
-export type Verdict = Allowance | Refusal | { readonly kind: 'own'; readonly page: string };
+export type Verdict = Allowance | Refusal | OwnPage;
 
 /** Whether a reload came while the request waited for its login, so that it must be judged again. */
 export function isStale(verdict: Verdict, visit: Visit, current: Runtime): boolean {

@@ -5,7 +5,7 @@ import { hostOf } from '../gate/visit.js';
 import { HtgateError } from '../problem.js';
 import type { Answer } from '../proxy/passage.js';
 import { withHeaders } from './answers.js';
-import { NO_SUCH_PAGE, type PageOutcome, type WordedRefusal } from './outcome.js';
+import { NO_SUCH_PAGE, type PageOutcome, servedTo, type WordedRefusal } from './outcome.js';
 import type { PageCall } from './page-call.js';
 import { chooseRealm } from './realm-choice.js';
 import { refreshStores } from './refresh.js';
@@ -31,11 +31,11 @@ export async function account(call: PageCall): Promise<PageOutcome> {
   const editor = new RealmEditor(realm.realm.accounts, { makeHash: (bytes) => services.hashes.make(bytes) });
   try {
     await editor.checkEditable(identity.account.name);
-    if (!form) return show(200, { state: 'open' });
-    return await changePassword({ ...call, form }, identity, editor, show);
+    if (!form) return servedTo(identity, show(200, { state: 'open' }));
+    return servedTo(identity, await changePassword({ ...call, form }, identity, editor, show));
   } catch (error) {
     if (!(error instanceof HtgateError)) throw error;
-    return explainFailure(call, error, show);
+    return servedTo(identity, explainFailure(call, error, show));
   }
 }
 

@@ -1,8 +1,8 @@
 import { credentialsOf } from '../auth/basic.js';
 import type { LiveRealm } from '../gate/runtime.js';
-import type { Refusal } from '../gate/verdict.js';
+import type { Identity, Refusal } from '../gate/verdict.js';
 import { redirectTo, SILENT_CHALLENGE, withHeaders } from './answers.js';
-import { NO_SUCH_PAGE, type PageOutcome, type WordedRefusal } from './outcome.js';
+import { NO_SUCH_PAGE, type PageOutcome, servedTo, type WordedRefusal } from './outcome.js';
 import type { PageCall } from './page-call.js';
 import { chooseRealm } from './realm-choice.js';
 import { wordsFor } from './refusal-words.js';
@@ -16,8 +16,13 @@ export async function login(call: PageCall): Promise<PageOutcome> {
   const { services, visit, query, form } = call;
   const realm = chooseRealm(call, hasLoginForm);
   if (!realm) return NO_SUCH_PAGE;
-  if (!form)
-    return loginPage(200, { site: realm.realm.title, name: '', user: await currentUser(call, realm) });
+  if (!form) {
+    const current = await currentUser(call, realm);
+    return servedTo(
+      current,
+      loginPage(200, { site: realm.realm.title, name: '', user: current?.account.name }),
+    );
+  }
 
   // Phone keyboards add a space after a word, and no user's name has one at either end.
   const name = form.get('username')?.trim() ?? '';
@@ -31,14 +36,14 @@ export async function login(call: PageCall): Promise<PageOutcome> {
   const cookie = await renewSession(call, realm, identity.account);
   const who = { client: visit.client.address, user: identity.account.name, realm: realm.realm.name };
   services.log.info(who, 'logged in');
-  return withHeaders(redirectTo(returnAddress(query.get('next'))), cookie);
+  return servedTo(identity, withHeaders(redirectTo(returnAddress(query.get('next'))), cookie));
 }
 
 /** By the cookie alone: showing the form should not spend a guess on a login that the browser remembers. */
-async function currentUser({ services, visit }: PageCall, realm: LiveRealm): Promise<string | undefined> {
+async function currentUser({ services, visit }: PageCall, realm: LiveRealm): Promise<Identity | undefined> {
   const headers = { ...visit.headers, authorization: undefined };
   const identity = await services.identifier.identify({ ...visit, headers }, realm);
-  return identity.kind === 'identity' ? identity.account.name : undefined;
+  return identity.kind === 'identity' ? identity : undefined;
 }
 
 function tryAgain(refusal: Refusal, { realm }: LiveRealm, name: string): WordedRefusal {

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Journal } from '../gate/journal.js';
-import type { Refusal, Verdict } from '../gate/verdict.js';
+import type { Identity, Refusal, Verdict } from '../gate/verdict.js';
 import type { Visit } from '../gate/visit.js';
 import type { Answer } from '../proxy/passage.js';
 
@@ -11,7 +11,19 @@ export interface WordedRefusal {
   readonly answer: Answer;
 }
 
-export type PageOutcome = Answer | Refusal | WordedRefusal;
+/** An answer to a proven user, whom the log names. */
+interface Served {
+  readonly kind: 'served';
+  readonly identity: Identity;
+  readonly answer: Answer;
+}
+
+export type PageOutcome = Answer | Served | Refusal | WordedRefusal;
+
+/** Says whom an outcome is for. A refusal stays as it is, since its identity changes its words. */
+export function servedTo(identity: Identity | undefined, outcome: PageOutcome): PageOutcome {
+  return identity && outcome.kind === 'answer' ? { kind: 'served', identity, answer: outcome } : outcome;
+}
 
 export const NO_SUCH_PAGE: Refusal = { kind: 'refuse', status: 404, reason: 'no-such-page' };
 export const FOREIGN_ORIGIN: Refusal = { kind: 'refuse', status: 403, reason: 'foreign-origin' };
@@ -33,6 +45,10 @@ export function concludeWith(
     try {
       const outcome = await pending;
       if (outcome.kind === 'answer') return outcome;
+      if (outcome.kind === 'served') {
+        verdict = { kind: 'own', page, identity: outcome.identity };
+        return outcome.answer;
+      }
       verdict = outcome.kind === 'worded' ? outcome.refusal : outcome;
       return outcome.kind === 'worded' ? outcome.answer : await refuse(outcome, visit);
     } finally {

@@ -1,5 +1,5 @@
 import { jsonAnswer } from './answers.js';
-import { NO_SUCH_PAGE, type PageOutcome } from './outcome.js';
+import { NO_SUCH_PAGE, type PageOutcome, servedTo } from './outcome.js';
 import type { PageCall } from './page-call.js';
 import { chooseRealm } from './realm-choice.js';
 
@@ -10,5 +10,5 @@ export async function whoami(call: PageCall): Promise<PageOutcome> {
   const identity = await call.services.identifier.identify(call.visit, realm);
   if (identity.kind === 'refuse') return identity;
   const { name, groups } = identity.account;
-  return jsonAnswer(200, { name, groups, realm: realm.realm.name });
+  return servedTo(identity, jsonAnswer(200, { name, groups, realm: realm.realm.name }));
 }

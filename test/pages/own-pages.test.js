@@ -3,7 +3,7 @@ import { readForm } from '#dist/pages/form';
 import { send, sendRaw } from '#rig/client';
 import { ALICE, expectStatuses } from '#rig/expect';
 import { startUpstream } from '#rig/upstream';
-import { startSite } from './site.js';
+import { startConsole, startSite } from './site.js';
 
 const FORM = 'application/x-www-form-urlencoded';
 
@@ -73,4 +73,20 @@ t.test('a form that stands still is given up', async (t) => {
     (await send(url, '/', { method: 'POST', body: 'a=b', headers: { 'content-type': FORM } })).text,
     'a=b',
   );
+});
+
+t.test('the log names the user of each page that has proven one', async (t) => {
+  const site = await startConsole(t);
+  const bob = await site.logIn('bob');
+  for (const page of ['whoami', 'account', 'login']) await site.send(`/.htgate/${page}`, bob);
+  await site.change('/user?name=bob', 'lock-user');
+  for (const [method, path, user] of [
+    ['POST', '/.htgate/login', 'bob'],
+    ['GET', '/.htgate/login', 'bob'],
+    ['GET', '/.htgate/whoami', 'bob'],
+    ['GET', '/.htgate/account', 'bob'],
+    ['POST', '/user', 'alice'],
+    ['GET', '/user', 'alice'],
+  ])
+    t.has(await site.logged({ decision: 'own', method, path }), { user, realm: 'staff' }, path);
 });

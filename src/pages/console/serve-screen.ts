@@ -3,7 +3,7 @@ import { quoted } from '../../accounts/names.js';
 import { type ErrorCode, HtgateError, type Problem } from '../../problem.js';
 import { linkTo, redirectTo } from '../answers.js';
 import { answerUnreadForm, readForm } from '../form.js';
-import { NO_SUCH_PAGE, type PageOutcome } from '../outcome.js';
+import { NO_SUCH_PAGE, type PageOutcome, servedTo } from '../outcome.js';
 import { queryOf } from '../page-call.js';
 import { identifyAdmin, LOGOUT_PATH } from './guard.js';
 import type { Note } from './notes.js';
@@ -31,10 +31,12 @@ export async function serveScreen(
   if (!realm) return NO_SUCH_PAGE;
   const call = { ...arrival, admin, realm, query, form: undefined };
   if (visit.facts.method !== 'POST')
-    return show(screen, call, 200, memory.notes.take(query.get('note'), admin));
+    return servedTo(admin, await show(screen, call, 200, memory.notes.take(query.get('note'), admin)));
 
   const form = await readForm(visit.request, response);
-  return typeof form === 'string' ? answerUnreadForm(form, visit) : change(screen, { ...call, form });
+  const outcome =
+    typeof form === 'string' ? answerUnreadForm(form, visit) : change(screen, { ...call, form });
+  return servedTo(admin, await outcome);
 }
 
 async function change(screen: Screen, call: ConsoleCall & { form: URLSearchParams }): Promise<PageOutcome> {
