@@ -5,14 +5,31 @@ http:
   routers:
     app:
       rule: Host(`app.example.com`)
-      middlewares: [htgate-headers, htgate]
+      middlewares: [htgate-no-upgrade, htgate-headers, htgate]
       service: app
-    # Login, logout, whoami and the account page. The longer rule wins.
+      priority: 1
+    app-websocket:
+      rule: Host(`app.example.com`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
+      middlewares: [htgate-websocket, htgate-headers, htgate]
+      service: app
+      priority: 2
+    # Login, logout, whoami and the account page.
     htgate-pages:
       rule: Host(`app.example.com`) && PathPrefix(`/.htgate/`)
+      middlewares: [htgate-no-upgrade]
       service: htgate
+      priority: 3
 
   middlewares:
+    # Only a WebSocket may switch protocols. After h2c, further requests would reach the app with no check.
+    htgate-no-upgrade:
+      headers:
+        customRequestHeaders:
+          Upgrade: ''
+    htgate-websocket:
+      headers:
+        customRequestHeaders:
+          Upgrade: websocket
     # Apps believe these, so no client may send them. htgate refuses twins such as X_Forwarded_User.
     htgate-headers:
       headers:

@@ -24,6 +24,7 @@ export type RefusalReason =
   | 'no-credentials'
   | 'malformed-credentials'
   | 'foreign-origin'
+  | 'bad-upgrade'
   | 'throttled'
   | 'hash-queue-full'
   | 'store-unavailable'

@@ -190,6 +190,28 @@ for (const [name, startFront] of Object.entries({ nginx: startNginx, Caddy: star
     t.equal(front.last().headers['x-forwarded-user'], user);
   });
 
+  t.test(`${name} offers the app no protocol but WebSocket`, async (t) => {
+    const front = await startBehind(t, startFront);
+    const offered = [];
+    front.upstream.server.on('upgrade', ({ headers }, socket) => {
+      offered.push(headers.upgrade);
+      socket.end('HTTP/1.1 426 Upgrade Required\r\nConnection: close\r\nContent-Length: 0\r\n\r\n');
+    });
+    const offer = (upgrade) => ({
+      headers: { upgrade, connection: 'Upgrade, HTTP2-Settings', 'http2-settings': 'AAMAAABk' },
+    });
+    const others = ['h2c', 'TLS/1.0', 'h2c, websocket', 'websocket, h2c', 'websocket2'];
+    await expectStatuses(
+      t,
+      front,
+      others.map((upgrade) => ['/healthz', offer(upgrade), 200]),
+    );
+    t.same([offered, front.upstream.seen.filter(({ headers }) => headers.upgrade)], [[], []]);
+    for (const upgrade of ['WebSocket', ['h2c', 'websocket'], ['websocket', 'h2c']])
+      await front.send('/healthz', offer(upgrade));
+    t.same([...new Set(offered)], ['websocket']);
+  });
+
   t.test(`${name} lets nobody in while htgate is down`, async (t) => {
     const front = await startBehind(t, startFront);
     await front.server.close({ grace: 0 });

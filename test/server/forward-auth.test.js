@@ -182,3 +182,15 @@ t.test('a setting that only the proxy can carry out gets a warning', async (t) =
   const { warnings } = await start(t, { routes: [{ path: '/**', max_body: '1MB' }] });
   t.match(warnings(), [/htgate.yaml:\d+: `max_body` has no effect under forward_auth/]);
 });
+
+t.test('a check that shows an upgrade to anything but a WebSocket is refused', async (t) => {
+  const { check, logs } = await start(t);
+  for (const [upgrade, status] of [
+    ['WebSocket', 200],
+    ['h2c', 400],
+    ['websocket, h2c', 400],
+    [['websocket', 'h2c'], 400],
+  ])
+    t.equal((await check('/open/x', { headers: { upgrade } })).status, status, String(upgrade));
+  t.ok(await until('it is logged', () => logs.find(({ reason }) => reason === 'bad-upgrade')));
+});

@@ -16,6 +16,14 @@ const OWN_PAGE: Refusal = {
   cause: 'the front must pass /.htgate/ to this listener, not ask about it',
 };
 
+/** In a tunnel of another protocol, such as h2c, the app would get further requests that nobody checks. */
+const OTHER_UPGRADE: Refusal = {
+  kind: 'refuse',
+  status: 400,
+  reason: 'bad-upgrade',
+  cause: 'the front must remove every Upgrade but websocket',
+};
+
 /** Answers a front's question whether a request may go to the app. */
 export class Checker {
   readonly #forgeries = new Forgeries();
@@ -40,6 +48,8 @@ export class Checker {
   async #judge(check: Check): Promise<Allowance | Refusal> {
     const fault = check.fault ?? this.#forgeries.find(check.visit);
     if (fault) return { kind: 'refuse', status: 400, ...fault };
+    const { upgrade } = check.visit.headers;
+    if (upgrade && upgrade.toLowerCase() !== 'websocket') return OTHER_UPGRADE;
     const verdict = await this.services.judge.judge(check.visit);
     return verdict.kind === 'own' ? OWN_PAGE : verdict;
   }
