@@ -83,7 +83,12 @@ export function readConfig(root: Entry, files: SourceFiles): Omit<Config, 'origi
     root.reportKey('there is no upstream. Say where requests go, as in `upstream: http://app:3000`.');
   }
   const proxies = hasUpstream || !root.has('forward_auth');
-  const listeners = readListeners(root, { folder: files.folder, realmNames: context.realmNames, proxies });
+  const listeners = readListeners(root, {
+    folder: files.folder,
+    realmNames: context.realmNames,
+    realms,
+    proxies,
+  });
   const rules = listeners.console ? [...routes, listeners.console] : routes;
   return {
     ...listeners,

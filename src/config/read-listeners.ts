@@ -1,6 +1,6 @@
 import { reachOf } from '../policy/reach.js';
 import { involvesLogin, partsOf } from '../policy/requirement.js';
-import type { Config, ConsoleSettings, Listen } from './config.js';
+import type { Config, ConsoleSettings, Listen, Realm } from './config.js';
 import { DEFAULT_LISTEN } from './defaults.js';
 import type { Entry, Schema } from './entry.js';
 import { collide, LOOPBACK, parseListen } from './listen.js';
@@ -13,11 +13,13 @@ type Listeners = Pick<Config, 'listen' | 'metrics' | 'forwardAuth' | 'console'>;
 interface ListenerContext {
   readonly folder: string;
   readonly realmNames: readonly string[] | undefined;
+  readonly realms: ReadonlyMap<string, Realm>;
   /** False when only `forward_auth` is served. */
   readonly proxies: boolean;
 }
 
-export function readListeners(root: Entry, { folder, realmNames, proxies }: ListenerContext): Listeners {
+export function readListeners(root: Entry, context: ListenerContext): Listeners {
+  const { folder, proxies } = context;
   const local = parsed((source) => parseListen(source, folder, LOOPBACK));
   const readSide = (key: string): { listen: Listen } | undefined => {
     const listen = root.has(key) ? root.at(key).fields({ listen: local }, ['listen']).listen : undefined;
@@ -30,7 +32,7 @@ export function readListeners(root: Entry, { folder, realmNames, proxies }: List
     listen: proxies ? main : undefined,
     metrics: readSide('metrics'),
     forwardAuth: readSide('forward_auth'),
-    console: root.has('console') ? readConsole(root.at('console'), local, realmNames) : undefined,
+    console: root.has('console') ? readConsole(root.at('console'), local, context) : undefined,
   };
   for (const key of proxies ? [] : ['listen', 'tls'].filter((name) => root.has(name))) {
     root
@@ -62,10 +64,15 @@ function reportCollisions(root: Entry, addresses: Readonly<Record<string, Listen
 function readConsole(
   entry: Entry,
   local: Schema<Listen>,
-  realmNames: readonly string[] | undefined,
+  { realmNames, realms }: ListenerContext,
 ): ConsoleSettings | undefined {
   const { listen } = entry.fields({ listen: local, realm: nested, require: nested }, ['listen', 'require']);
   const realm = chooseRealm(entry, realmNames, entry.isMap);
+  if (realm !== undefined && realms.get(realm)?.accounts.htpasswdDir !== undefined) {
+    (entry.has('realm') ? entry.at('realm') : entry).report(
+      `the realm "${realm}" has \`htpasswd_dir\`, so a client's Host header would pick whose users are admins. Give the console a realm without it.`,
+    );
+  }
   const requirement = entry.has('require') ? readRequirement(entry.at('require'), undefined) : undefined;
   if (!requirement) return undefined;
   if ([...partsOf(requirement)].some(({ kind }) => kind === 'owner' || kind === 'ask')) {

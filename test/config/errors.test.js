@@ -82,6 +82,10 @@ const MISTAKES = [
     '{ not: { all: [valid-user, deny] } }',
   ].map((text) => [`console: { listen: 1, require: ${text} }`, /must always need a login/]),
   ['console: { listen: 1, require: { ask: "http://a" } }', /are for routes/],
+  ...[
+    `${realm('htpasswd_dir: a')}\nconsole: { listen: 1, require: valid-user }`,
+    `${realm('htpasswd: a, htpasswd_dir: b')}\nconsole: { listen: 1, realm: staff, require: valid-user }`,
+  ].map((text) => [text, /has `htpasswd_dir`.*Give the console a realm without it/]),
   ['identity_headers: { user: Authorization }', /already has a meaning/],
   ['identity_headers: { user: X-A, groups: x_a }', /share a header/],
   ['trusted_proxies: proxy.test', /not an address or a range/],
