@@ -4,7 +4,7 @@ import type { Listen } from '../../config/config.js';
 import type { Identifier } from '../../gate/identifier.js';
 import type { Identity, Refusal } from '../../gate/verdict.js';
 import { hostOf, type Visit } from '../../gate/visit.js';
-import { evaluate, type User } from '../../policy/requirement.js';
+import { evaluate, type Requirement, type User } from '../../policy/requirement.js';
 import type { Answer } from '../../proxy/passage.js';
 import { withHeaders } from '../answers.js';
 import { isEmbeddedElsewhere, isFromOwnOrigin } from '../forgery.js';
@@ -29,6 +29,9 @@ export async function checkCaller(visit: Visit): Promise<Refusal | WordedRefusal
   if (!settings) return NO_SUCH_PAGE;
   if (routing.kind === 'malformed') return { kind: 'refuse', status: 400, reason: routing.reason };
   if (mayBeRebound(visit, settings.listen)) return refuseHost(visit);
+  // Past this, a 401 or a 403 would tell an excluded address whether a password is right.
+  if (!admitsAnyone(settings.requirement, visit.client.address))
+    return { kind: 'refuse', status: 403, reason: 'requirement' };
   const reads = facts.method === 'GET' || facts.method === 'HEAD';
   return (reads ? isEmbeddedElsewhere(visit) : !isFromOwnOrigin(visit)) ? FOREIGN_ORIGIN : undefined;
 }
@@ -67,6 +70,19 @@ export async function answerConsoleRefusal(refusal: Refusal, visit: Visit): Prom
     : { label: status === 401 ? 'Log in' : 'Open the console', href: '/' };
   const notice = { status, ...wordsFor(refusal), site: SITE, user: identity?.account.name, action };
   return withHeaders(await answerNotice(notice, visit), headersOf(refusal, CHALLENGE));
+}
+
+/** Whether some user might meet the requirement from this address, which may be unknown. */
+function admitsAnyone(requirement: Requirement, address: string, wanted: 'yes' | 'no' = 'yes'): boolean {
+  if (requirement.kind === 'not')
+    return admitsAnyone(requirement.part, address, wanted === 'yes' ? 'no' : 'yes');
+  if ('parts' in requirement) {
+    const may = (part: Requirement): boolean => admitsAnyone(part, address, wanted);
+    const oneIsEnough = (requirement.kind === 'any') === (wanted === 'yes');
+    return oneIsEnough ? requirement.parts.some(may) : requirement.parts.every(may);
+  }
+  const truth = evaluate(requirement, { user: undefined, address, params: {} });
+  return truth === wanted || truth === 'login';
 }
 
 /** Any site can point its own name at 127.0.0.1, and its pages would then be of the console's origin. */

@@ -110,3 +110,26 @@ t.test('what it does not have is a 404, and an overlong form a 413', async (t) =
   t.equal((await site.change('/users', 'constructor')).status, 404);
   t.equal((await site.change('/users', 'add-user', { name: 'a'.repeat(17_000) })).status, 413);
 });
+
+t.test('an address that the requirement excludes, or none at all, cannot try passwords', async (t) => {
+  for (const place of [{ ip: '127.0.0.1' }, { not: { ip: '127.0.0.2' } }]) {
+    const site = await startConsole(t, {
+      config: {
+        trusted_proxies: '127.0.0.3',
+        console: { ...CONSOLE, require: { all: [{ groups: 'admins' }, place] } },
+      },
+    });
+    for (const client of [
+      { from: '127.0.0.2' },
+      { from: '127.0.0.3', headers: { 'x-forwarded-for': 'unknown' } },
+    ]) {
+      const answers = [];
+      for (const login of [{}, { login: 'alice:wrong' }, ALICE]) {
+        const { status, text } = await site.show('/users', { ...client, ...login });
+        answers.push({ status, text });
+      }
+      t.same(answers, Array(3).fill({ status: 403, text: answers[0].text }));
+    }
+    t.equal(await statusOf(site, ALICE), 200);
+  }
+});
