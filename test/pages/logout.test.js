@@ -59,3 +59,14 @@ t.test('its links lead only to this origin', async (t) => {
   for (const { text } of [await site.send(target, navigation()), await site.post(target, {})])
     t.match(text, 'href="/">');
 });
+
+t.test('parallel first Basic requests each get a session, and logout ends the one presented', async (t) => {
+  const site = await startSite(t);
+  const responses = await Promise.all([1, 2].map(() => site.send('/', { login: 'bob:bob-pw' })));
+  const [first, last] = responses.map((response) => cookiesOf(response));
+  await site.post('/.htgate/logout', {}, last);
+  await expectStatuses(t, site, [
+    ['/', last, 401],
+    ['/', first, 200],
+  ]);
+});
