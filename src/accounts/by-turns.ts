@@ -10,3 +10,21 @@ export async function byTurns<Result>(work: Generator<void, Result>): Promise<Re
     await nextTurn();
   }
 }
+
+/** Ends a listing of users whose file was reloaded between two of its turns. */
+export class ListingOutdated extends Error {}
+
+const MAX_RESTARTS = 3;
+
+/** `byTurns` for work that lists users. It starts again after a reload, and at last takes no turns. */
+export async function listByTurns<Result>(start: () => Generator<void, Result>): Promise<Result> {
+  for (let restarts = 0; restarts < MAX_RESTARTS; restarts++) {
+    try {
+      return await byTurns(start());
+    } catch (error) {
+      if (!(error instanceof ListingOutdated)) throw error;
+    }
+  }
+  const work = start();
+  for (let step = work.next(); ; step = work.next()) if (step.done) return step.value;
+}

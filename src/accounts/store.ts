@@ -78,7 +78,7 @@ export interface AccountStore {
   /** False when a database or program knows users or groups that `users` and `groups` do not list. */
   readonly complete: boolean;
   readonly warnings: readonly Problem[];
-  /** Iterate without awaiting: a reload in between throws. */
+  /** Iterate without awaiting, or in `listByTurns`: a reload in between throws. */
   users(): Iterable<ListedUser>;
   /** Group name, as first written, to members. */
   groups(): ReadonlyMap<string, readonly string[]>;

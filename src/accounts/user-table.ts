@@ -1,5 +1,5 @@
 import type { Problem } from '../problem.js';
-import { byTurns, STEPS_PER_TURN } from './by-turns.js';
+import { byTurns, ListingOutdated, STEPS_PER_TURN } from './by-turns.js';
 import { Decoys } from './decoys.js';
 import { NameIndex } from './name-index.js';
 import { quoted } from './names.js';
@@ -98,7 +98,8 @@ function* indexUsers(
     get: (name) => find(name)?.entry,
     *entries() {
       for (const { line, offset } of index.spots()) {
-        if (bytes.length === 0) throw new Error(`${file.path} was reloaded while its users were listed`);
+        if (bytes.length === 0)
+          throw new ListingOutdated(`${file.path} was reloaded while its users were listed`);
         const entry = parseUserLine(lines.at(offset).text, options);
         if (entry.kind === 'entry') yield { entry, place: `${file.path}:${line}` };
       }

@@ -65,7 +65,7 @@ async function run({ config: file, user, ip, host, all, json }: Options): Promis
   const config = await loadConfig({ file });
   await withEveryStore(config, async (stores) => {
     if (user === undefined) {
-      const routes = listAccess(config, stores, { ip, limit: all ? Infinity : undefined });
+      const routes = await listAccess(config, stores, { ip, limit: all ? Infinity : undefined });
       if (json) printJson({ routes });
       else printLines(table(routes, 'WHO', describeAudience));
       return;

@@ -51,15 +51,15 @@ const CONDITIONS: Partial<Record<Requirement['kind'], Condition>> = {
 };
 
 /** Who meets the requirement of each route. Plain data, whose texts are not escaped. */
-export function listAccess(
+export async function listAccess(
   config: Config,
   stores: Stores,
   { ip, limit = 5 }: { ip?: string | undefined; limit?: number } = {},
-): RouteAudience[] {
+): Promise<RouteAudience[]> {
   const cohorts = new Map<string | undefined, Cohort[]>();
   for (const [name, realm] of config.realms) {
     const store = stores.get(name);
-    if (store) cohorts.set(name, findCohorts(realm, store, config.table.routes));
+    if (store) cohorts.set(name, await findCohorts(realm, store, config.table.routes));
   }
   const namesOf = (chosen: readonly Cohort[]): Names => ({
     count: chosen.reduce((sum, { names }) => sum + names.length, 0),

@@ -1,3 +1,4 @@
+import { listByTurns, STEPS_PER_TURN } from '../accounts/by-turns.js';
 import type { AccountStore } from '../accounts/store.js';
 import type { Realm, Route } from '../config/config.js';
 import { inspectHash } from '../hashes/inspect.js';
@@ -10,7 +11,11 @@ export interface Cohort {
 }
 
 /** Sorts those who can log in into cohorts. A rule is then judged once a cohort, and not 100,000 times. */
-export function findCohorts(realm: Realm, store: AccountStore, routes: readonly Route[]): Cohort[] {
+export function findCohorts(realm: Realm, store: AccountStore, routes: readonly Route[]): Promise<Cohort[]> {
+  return listByTurns(() => sortUsers(realm, store, routes));
+}
+
+function* sortUsers(realm: Realm, store: AccountStore, routes: readonly Route[]): Generator<void, Cohort[]> {
   const parts = routes
     .filter((route) => route.realm === realm.name)
     .flatMap(({ requirement }) => [...partsOf(requirement)]);
@@ -23,7 +28,9 @@ export function findCohorts(realm: Realm, store: AccountStore, routes: readonly 
 
   const cohorts = new Map<string, Cohort>();
   const seen = new Set<string>();
+  let steps = 0;
   for (const listed of store.users()) {
+    if (++steps % STEPS_PER_TURN === 0) yield;
     const { name } = listed;
     if (seen.has(name) || inspectHash(listed.hash).kind !== 'usable') continue;
     seen.add(name);

@@ -1,4 +1,4 @@
-import { byTurns, STEPS_PER_TURN } from '../../accounts/by-turns.js';
+import { listByTurns, STEPS_PER_TURN } from '../../accounts/by-turns.js';
 import { type ConsoleCall, linksOf } from './screen.js';
 
 export interface Paged<Item> {
@@ -19,12 +19,14 @@ const LOOK_AHEAD = 10_000 - PAGE_SIZE;
 /** The part of `all` that the query asks for, or the last part. Requests are served while it counts. */
 export async function pageOf<Item>(
   call: ConsoleCall,
-  all: Iterable<Item>,
+  all: Iterable<Item> | (() => Iterable<Item>),
   { keep = () => true, parameter = 'page' }: { keep?: (item: Item) => boolean; parameter?: string } = {},
 ): Promise<Paged<Item>> {
   const { query, visit } = call;
   const wanted = Math.max(1, Number.parseInt(query.get(parameter) ?? '', 10) || 1);
-  const { items, total, counted } = await byTurns(collect(all, keep, wanted));
+  const { items, total, counted } = await listByTurns(() =>
+    collect(typeof all === 'function' ? all() : all, keep, wanted),
+  );
   const page = Math.min(wanted, Math.ceil(total / PAGE_SIZE));
   const path = visit.routing.kind === 'malformed' ? '/' : visit.routing.target.path;
   const linkToPage = (number: number): string =>

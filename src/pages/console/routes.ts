@@ -18,7 +18,7 @@ async function show(call: ConsoleCall): Promise<Content> {
   const user = call.query.get('user')?.trim() ?? '';
   const rows =
     user === ''
-      ? listAccess(config, storesOf(call)).map((route) => ({ ...route, ...audienceOf(route) }))
+      ? (await listAccess(config, storesOf(call))).map((route) => ({ ...route, ...audienceOf(route) }))
       : (await listUserAccess(config, storesOf(call), { user })).map((route) => ({
           ...route,
           ...reachOf(route),

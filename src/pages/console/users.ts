@@ -1,4 +1,4 @@
-import { byTurns, STEPS_PER_TURN } from '../../accounts/by-turns.js';
+import { listByTurns, STEPS_PER_TURN } from '../../accounts/by-turns.js';
 import { summarise, type UserSummary } from '../../accounts/edit/read-accounts.js';
 import { outsideOf } from '../../accounts/edit/realm-draft.js';
 import { RealmEditor } from '../../accounts/edit/realm-editor.js';
@@ -47,7 +47,7 @@ async function listUsers(call: ConsoleCall): Promise<Content> {
   const { realm, store } = call.realm;
   const search = searchOf(call);
   const keep = ({ name, groups }: ListedUser): boolean => search.finds(name) || groups.some(search.finds);
-  const page = await pageOf(call, store.users(), { keep });
+  const page = await pageOf(call, () => store.users(), { keep });
   const html = renderUsers({
     page: { ...page, items: page.items.map(summarise) },
     search: search.text,
@@ -81,7 +81,7 @@ async function findUser(
   { realm: { realm, store } }: ConsoleCall,
   name: string,
 ): Promise<UserSummary | undefined> {
-  const listed = await byTurns(firstNamed(store.users(), name));
+  const listed = await listByTurns(() => firstNamed(store.users(), name));
   if (listed) return summarise(listed);
   const lookup = store.complete || name === '' ? undefined : await store.find(name, '');
   if (lookup?.kind !== 'found') return undefined;
