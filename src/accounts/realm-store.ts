@@ -89,6 +89,10 @@ export class RealmStore implements AccountStore {
     return this.#hosts?.siteOf(host) ?? '';
   }
 
+  fileOf(name: string): string | undefined {
+    return this.#roster?.fileOf(name);
+  }
+
   get available(): boolean {
     return (
       this.#roster !== undefined && this.#hosts?.available !== false && this.#outside?.available !== false

@@ -34,6 +34,10 @@ export class Roster {
     return this.#ready.get(name) ?? this.#prepare(name);
   }
 
+  fileOf(name: string): string | undefined {
+    return this.userTables.find((table) => table.get(name))?.file?.path;
+  }
+
   /** `own` are the groups that came with the user's entry. Those of the group tables are added. */
   groupsOf(name: string, own: readonly string[]): string[] {
     const listed = this.groupTables.flatMap((table) => table.groupsOf(name));

@@ -71,6 +71,8 @@ export interface AccountStore {
   serves(host: string): boolean;
   /** Names the file of `htpasswd_dir` that serves this host; empty without one. */
   siteOf(host: string): string;
+  /** The path of the user file whose entry counts for this name. Those of `htpasswd_dir` are left out. */
+  fileOf(name: string): string | undefined;
   /** False while a file is missing or the database is down. */
   readonly available: boolean;
   /** True when an outside system may take `ALICE ` for `alice`, so that they must share a throttle. */

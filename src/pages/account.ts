@@ -1,12 +1,16 @@
 import { RealmEditor } from '../accounts/edit/realm-editor.js';
+import { whyNotWritable } from '../accounts/edit/stored-file.js';
+import { quoted } from '../accounts/names.js';
 import { credentialsOf } from '../auth/basic.js';
 import type { Identity, Refusal } from '../gate/verdict.js';
 import { hostOf } from '../gate/visit.js';
 import { HtgateError } from '../problem.js';
 import type { Answer } from '../proxy/passage.js';
 import { withHeaders } from './answers.js';
+import { newHash } from './new-hash.js';
 import { NO_SUCH_PAGE, type PageOutcome, servedTo, type WordedRefusal } from './outcome.js';
 import type { PageCall } from './page-call.js';
+import type { PasswordChanges } from './password-changes.js';
 import { chooseRealm } from './realm-choice.js';
 import { refreshStores } from './refresh.js';
 import { wordsFor } from './refusal-words.js';
@@ -15,12 +19,18 @@ import { returnAddress } from './return-address.js';
 import { renewSession } from './session-change.js';
 import { accountPage, type AccountView } from './views/account.js';
 
+export interface AccountCall extends PageCall {
+  readonly passwordChanges: PasswordChanges;
+}
+
 type Show = (status: number, state: Pick<AccountView, 'state' | 'error'>) => Answer;
 
 const MIN_LENGTH = 8;
+const NOT_NOW = 'The password cannot be changed just now. Try again in a moment.';
+const UNDER_WAY = 'An earlier request is changing your password, so this one was not carried out.';
 
 /** `/.htgate/account`: who you are, and a form to change your password. */
-export async function account(call: PageCall): Promise<PageOutcome> {
+export async function account(call: AccountCall): Promise<PageOutcome> {
   const { services, visit, form } = call;
   const realm = chooseRealm(call, ({ realm }) => realm.account);
   if (!realm) return NO_SUCH_PAGE;
@@ -28,32 +38,50 @@ export async function account(call: PageCall): Promise<PageOutcome> {
   if (identity.kind === 'refuse') return identity;
 
   const show = presenter(call, identity);
-  const editor = new RealmEditor(realm.realm.accounts, { makeHash: (bytes) => services.hashes.make(bytes) });
   try {
-    await editor.checkEditable(identity.account.name);
-    if (!form) return servedTo(identity, show(200, { state: 'open' }));
-    return servedTo(identity, await changePassword({ ...call, form }, identity, editor, show));
+    await demandEditable(identity);
+    const outcome = form
+      ? await changePassword({ ...call, form }, identity, show)
+      : show(200, { state: 'open' });
+    return servedTo(identity, outcome);
   } catch (error) {
     if (!(error instanceof HtgateError)) throw error;
     return servedTo(identity, explainFailure(call, error, show));
   }
 }
 
+/** Reads no file, since any user can ask as often as they like. */
+async function demandEditable({ realm: { realm, store }, account: { name } }: Identity): Promise<void> {
+  const path = store.fileOf(name);
+  const problem =
+    path === undefined
+      ? {
+          place: `realm ${realm.name}`,
+          message: `${quoted(name)} is in no user file, and is edited elsewhere.`,
+        }
+      : await whyNotWritable(path);
+  if (problem) throw new HtgateError('read-only', problem);
+}
+
 async function changePassword(
-  call: PageCall & { form: URLSearchParams },
+  call: AccountCall & { form: URLSearchParams },
   { realm, account: { name } }: Identity,
-  editor: RealmEditor,
   show: Show,
 ): Promise<PageOutcome> {
-  const { services, visit, form } = call;
+  const { services, passwordChanges, visit, form } = call;
   const [old, password] = [form.get('current') ?? '', form.get('password') ?? ''];
   const error = flawIn(old, password, form.get('again'));
   if (error) return show(400, { state: 'open', error });
   const proven = await services.identifier.login(visit, realm, credentialsOf(name, old));
   if (proven.kind === 'refuse') return unproven(proven, show);
 
-  await editor.setPassword(name, { password }, { ifHash: proven.account.hash });
-  await refreshStores(services.runtime(), realm);
+  const editor = new RealmEditor(realm.realm.accounts, { makeHash: (bytes) => newHash(services, bytes) });
+  const result = await passwordChanges.run(realm.realm.name, name, async () => {
+    await editor.setPassword(name, { password }, { ifHash: proven.account.hash });
+    await refreshStores(services.runtime(), realm);
+  });
+  if (result === 'under-way') return show(409, { state: 'open', error: UNDER_WAY });
+  if (result === 'busy') return show(503, { state: 'open', error: NOT_NOW });
   services.log.info(
     { client: visit.client.address, user: name, realm: realm.realm.name },
     'changed own password',
@@ -85,10 +113,7 @@ function explainFailure({ services, form }: PageCall, error: HtgateError, show: 
     return show(400, { state: 'open', error: `The new password cannot be used: ${problem.message}` });
   if (form) services.log.warn(`a password could not be changed: ${error.message}`);
   if (error.code === 'read-only') return show(form ? 409 : 200, { state: 'read-only' });
-  return show(503, {
-    state: 'open',
-    error: 'The password cannot be changed just now. Try again in a moment.',
-  });
+  return show(503, { state: 'open', error: NOT_NOW });
 }
 
 function presenter({ visit, query }: PageCall, { realm, account: { name, groups } }: Identity): Show {

@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { Services } from '../gate/services.js';
 import type { Visit } from '../gate/visit.js';
 import type { Answer, Handled } from '../proxy/passage.js';
-import { account } from './account.js';
+import { account, type AccountCall } from './account.js';
 import { withHeaders } from './answers.js';
 import { isFromOwnOrigin } from './forgery.js';
 import { answerUnreadForm, readForm } from './form.js';
@@ -10,7 +10,8 @@ import { login } from './login.js';
 import { logout } from './logout.js';
 import { answerNotice } from './notice.js';
 import { concludeWith, FOREIGN_ORIGIN, NO_SUCH_PAGE, type PageOutcome } from './outcome.js';
-import { type PageCall, queryOf } from './page-call.js';
+import { queryOf } from './page-call.js';
+import { PasswordChanges } from './password-changes.js';
 import { answerRefusal } from './refusal.js';
 import { whoami } from './whoami.js';
 
@@ -19,7 +20,7 @@ export type OwnPages = (page: string, visit: Visit, response: ServerResponse) =>
 
 interface OwnPage {
   readonly methods: readonly string[];
-  readonly serve: (call: PageCall) => Promise<PageOutcome>;
+  readonly serve: (call: AccountCall) => Promise<PageOutcome>;
 }
 
 const WITH_FORM = ['GET', 'HEAD', 'POST'];
@@ -31,12 +32,14 @@ const PAGES: ReadonlyMap<string, OwnPage> = new Map([
 ]);
 
 export function createOwnPages(services: Services): OwnPages {
+  const passwordChanges = new PasswordChanges();
+
   async function serve(name: string, visit: Visit, response: ServerResponse): Promise<PageOutcome> {
     const page = PAGES.get(name);
     const { method } = visit.facts;
     if (!page) return NO_SUCH_PAGE;
     if (!page.methods.includes(method)) return wrongMethod(page, visit);
-    const call = { services, visit, query: queryOf(visit), form: undefined };
+    const call = { services, passwordChanges, visit, query: queryOf(visit), form: undefined };
     if (method !== 'POST') return page.serve(call);
 
     if (!isFromOwnOrigin(visit)) return FOREIGN_ORIGIN;

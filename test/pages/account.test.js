@@ -1,7 +1,13 @@
+import fs from 'node:fs/promises';
+import { syncBuiltinESMExports } from 'node:module';
+import { join } from 'node:path';
 import t from 'tap';
+import { lockFile } from '#dist/accounts/edit/file-lock';
+import { HashPool } from '#dist/auth/hash-pool';
 import { BOB, expectStatuses } from '#rig/expect';
 import { htpasswdOf } from '#rig/gateway';
-import { cookiesOf, FILES, FORM_REALM, navigation, startSite, wordsOf } from './site.js';
+import { until } from '#rig/until';
+import { cookiesOf, FILES, FORM_REALM, navigation, startConsole, startSite, wordsOf } from './site.js';
 
 const PAGE = '/.htgate/account';
 const FRESH = 'a nëw: password';
@@ -78,4 +84,51 @@ t.test('the page needs a login, and `account` on the realm', async (t) => {
   t.equal((await site.send(PAGE, navigation())).headers.location, '/.htgate/login?next=%2F.htgate%2Faccount');
   await expectStatuses(t, site, [[PAGE, {}, 401]]);
   await expectStatuses(t, await startSite(t, { config: { realms: { staff: FILES } } }), [[PAGE, BOB, 404]]);
+});
+
+t.test('showing the page opens no user file, as a change does', async (t) => {
+  const site = await startSite(t);
+  const bob = await site.logIn('bob');
+  const { open } = fs;
+  const opened = t.capture(fs, 'open', open);
+  syncBuiltinESMExports();
+  t.teardown(() => (Object.assign(fs, { open }), syncBuiltinESMExports()));
+  const reads = () => opened().filter(({ args }) => String(args[0]).endsWith('staff.htpasswd')).length;
+  t.match((await site.send(PAGE, navigation(bob))).text, '<form');
+  t.equal(reads(), 0);
+  await site.post(PAGE, fields('bob-pw'), bob);
+  t.ok(reads() > 0);
+});
+
+/** Posts a change for each name while the file is locked, until `refused` of them have been answered. */
+async function changeAtOnce(t, names, refused) {
+  const users = Object.fromEntries(names.map((name) => [name, 'old-pw']));
+  const site = await startSite(t, { files: { 'staff.htpasswd': htpasswdOf(users) } });
+  const hashed = t.capture(HashPool.prototype, 'make', async () => htpasswdOf({ a: FRESH }).trim().slice(2));
+  const lock = await lockFile(await fs.realpath(join(site.folder, 'staff.htpasswd')));
+  const statuses = [];
+  const posts = names.map(async (name) => {
+    statuses.push((await site.post(PAGE, fields('old-pw'), { login: `${name}:old-pw` })).status);
+  });
+  await until('the surplus is refused', () => statuses.length >= refused).finally(() => lock.release());
+  await Promise.all(posts);
+  return { statuses, hashes: hashed().length };
+}
+
+t.test('a user has one change under way at a time', async (t) => {
+  t.same(await changeAtOnce(t, Array(4).fill('bob'), 3), { statuses: [409, 409, 409, 200], hashes: 1 });
+});
+
+t.test('only so many changes run or wait', async (t) => {
+  const names = Array.from({ length: 20 }, (_, index) => `user${index}`);
+  t.same(await changeAtOnce(t, names, 2), { statuses: [503, 503, ...Array(18).fill(200)], hashes: 18 });
+});
+
+t.test('a full hash queue gives 503, here and in the console, and changes nothing', async (t) => {
+  const site = await startConsole(t);
+  const before = site.read('staff.htpasswd');
+  t.capture(HashPool.prototype, 'make', () => Promise.reject(new Error('the hash queue is full')));
+  t.equal((await site.post(PAGE, fields('bob-pw'), BOB)).status, 503);
+  t.equal((await site.change('/user?name=bob', 'generate-password')).status, 503);
+  t.equal(site.read('staff.htpasswd'), before);
 });

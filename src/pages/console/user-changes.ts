@@ -4,6 +4,7 @@ import type { ReadySecret } from '../../accounts/edit/user-fields.js';
 import { removeUser, renameUser } from '../../accounts/edit/user-moves.js';
 import { commaList, quoted } from '../../accounts/names.js';
 import { HtgateError } from '../../problem.js';
+import { newHash } from '../new-hash.js';
 import { edit } from './edit.js';
 import { type Change, type ConsoleCall, linksOf, nameOf } from './screen.js';
 
@@ -77,7 +78,7 @@ export const remove: Change = async (call) => {
 async function prepare({ services }: ConsoleCall, text: string): Promise<ReadySecret> {
   const password = Buffer.from(text);
   checkNewPassword(password);
-  return { hash: await services.hashes.make(password), password };
+  return { hash: await newHash(services, password), password };
 }
 
 function pageOfUser(call: ConsoleCall, name: string): string {

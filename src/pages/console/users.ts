@@ -2,6 +2,7 @@ import { listByTurns, STEPS_PER_TURN } from '../../accounts/by-turns.js';
 import { summarise, type UserSummary } from '../../accounts/edit/read-accounts.js';
 import { outsideOf } from '../../accounts/edit/realm-draft.js';
 import { RealmEditor } from '../../accounts/edit/realm-editor.js';
+import { whyNotWritable } from '../../accounts/edit/stored-file.js';
 import type { ListedUser } from '../../accounts/store.js';
 import { HtgateError } from '../../problem.js';
 import { whyReadOnly } from './edit.js';
@@ -106,6 +107,9 @@ function isAdminsEntry({ admin, realm }: ConsoleCall, name: string): boolean {
 }
 
 async function whyFixed(call: ConsoleCall, name: string): Promise<string | undefined> {
+  const path = call.realm.store.fileOf(name);
+  // The editor reads every file of the realm, so it is asked only for the words of a refusal.
+  if (path !== undefined && !(await whyNotWritable(path))) return undefined;
   try {
     await new RealmEditor(call.realm.realm.accounts).checkEditable(name);
     return undefined;
