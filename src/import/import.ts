@@ -7,6 +7,7 @@ import { ApacheReader } from './apache/reader.js';
 import { printConfig } from './print.js';
 import { Report } from './report.js';
 import { isInside } from './site/htaccess.js';
+import { guardProxiedApp } from './site/proxied-app.js';
 import { documentRootOf, translateSite } from './site/translate.js';
 import { findSites } from './site/virtual-hosts.js';
 
@@ -72,7 +73,8 @@ export function importApache(files: readonly string[], options: ImportOptions = 
     place: shown[0] ?? '',
     read: (path: string) => reader.read(path),
   };
-  const routes = sites.flatMap((site) => translateSite(site, context));
+  const translated = sites.flatMap((site) => translateSite(site, context));
+  const routes = guardProxiedApp(translated, sites, upstream, report);
   if (
     options.upstream === undefined &&
     routes.some(({ requirement, target }) => requirement.kind !== 'deny' && !target)

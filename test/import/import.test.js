@@ -45,6 +45,22 @@ t.test('what cannot be translated is reported at its line, and only its section 
     ['SecRuleEngine On', 2],
     ['RequestHeader unset X-Remote-User', 2],
     ['RewriteRule .* - [F]', 2],
+    ...['"[NC, F]"', '"[ f ]"', '"[L,\tGone ]"', '"[L, R=404]"', '[E=no-proxy:1]', '[NC,Z]', '[L,]', 'F'].map(
+      (flags) => [`RewriteRule .* - ${flags}`, 2],
+    ),
+    ...['[G]', '[R=403]', '[Z]'].flatMap((flags) => [
+      [`RewriteCond %{HTTPS} off\nRewriteRule ^ https://a.test%{REQUEST_URI} ${flags}`, 3],
+      [`RewriteCond %{HTTP:Upgrade} websocket\nRewriteRule ^ ws://app/ ${flags}`, 3],
+    ]),
+    ...[
+      'Inherit',
+      'InheritBefore',
+      'inheritdown',
+      'InheritDownBefore',
+      'AllowNoSlash',
+      'MergeBase',
+      '${X}',
+    ].map((option) => [`RewriteOptions ${option}`, 2]),
     ['Redirect https://example.com/', 2],
     ['Include missing.conf', 2],
     ['IncludeOptional missing/*.conf', 2],
@@ -53,7 +69,7 @@ t.test('what cannot be translated is reported at its line, and only its section 
     [tag('IfDefine STAGING', 'Require all denied'), 2],
     [tag('IfModule mod_auth_openidc.c', 'Require all denied'), 2],
     ['ProxyPass ajp://app:8009/', 2],
-    ['ProxyPass http://user:hunter2@app/', 2],
+    ['ProxyPass http://user:hunter2@other/', 2],
   ];
   for (const [body, line] of bodies) {
     const { verdict, places, config } = imported(t, { 'site.conf': tag('Location /x', body) });
@@ -343,4 +359,32 @@ t.test('whatever the input, the config loads', async (t) => {
   }));
   const loads = (text) => imported(t, { 'site.conf': text }).loaded.table.routes.length > 0;
   t.doesNotThrow(() => fc.assert(fc.property(body, loads), { seed: 4, numRuns: 350 }));
+});
+
+t.test('flags with spaces are read as Apache reads them', async (t) => {
+  const text = 'RewriteOptions IgnoreInherit\nRewriteRule ^secret - "[F, NC]"\nRewriteRule ^a - "[L, QSA]"';
+  const { verdict, places } = imported(t, { '.htaccess': text });
+  t.strictSame([places, verdict('/SECRET'), verdict('/a')], [['.htaccess:2'], 'forbid', 'allow']);
+});
+
+t.test('paths that Apache kept from an app do not reach it by way of --upstream', async (t) => {
+  const except = 'ProxyPass /admin !\nProxyPass / ';
+  for (const [site, upstream, line] of [
+    [`${except}http://127.0.0.1:3000/`, 'http://127.0.0.1:3000', 2],
+    [`${except}http://127.0.0.1:3000/`, 'http://localhost:3000/', 2],
+    [`${except}http://APP:80/`, 'http://app', 2],
+    [`${except}unix:/run/app.sock|http://a/`, 'unix:/run/app.sock', 2],
+    [`${except}balancer://b/\n${tag('Proxy balancer://b', 'BalancerMember http://app')}`, 'http://app', 4],
+    ['ProxyPass /shop http://app/shop', 'http://app', 1],
+  ]) {
+    const same = imported(t, { 'site.conf': site }, { upstream });
+    t.strictSame(
+      [same.places, same.verdict('/admin/x'), same.verdict('/shop/x')],
+      [[`site.conf:${line}`], 'forbid', 'allow'],
+      site,
+    );
+    const other = imported(t, { 'site.conf': site }, { upstream: 'http://127.0.0.1:3001' });
+    t.strictSame([other.places, other.verdict('/admin/x')], [[], 'allow']);
+  }
+  t.strictSame(imported(t, { 'site.conf': 'ProxyPass / http://app/' }).places, []);
 });

@@ -264,6 +264,23 @@ export const CONFIGS = {
     reported: ['www/.htaccess:7', 'www/bots/.htaccess:4'],
     stricter: ['/hook.php', '/bots/b.html'],
   },
+  'rewrite flags with spaces, and inherited rewrite rules': {
+    files: {
+      'www/a/.htaccess': 'RewriteEngine On\nRewriteRule ^secret - "[NC, F]"',
+      'www/b/.htaccess': 'RewriteEngine On\nRewriteRule ^secret - [F]',
+      'www/b/sub/.htaccess': 'RewriteEngine On\nRewriteOptions Inherit',
+      'www/c/.htaccess': 'RewriteEngine On\nRewriteOptions InheritDown\nRewriteRule ^secret - [F]',
+      'www/c/sub/.htaccess': 'RewriteEngine On',
+    },
+    paths: ['/a/open', '/a/SECRET', '/b/open', '/b/sub/secret', '/c/sub/secret'],
+    reported: [
+      'www/a/.htaccess:2',
+      'www/b/.htaccess:2',
+      'www/b/sub/.htaccess:2',
+      'www/c/.htaccess:2',
+      'www/c/.htaccess:3',
+    ],
+  },
   'an If, a forbidding rewrite and a rewrite into a guarded folder': {
     files: {
       'site.conf': `RewriteEngine On

@@ -14,7 +14,7 @@ const NAMES = `
   MaxSpare* MIMEMagicFile MinSpare* Mutex NameVirtualHost PassEnv php_admin_flag php_admin_value php_flag php_value
   PidFile Protocols* ProxyAddHeaders ProxyErrorOverride ProxyHTML* ProxyPassReverse* ProxyRequests ProxySet
   ProxyStatus ProxyTimeout ProxyVia ReadmeName Remove* RequestReadTimeout RewriteEngine RewriteMap
-  RewriteOptions ScoreBoardFile ScriptSock ServerAdmin ServerLimit ServerSignature ServerTokens SetEnv SetEnvIf*
+  ScoreBoardFile ScriptSock ServerAdmin ServerLimit ServerSignature ServerTokens SetEnv SetEnvIf*
   SetHandler SetInputFilter SetOutputFilter SSLCA* SSLCertificate* SSLCipherSuite SSLCompression SSLEngine
   SSLHonorCipherOrder SSLOpenSSLConfCmd SSLOptions SSLPassPhraseDialog SSLProtocol SSLProxy* SSLRandomSeed
   SSLSession* SSLStapling* SSLUseStapling SSLVerifyDepth StartServers Substitute* ThreadLimit ThreadsPerChild
@@ -30,6 +30,9 @@ export function isHarmlessName(name: string): boolean {
 export function isHarmless({ key, args, children }: Directive): boolean {
   if (/^<(?:if|else|files|location|directory|proxy)/.test(key)) return children.every(isHarmless);
   if (key === 'options') return !args.some((option) => /^\+?multiviews$/i.test(option));
+  // The others change which paths a rule is tried on, or where it leads.
+  if (key === 'rewriteoptions')
+    return args.every((option) => /^(?:ignoreinherit|longurloptimization|maxredirects=\d+)$/i.test(option));
   if (key === 'sslverifyclient' || key === 'allowoverridelist') return /^none$/i.test(args.join());
   // An app may take any other header as proof of who the user is, and a client could then forge it.
   if (key === 'requestheader')

@@ -6,6 +6,7 @@ import { readPcre } from '../paths/pcre.js';
 import { readPrefix } from '../paths/wildcard.js';
 import type { Report } from '../report.js';
 import type { Layer, Scope } from './layer.js';
+import { readRewriteFlags } from './rewrite-flags.js';
 import { boundOf } from './section-patterns.js';
 
 const KEYS = /^(?:rewrite(?:rule|cond|base)|redirect(?:match|temp|permanent)?|fallbackresource)$/;
@@ -47,33 +48,34 @@ export function readDiversions(directives: readonly Directive[], scope: Scope, r
 }
 
 function isCanonicalRedirect(
-  { args: [pattern = '', target = '', flags = ''] }: Directive,
+  { args: [pattern = '', target = '', written] }: Directive,
   conditions: readonly Directive[],
 ): boolean {
+  const flags = readRewriteFlags(written);
+  if (!flags || flags.refuses || flags.proxies) return false;
   const aboutOrigin =
     conditions.length > 0 && conditions.every(({ args }) => ABOUT_ORIGIN.test(args[0] ?? ''));
-  return (
-    aboutOrigin &&
-    WHOLE_PATH.test(pattern) &&
-    SAME_PATH.test(target) &&
-    !/\b(?:P|proxy|F|forbidden)\b/i.test(flags)
-  );
+  return aboutOrigin && WHOLE_PATH.test(pattern) && SAME_PATH.test(target);
 }
 
 function isWebSocketProxy({ args }: Directive, conditions: readonly Directive[]): boolean {
+  if (readRewriteFlags(args[2])?.refuses !== false) return false;
   const isAboutUpgrade = ({ args: [subject = '', test = ''] }: Directive): boolean =>
     /^%\{HTTP:(?:Upgrade|Connection)\}$/i.test(subject) && !test.startsWith('!');
   return conditions.length > 0 && conditions.every(isAboutUpgrade) && /^wss?:\/\//.test(args[1] ?? '');
 }
 
 function readRewrite({ args, place }: Directive, scope: Scope, folder: Language | undefined): Layer[] {
-  const [pattern = '', target = '', flags = ''] = args;
-  const has = (names: string): boolean => new RegExp(`[[,](?:${names})[\\],=]`, 'i').test(flags);
+  const [pattern = '', target = '', written] = args;
+  const flags = readRewriteFlags(written);
   // Unlike other directives, this one takes a backslash before a space as part of the word.
-  const clear = args.length <= 3 && /^(?:\[.*\])?$/.test(flags) && !/\\$/.test(pattern);
-  const paths = clear ? pathsOf(pattern, has('NC|nocase'), scope) : BELOW;
-  const narrowed = { ...scope, within: [...scope.within, paths] };
-  if (!clear || has('F|forbidden|G|gone|R|redirect|P|proxy') || /^\w+:/.test(target)) {
+  if (!flags || args.length > 3 || pattern.endsWith('\\')) {
+    const message =
+      'this RewriteRule has an unknown flag, or words that cannot be told apart. Check its flags, quotes and spaces.';
+    return [{ ...scope, within: [...scope.within, BELOW], settings: barred({ place, message }) }];
+  }
+  const narrowed = { ...scope, within: [...scope.within, pathsOf(pattern, flags.ignoresCase, scope)] };
+  if (flags.refuses || flags.redirects || flags.proxies || /^\w+:/.test(target)) {
     const message =
       'this RewriteRule refuses, redirects or proxies, which cannot be translated. Write a route for it, or remove it.';
     return [{ ...narrowed, settings: barred({ place, message }) }];

@@ -26,6 +26,10 @@ const EXPLANATIONS = new Map([
     'requestheader',
     'the app may trust this header. Import without this line, then set `request_headers` or `identity_headers`.',
   ],
+  [
+    'rewriteoptions',
+    'this changes which paths rewrite rules apply to. Write the rules out where they apply, and remove it.',
+  ],
   ['directoryindex', 'an index in another folder cannot be translated. Name a file.'],
 ]);
 
