@@ -7,6 +7,7 @@ import type { OwnPages } from '../pages/own-pages.js';
 import { answerRefusal } from '../pages/refusal.js';
 import type { Answer, Gate, Outcome } from '../proxy/passage.js';
 import { Exchange } from './exchange.js';
+import type { Slots } from './slots.js';
 
 export const HEALTHY: Answer = {
   kind: 'answer',
@@ -16,7 +17,7 @@ export const HEALTHY: Answer = {
 };
 
 /** The request pipeline of the proxy listener. `open` holds the exchanges that are under way. */
-export function createProxyGate(services: Services, ownPages: OwnPages, open: Set<Grant>): Gate {
+export function createProxyGate(services: Services, ownPages: OwnPages, open: Slots<Grant>): Gate {
   const { runtime, judge, journal } = services;
 
   function carryOut(verdict: Verdict, visit: Visit, response: ServerResponse): Outcome | Promise<Outcome> {
@@ -37,9 +38,9 @@ export function createProxyGate(services: Services, ownPages: OwnPages, open: Se
       return { kind: 'handled' };
     }
     const exchange = new Exchange(visit, allowance, response);
-    open.add(exchange);
+    const slot = open.add(exchange);
     response.on('close', () => {
-      open.delete(exchange);
+      open.remove(slot);
       journal.report(visit, response, allowance, exchange.fault);
     });
     return exchange;

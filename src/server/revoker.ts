@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Grant, Review } from '../gate/review.js';
 import type { Services } from '../gate/services.js';
+import { Slots } from './slots.js';
 
 const INTERVAL = 500;
 /** Reviews may ask a database or a service, which must keep room for new requests. */
@@ -13,7 +14,7 @@ const SLICE = 16;
  * covers every way to lose access: files, the config, a database, a logout, an expired session.
  */
 export class Revoker {
-  readonly open = new Set<Grant>();
+  readonly open = new Slots<Grant>();
   readonly #reviews = new WeakMap<Grant, Review>();
   readonly #timer = setInterval(() => this.#startRounds(), INTERVAL).unref();
   /** By realm, so that one slow database holds up no other realm's revocations. */
@@ -29,7 +30,7 @@ export class Revoker {
     // Ordinary requests end by themselves before they are this old.
     const before = performance.now() - INTERVAL;
     const due = new Map<string | undefined, Grant[]>();
-    for (const grant of this.open) {
+    for (const grant of this.open.values()) {
       const realm = grant.allowance.identity?.realm.realm.name;
       if (grant.visit.started >= before || this.#busy.has(realm)) continue;
       const grants = due.get(realm) ?? [];
@@ -45,7 +46,7 @@ export class Revoker {
 
   async #work(grants: Grant[]): Promise<void> {
     for (let count = 1, grant = grants.pop(); grant; count++, grant = grants.pop()) {
-      if (!(await this.#holds(grant)) && this.open.has(grant)) grant.revoke();
+      if (!(await this.#holds(grant))) grant.revoke();
       if (count % SLICE === 0) await nextTurn();
     }
   }
