@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { keepHeapSmall } from './heap.js';
 import { configOption, examples } from './help.js';
 import { runUntilSignal } from './signals.js';
 
@@ -20,6 +21,7 @@ async function serve({ config: file }: { config?: string }): Promise<void> {
   const { loadConfig } = await import('../config/load.js');
   const config = await loadConfig({ file });
   const { createServer } = await import('../server/server.js');
+  keepHeapSmall();
   const server = await createServer(config);
   await Promise.all([runUntilSignal(server), server.listen()]);
 }
