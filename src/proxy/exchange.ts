@@ -67,7 +67,6 @@ export class Exchange implements Dispatcher.DispatchHandler {
       headers,
       body: null,
       upgrade: isHandshake(this.#request) ? 'websocket' : null,
-      headersTimeout: mount.upstream.timeout,
       // Unused by our sockets, but without a constant one undici reconnects whenever Host changes.
       servername: mount.upstream.origin,
     };
@@ -93,6 +92,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     }
     this.#response.writeHead(status, statusTextOf(status, text), head.headers);
     this.#relay = new Relay(this.#response, head.length, resume);
+    if (this.#connection?.wire) this.#connection.wire.recycler = this.#relay;
     if (!bodyless) return;
     this.#relay.end(undefined);
     // undici takes the Content-Length of a 304 for a broken promise, and llhttp waits for that of a 204.
@@ -115,6 +115,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (!this.#connection) return true;
     if (status < 100 || status === 101) this.#fail('upstream-failed', `the status ${status} is out of place`);
     else if (status >= 200) {
+      this.#connection.arrived();
       this.#arrival = { status, text, headers, resume };
       this.#onArrival?.(status);
     }
@@ -146,6 +147,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
       this.#fail('upstream-failed', 'the upstream switched to a protocol other than WebSocket');
       return;
     }
+    this.#connection.arrived();
     this.#connection.wire?.release();
     this.#connection = undefined;
     openTunnel(this.#response, 'Switching Protocols', head.headers, socket);

@@ -1,9 +1,10 @@
-import { Client, type Dispatcher } from 'undici';
+import { Client, type Dispatcher, errors } from 'undici';
 import type { Upstream } from '../config/config.js';
 import { createDial, type Dial } from './upstream-socket.js';
 import { Wire } from './wire.js';
 
 const RESPONSE_HEADER_BYTES = 256 * 1024;
+const READ_BYTES = 256 * 1024;
 
 /** One undici client, lent to one exchange at a time. */
 export class Connection {
@@ -11,28 +12,61 @@ export class Connection {
   /** Whether the socket has carried an earlier request, so that the upstream may have closed it as idle. */
   reused = false;
   readonly #client: Client;
+  readonly #timeout: number;
+  #timer: NodeJS.Timeout | undefined;
+  #awaiting: Dispatcher.DispatchHandler | undefined;
 
-  constructor(origin: string, dial: Dial, onSocketClose: (connection: Connection) => void) {
+  constructor(
+    { origin, timeout }: Upstream,
+    dial: Dial,
+    landing: Buffer,
+    onSocketClose: (connection: Connection) => void,
+  ) {
+    this.#timeout = timeout;
     this.#client = new Client(origin, {
       maxHeaderSize: RESPONSE_HEADER_BYTES,
+      headersTimeout: 0,
       bodyTimeout: 0,
       connect: (_, connected) => {
-        const socket = dial((error) => (error ? connected(error, null) : connected(null, socket)));
+        const onread = { buffer: landing, callback: (length: number) => wire.receive(landing, length) };
+        const socket = dial(onread, (error) => (error ? connected(error, null) : connected(null, socket)));
+        const wire: Wire = new Wire(socket);
         socket.once('close', () => onSocketClose(this));
-        this.wire = new Wire(socket);
+        this.wire = wire;
         this.reused = false;
       },
     });
   }
 
+  /**
+   * undici makes a timer for each wait for headers, and keeps it long enough to burden the old heap.
+   * Only a request with a body needs that one, which allows for the upload; the others share this connection's.
+   */
   dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): void {
+    if (options.body) {
+      options.headersTimeout = this.#timeout;
+    } else {
+      this.#awaiting = handler;
+      this.#timer = this.#timer?.refresh() ?? setTimeout(() => this.#giveUp(), this.#timeout).unref();
+    }
     this.#client.dispatch(options, handler);
+  }
+
+  /** The response's headers are there. */
+  arrived(): void {
+    this.#awaiting = undefined;
   }
 
   /** Ends the request in flight too, and a connection attempt, which undici would let run. */
   destroy(): void {
     void this.#client.destroy();
     this.wire?.socket.destroy();
+    this.arrived();
+    clearTimeout(this.#timer);
+  }
+
+  #giveUp(): void {
+    this.#awaiting?.onError?.(new errors.HeadersTimeoutError());
   }
 }
 
@@ -41,13 +75,15 @@ export class Connection {
  * open streams slow the rest; it never forgets a client, and does not tell whether a socket was reused.
  */
 export class Pool {
-  readonly #origin: string;
+  readonly #upstream: Upstream;
   readonly #dial: Dial;
   readonly #idle: Connection[] = [];
+  /** Where every socket of the pool reads to. Each read is copied out of it before the next can begin. */
+  readonly #landing = Buffer.allocUnsafeSlow(READ_BYTES);
   #retired = false;
 
   constructor(upstream: Upstream) {
-    this.#origin = upstream.origin;
+    this.#upstream = upstream;
     this.#dial = createDial(upstream);
   }
 
@@ -57,12 +93,12 @@ export class Pool {
   }
 
   open(): Connection {
-    return new Connection(this.#origin, this.#dial, this.#forget);
+    return new Connection(this.#upstream, this.#dial, this.#landing, this.#forget);
   }
 
   giveBack(connection: Connection): void {
     connection.reused = true;
-    if (connection.wire) connection.wire.answered = false;
+    connection.wire?.finish();
     // The caller is inside undici's parser, which must finish with the client first.
     if (this.#retired) queueMicrotask(() => connection.destroy());
     else this.#idle.push(connection);
@@ -76,7 +112,7 @@ export class Pool {
 
   readonly #forget = (connection: Connection): void => {
     const index = this.#idle.indexOf(connection);
-    if (index !== -1) this.#idle.splice(index, 1);
+    if (index !== -1) this.#idle.splice(index, 1)[0]?.destroy();
   };
 }
 

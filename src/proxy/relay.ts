@@ -1,4 +1,8 @@
 import type { ServerResponse } from 'node:http';
+import type { Recycler } from './wire.js';
+
+/** Up to this size, a whole body goes out as text, in one piece with the head. */
+const SHORT_BODY = 4096;
 
 /**
  * How much may wait for the client before the upstream is paused. undici takes in another read of 64 KiB at
@@ -7,11 +11,12 @@ import type { ServerResponse } from 'node:http';
 const BACKLOG_BYTES = 128 * 1024;
 
 /** Writes an upstream's response body to the client, at the client's pace. */
-export class Relay {
+export class Relay implements Recycler {
   readonly #response: ServerResponse;
   readonly #length: number | undefined;
   readonly #resume: () => void;
   #started = false;
+  #spare: Buffer | undefined;
 
   /** The head must be stored in `response` already. It leaves with the first bytes, or alone if none follow. */
   constructor(response: ServerResponse, length: number | undefined, resume: () => void) {
@@ -27,10 +32,20 @@ export class Relay {
     if (chunk.length === 0) return true;
     const whole = !this.#started && chunk.length === this.#length;
     this.#started = true;
-    if (whole) response.end(chunk);
+    if (whole && chunk.length <= SHORT_BODY) response.end(chunk.toString('latin1'), 'latin1');
+    else if (whole) response.end(chunk);
     if (whole || response.write(chunk) || response.writableLength < BACKLOG_BYTES) return true;
     response.off('drain', this.#resume).once('drain', this.#resume);
     return false;
+  }
+
+  /**
+   * One buffer for this response alone, free whenever the client has been sent everything so far.
+   * Not for a chunked body, of whose trailers undici may be holding a part.
+   */
+  spare(size: number): Buffer | undefined {
+    if (this.#length === undefined || this.#response.writableLength > 0) return undefined;
+    return (this.#spare ??= Buffer.allocUnsafeSlow(size));
   }
 
   end(trailers: [string, string][] | undefined): void {

@@ -1,11 +1,11 @@
-import { connect, isIP, type Socket } from 'node:net';
+import { connect, isIP, type OnReadOpts, type Socket } from 'node:net';
 import { connect as connectTls, createSecureContext } from 'node:tls';
 import type { Upstream } from '../config/config.js';
 
 const CONNECT_TIME = 10_000;
 const TCP_PROBE_TIME = 60_000;
 
-export type Dial = (done: (error?: Error) => void) => Socket;
+export type Dial = (onread: OnReadOpts, done: (error?: Error) => void) => Socket;
 
 /** Makes connections to an upstream. Each looks its name up afresh, and TLS verifies that name, never Host. */
 export function createDial({ origin, socketPath, ca, insecure, timeout }: Upstream): Dial {
@@ -20,8 +20,9 @@ export function createDial({ origin, socketPath, ca, insecure, timeout }: Upstre
     ALPNProtocols: ['http/1.1'],
   };
 
-  return (done) => {
-    const socket = tls ? connectTls({ ...address, ...tls }) : connect(address);
+  return (onread, done) => {
+    const options = { ...address, onread };
+    const socket = tls ? connectTls({ ...options, ...tls }) : connect(options);
     const giveUp = (): void => {
       socket.destroy(Object.assign(new Error('no connection in time'), { code: 'ETIMEDOUT' }));
     };

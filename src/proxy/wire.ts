@@ -1,15 +1,13 @@
 import type { Socket } from 'node:net';
 import { errorCode } from '../problem.js';
 
-/** undici writes these headers itself, in lower case, and there are apps that look for `Content-Length`. */
-const SPELLINGS: Readonly<Record<string, string>> = {
-  '\nhost:': '\nHost:',
-  '\nconnection:': '\nConnection:',
-  '\nupgrade:': '\nUpgrade:',
-  '\ncontent-length:': '\nContent-Length:',
-  '\ntransfer-encoding:': '\nTransfer-Encoding:',
-};
-const RESPELLED = new RegExp(Object.keys(SPELLINGS).join('|'), 'g');
+/** Memory for a read of a long body, if the one before it has been sent on. */
+export interface Recycler {
+  spare(size: number): Buffer | undefined;
+}
+
+/** Below this, fresh memory is cheap. */
+const LONG_READ = 32 * 1024;
 
 /** Where the digits stand in `HTTP/1.1 100`. */
 const HUNDREDS = 9;
@@ -17,10 +15,12 @@ const TENS = 10;
 const UNITS = 11;
 const [LF, CR, ZERO, ONE, NINE] = [0x0a, 0x0d, 0x30, 0x31, 0x39];
 
-/** Sits between undici and an upstream's socket, for three things that undici has no option for. */
+/** Sits between undici and an upstream's socket, for the things that undici has no option for. */
 export class Wire {
   /** Whether any byte has arrived since `begin`. */
   answered = false;
+  /** Set by the exchange while its body streams. */
+  recycler: Recycler | undefined;
   #beforeRequest = false;
   #beforeFinalStatus = false;
   #offset = 0;
@@ -28,11 +28,6 @@ export class Wire {
   #lineIsEmpty = false;
 
   constructor(readonly socket: Socket) {
-    const push = socket.push.bind(socket);
-    socket.push = (chunk: Buffer | null) => {
-      if (chunk && this.#beforeFinalStatus) this.#disguiseContinue(chunk);
-      return push(chunk);
-    };
     const write = socket._write.bind(socket);
     socket._write = (chunk: unknown, encoding, done) =>
       write(this.#respell(chunk), encoding, patiently(done));
@@ -50,15 +45,32 @@ export class Wire {
     this.#offset = 0;
   }
 
+  /** The response is over. */
+  finish(): void {
+    this.answered = false;
+    this.recycler = undefined;
+  }
+
+  /** Hands undici a copy of a read, which costs less than the 64 KiB that Node would allocate for each. */
+  receive(landing: Buffer, length: number): boolean {
+    // With nothing left unread, undici holds no part of an earlier read.
+    const mayRecycle = length >= LONG_READ && this.socket.readableLength === 0;
+    const spare = mayRecycle ? this.recycler?.spare(landing.length) : undefined;
+    const chunk = spare?.subarray(0, length) ?? Buffer.allocUnsafe(length);
+    landing.copy(chunk, 0, 0, length);
+    if (this.#beforeFinalStatus) this.#disguiseContinue(chunk);
+    return this.socket.push(chunk);
+  }
+
   /** Gives the socket up to a tunnel, which must learn of a failed write. */
   release(): void {
-    for (const method of ['push', '_write', '_writev']) Reflect.deleteProperty(this.socket, method);
+    for (const method of ['_write', '_writev']) Reflect.deleteProperty(this.socket, method);
   }
 
   #respell(chunk: unknown): unknown {
     if (!this.#beforeRequest || typeof chunk !== 'string') return chunk;
     this.#beforeRequest = false;
-    return chunk.replace(RESPELLED, spell);
+    return respell(chunk);
   }
 
   /** undici hangs up on a 100 that it did not ask for, though RFC 9110 §15.2 allows one. It skips a 109. */
@@ -80,8 +92,17 @@ export class Wire {
   }
 }
 
-function spell(name: string): string {
-  return SPELLINGS[name] ?? name;
+/** undici writes these headers itself, in lower case, and there are apps that look for `Content-Length`. */
+function respell(head: string): string {
+  const host = head.indexOf('\nhost:');
+  const connection = head.indexOf('\nconnection:', host);
+  if (host === -1 || connection === -1) return head;
+  const rest = head
+    .slice(connection + 2)
+    .replace('\nupgrade:', '\nUpgrade:')
+    .replace('\ncontent-length:', '\nContent-Length:')
+    .replace('\ntransfer-encoding:', '\nTransfer-Encoding:');
+  return `${head.slice(0, host)}\nH${head.slice(host + 2, connection)}\nC${rest}`;
 }
 
 /**

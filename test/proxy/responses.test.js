@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { setImmediate as turn } from 'node:timers/promises';
 import { buffer } from 'node:stream/consumers';
@@ -159,6 +160,20 @@ t.test('a download waits for a client that does not read', async (t) => {
   await standsStill(() => sent);
   t.ok(sent < pieces / 2, 'most of it is still with the upstream');
   t.equal((await buffer(response)).length, piece.length * pieces);
+});
+
+t.test('long downloads to clients of every pace each get their own bytes', async (t) => {
+  const bodies = [0, 1, 2, 3].map(() => randomBytes(24 * 1024 * 1024));
+  const gateway = await startGateway(t, { app: ({ url }, response) => response.end(bodies[url.slice(1)]) });
+  const download = async (body, number) => {
+    const chunks = [];
+    for await (const chunk of await gateway.open(`/${number}`, { login })) {
+      chunks.push(chunk);
+      for (let turns = 0; turns < number * 3; turns++) await turn();
+    }
+    return Buffer.concat(chunks).equals(body);
+  };
+  t.same(await Promise.all(bodies.map(download)), [true, true, true, true]);
 });
 
 t.test('an answer that comes before the upload ends reaches the client', async (t) => {
