@@ -7,8 +7,10 @@ import { expectStatus, load } from '../rig/load.js';
 import { startApache, startApp, startCaddy, startHaproxy, startNginx } from '../rig/peers.js';
 import { alternate, atLeast, atMost, printTable, ratios, spread } from '../rig/report.js';
 
-const ROUNDS = 21;
+const ROUNDS = 15;
 const SECONDS = 2;
+/** Before each run, since a contender that has been idle has closed its upstream connections and shrunk its heap. */
+const WARM_UP = 1;
 /** At some 15 requests a second, 32 connections need a longer run, and then time to clear their backlog. */
 const HASHING = { rounds: 3, seconds: 10, backlog: 3000 };
 
@@ -51,8 +53,9 @@ export async function measure(scope) {
 
   await alternate(caching, 1, (contender) => load(contender, 6));
   const results = {
-    ...(await alternate(caching, ROUNDS, (contender) => {
+    ...(await alternate(caching, ROUNDS, async (contender) => {
       truncateSync(join(logging.folder, 'log'));
+      await load(contender, WARM_UP);
       return load(contender, SECONDS);
     })),
     ...(await alternate(hashing, HASHING.rounds, (contender) =>

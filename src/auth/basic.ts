@@ -7,17 +7,17 @@ export interface Credentials {
 }
 
 const MAX_BYTES = 1024;
-const SCHEME = /^basic(?: +|$)/i;
-const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/;
+const SCHEME = /^basic(?: |$)/i;
+const WELL_FORMED = /^basic +[a-z\d+/]+={0,2}$/i;
+const PLAIN_LOGIN = /^[ -9;-~]+:[^\x00]*$/;
 const FORBIDDEN = /^[^:]*[\x00-\x1f\x7f]|\x00/;
 
 /** Reads an Authorization header (RFC 7617). `absent` covers every other scheme. */
 export function parseBasic(header: string | undefined): Credentials | 'absent' | 'malformed' {
-  const scheme = header === undefined ? null : SCHEME.exec(header);
-  if (!scheme) return 'absent';
-  const encoded = scheme.input.slice(scheme[0].length);
-  if (encoded.length % 4 !== 0 || !BASE64.test(encoded)) return 'malformed';
-  return splitLogin(Buffer.from(encoded, 'base64').toString('latin1'));
+  if (header === undefined) return 'absent';
+  if (!WELL_FORMED.test(header)) return SCHEME.test(header) ? 'malformed' : 'absent';
+  const encoded = header.slice('basic '.length).trimStart();
+  return encoded.length % 4 === 0 ? splitLogin(atob(encoded)) : 'malformed';
 }
 
 /** The same checks for a name and password that were typed into a form. */
@@ -27,14 +27,13 @@ export function credentialsOf(name: string, password: string): Credentials | 'ma
 
 function splitLogin(bytes: string): Credentials | 'malformed' {
   const colon = bytes.indexOf(':');
-  if (colon < 1 || bytes.length > MAX_BYTES || FORBIDDEN.test(bytes)) return 'malformed';
-  return { name: decodeName(bytes.slice(0, colon)), password: bytes.slice(colon + 1) };
-}
-
-function decodeName(bytes: string): string {
-  if (!/[\x80-\xff]/.test(bytes)) return bytes;
-  const buffer = Buffer.from(bytes, 'latin1');
-  return isUtf8(buffer) ? buffer.toString() : bytes;
+  if (colon < 1 || bytes.length > MAX_BYTES) return 'malformed';
+  const name = bytes.slice(0, colon);
+  const password = bytes.slice(colon + 1);
+  if (PLAIN_LOGIN.test(bytes)) return { name, password };
+  if (FORBIDDEN.test(bytes)) return 'malformed';
+  const encoded = Buffer.from(name, 'latin1');
+  return { name: isUtf8(encoded) ? encoded.toString() : name, password };
 }
 
 /** The value of WWW-Authenticate, one character a byte. */

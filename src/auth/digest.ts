@@ -11,6 +11,6 @@ export function createDigest(): Digest {
   return (...parts) => {
     let text = key;
     for (const part of parts) text += `${part.length}:${part}`;
-    return hash('sha256', text, 'base64');
+    return hash('sha256', text, 'binary');
   };
 }

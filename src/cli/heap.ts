@@ -13,6 +13,8 @@ export function keepHeapSmall(): void {
   if (/semi.space|heap.growing/.test(`${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`))
     return;
   setFlagsFromString(`--heap-growing-percent=${OLD_GROWTH_PERCENT}`);
+  // Waking other threads costs more than they save on so small a young generation.
+  setFlagsFromString('--no-parallel-scavenge');
   let factor = 2;
   const adjust = (): void => {
     const young = getHeapSpaceStatistics().find((space) => space.space_name === 'new_space');

@@ -18,10 +18,12 @@ export function define(command: Command): void {
 }
 
 async function serve({ config: file }: { config?: string }): Promise<void> {
-  const { loadConfig } = await import('../config/load.js');
-  const config = await loadConfig({ file });
-  const { createServer } = await import('../server/server.js');
+  const [{ loadConfig }, { createServer }] = await Promise.all([
+    import('../config/load.js'),
+    import('../server/server.js'),
+  ]);
+  // After the imports, because a changed V8 flag voids the compiled code that Node ships for its own modules.
   keepHeapSmall();
-  const server = await createServer(config);
+  const server = await createServer(await loadConfig({ file }));
   await Promise.all([runUntilSignal(server), server.listen()]);
 }

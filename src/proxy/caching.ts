@@ -16,8 +16,13 @@ export function asPrivate(headers: readonly string[]): string[] {
 
 /** Gives a response the protection that RFC 9111 §3.5 would give it had the request carried Authorization. */
 export function asAuthorized(headers: string[]): string[] {
+  if (!headers.some(mayConcernCaches)) return [...headers, 'Cache-Control', 'private'];
   const shared = directivesOf(headers).some((directive) => LETS_SHARED_CACHES_STORE.test(directive));
   return shared ? headers : asPrivate(headers);
+}
+
+function mayConcernCaches(text: string, index: number): boolean {
+  return index % 2 === 0 && /-(?:control|expires)$/i.test(text);
 }
 
 function directivesOf(headers: readonly string[]): string[] {

@@ -19,6 +19,7 @@ export class ClientConnection {
   readonly #limits: Limits;
   #current: ServerResponse | undefined;
   #waiting = 0;
+  #idleTime = 0;
   /** No further request is taken. */
   #closing = false;
   #unparsable = false;
@@ -96,6 +97,12 @@ export class ClientConnection {
     response.once('close', () => this.#socket.destroySoon());
   }
 
+  /** Says that this much time has passed. Closes the connection once it has been idle for too long. */
+  age(elapsed: number): void {
+    if (this.#busy()) this.#idleTime = 0;
+    else if ((this.#idleTime += elapsed) > this.#limits.idleTime) this.#socket.destroy();
+  }
+
   #busy(): ServerResponse | undefined {
     return this.#current?.socket ? this.#current : undefined;
   }
@@ -103,6 +110,7 @@ export class ClientConnection {
   #begin(request: IncomingMessage, response: ServerResponse): void {
     if (this.#closing || !this.#socket.writable) return;
     this.#current = response;
+    this.#idleTime = 0;
     if (hasBody(request)) watchBody(request, response, this.#limits);
     const refusal = refusalOfRequest(request, this.#limits);
     if (refusal) sendAnswer(response, refusal);

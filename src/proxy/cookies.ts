@@ -3,6 +3,7 @@ import { COOKIE_PREFIX } from './passage.js';
 /** A Cookie header less htgate's own cookies. Undefined if no other is left. */
 export function withoutOwnCookies(header: string): string | undefined {
   if (!header.includes(COOKIE_PREFIX)) return header;
+  if (header.startsWith(COOKIE_PREFIX) && !header.includes(';')) return undefined;
   const kept = header.split(';').filter((pair) => !isOwnCookie(pair));
   return kept.join(';').replace(/^[ \t]+/, '') || undefined;
 }

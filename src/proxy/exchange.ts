@@ -92,7 +92,9 @@ export class Exchange implements Dispatcher.DispatchHandler {
     }
     this.#response.writeHead(status, statusTextOf(status, text), head.headers);
     this.#relay = new Relay(this.#response, head.length, resume);
-    if (this.#connection?.wire) this.#connection.wire.recycler = this.#relay;
+    const wire = this.#connection?.wire;
+    if (wire) wire.recycler = this.#relay;
+    if (head.length === undefined || wire?.endsWithLine) this.#relay.flushSoon();
     if (!bodyless) return;
     this.#relay.end(undefined);
     // undici takes the Content-Length of a 304 for a broken promise, and llhttp waits for that of a 204.

@@ -27,7 +27,7 @@ export function headerBytes(text: string): string {
 
 /** Removes from a flat list of names and values those that a Connection header calls its own. */
 export function withoutNominated(headers: string[], connection: string): string[] {
-  if (/^(?:keep-alive|close)?$/i.test(connection)) return headers;
+  if (connection === '' || connection === 'keep-alive' || connection === 'close') return headers;
   const nominated = new Set(connection.split(',').map((name) => name.trim().toLowerCase()));
   nominated.delete('content-length');
   return withoutHeaders(headers, (name) => nominated.has(name));

@@ -13,6 +13,8 @@ import type { Gate } from './passage.js';
 import { createPluginHandler } from './plugin.js';
 import { Pools } from './pool.js';
 
+const IDLE_TICKS = 20;
+
 export interface ProxyListenerOptions {
   readonly gate: Gate;
   readonly tls: Config['tls'];
@@ -68,7 +70,8 @@ function createHttpServer(tls: Config['tls'], limits: Limits): http.Server {
     headersTimeout: limits.headerTime,
     connectionsCheckingInterval: Math.min(1000, limits.headerTime),
     requestTimeout: 0,
-    keepAliveTimeout: limits.idleTime,
+    // Node would make and clear a timer for every response. `ClientConnection` counts idle time instead.
+    keepAliveTimeout: 0,
     // Probes find a peer that vanished from an idle stream or tunnel.
     keepAlive: true,
     keepAliveInitialDelay: 60_000,
@@ -125,7 +128,11 @@ function serveConnections(
     else socket.destroy();
   });
 
+  const tick = limits.idleTime / IDLE_TICKS;
+  const ageing = setInterval(() => connections.forEach((connection) => connection.age(tick)), tick).unref();
+
   async function drain(graceMs: number): Promise<void> {
+    clearInterval(ageing);
     // http.Server's own close() would cut a response that is written but not yet sent.
     net.Server.prototype.close.call(server);
     const cut = setTimeout(() => {

@@ -18,11 +18,15 @@ export class Relay implements Recycler {
   #started = false;
   #spare: Buffer | undefined;
 
-  /** The head must be stored in `response` already. It leaves with the first bytes, or alone if none follow. */
+  /** The head must be stored in `response` already. It leaves with the first bytes. */
   constructor(response: ServerResponse, length: number | undefined, resume: () => void) {
     this.#response = response;
     this.#length = length;
     this.#resume = resume;
+  }
+
+  /** Sends the head alone if the read that brought it turns out to hold none of the body. */
+  flushSoon(): void {
     process.nextTick(Relay.#flushHead, this);
   }
 

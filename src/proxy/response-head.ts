@@ -33,9 +33,10 @@ export function buildResponseHead(
   let length, coding, upgrade;
   let announcesTrailers = false;
   let hasDisposition = rules.replaced.has('content-disposition');
-  for (let index = 0; index < raw.length; index += 2) {
-    const name = raw[index]?.toString('latin1') ?? '';
-    let value = raw[index + 1]?.toString('latin1') ?? '';
+  const texts = textsOf(raw);
+  for (let index = 0; index < texts.length; index += 2) {
+    const name = texts[index] ?? '';
+    let value = texts[index + 1] ?? '';
     const lower = name.toLowerCase();
     if (lower === 'content-length') length = Number(value);
     else if (lower === 'connection') connection = joinValues(connection, value);
@@ -63,8 +64,25 @@ export function buildResponseHead(
   return { headers, length, coding, upgrade };
 }
 
+/** The headers are mostly views of one read, which is cheaper to decode once than piece by piece. */
+function textsOf(raw: readonly Buffer[]): string[] {
+  const [first] = raw;
+  const last = raw.at(-1);
+  if (!first || !last) return [];
+  const { buffer, byteOffset: start } = first;
+  const length = last.byteOffset + last.length - start;
+  const text =
+    last.buffer === buffer && length > 0 ? Buffer.from(buffer, start, length).toString('latin1') : '';
+  return raw.map((piece) => {
+    const at = piece.byteOffset - start;
+    const inside = piece.buffer === buffer && at >= 0 && at + piece.length <= text.length;
+    return inside ? text.slice(at, at + piece.length) : piece.toString('latin1');
+  });
+}
+
 /** undici has decoded the status text as UTF-8. One that did not survive that gives way to the usual text. */
 export function statusTextOf(status: number, text: string): string {
+  if (text === 'OK') return text;
   return /[^\t -~\x80-\ufffc]/.test(text) ? (STATUS_CODES[status] ?? '') : headerBytes(text);
 }
 

@@ -19,6 +19,8 @@ const [LF, CR, ZERO, ONE, NINE] = [0x0a, 0x0d, 0x30, 0x31, 0x39];
 export class Wire {
   /** Whether any byte has arrived since `begin`. */
   answered = false;
+  /** False if the last read cannot have ended with a response's head. */
+  endsWithLine = true;
   /** Set by the exchange while its body streams. */
   recycler: Recycler | undefined;
   #beforeRequest = false;
@@ -58,6 +60,7 @@ export class Wire {
     const spare = mayRecycle ? this.recycler?.spare(landing.length) : undefined;
     const chunk = spare?.subarray(0, length) ?? Buffer.allocUnsafe(length);
     landing.copy(chunk, 0, 0, length);
+    this.endsWithLine = length < 2 || (chunk[length - 2] === CR && chunk[length - 1] === LF);
     if (this.#beforeFinalStatus) this.#disguiseContinue(chunk);
     return this.socket.push(chunk);
   }

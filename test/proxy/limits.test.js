@@ -49,6 +49,17 @@ t.test('garbage behind a request does not cost that request its response', async
   t.match(await sendRaw(url, `${requestHead('GET /', KEEP)}\x00\x01`), /^HTTP\/1.1 200 .*from the app$/s);
 });
 
+t.test('an idle connection is closed in the end, but not one that waits for its response', async (t) => {
+  const held = [];
+  const app = ({ url }, response) => (url === '/held' ? held.push(response) : response.end());
+  const { url } = await startListener(t, { app, limits: { idleTime: 200 } });
+  const waiting = dial(t, url, requestHead('GET /held'));
+  await until('it is held', () => held.length === 1);
+  t.match(await dial(t, url, requestHead('GET /', KEEP)).closed, /^HTTP\/1.1 200 /);
+  held[0].end('late');
+  t.match(await waiting.closed, /late$/);
+});
+
 t.test('slow headers get 408, but an idle connection and a slow body do not', async (t) => {
   const { url, upstream } = await startListener(t, { limits: { headerTime: 300 } });
   const [idle, uploading] = [requestHead('GET /', KEEP), `${requestHead('PUT /', 'Content-Length: 2')}a`].map(
@@ -56,7 +67,6 @@ t.test('slow headers get 408, but an idle connection and a slow body do not', as
   );
   for (const text of ['GET /slow HTTP/1.1\r\nHost: a', ''])
     t.match(await dial(t, url, text).closed, /^HTTP\/1.1 408 /);
-  t.match(idle.text, /Keep-Alive: timeout=620\r\n/);
   idle.write(requestHead('GET /'));
   uploading.write('b');
   t.equal((await idle.closed).match(/HTTP\/1.1 200/g).length, 2);
