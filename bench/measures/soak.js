@@ -1,23 +1,30 @@
-import { memoryOf, startCrowded } from '../rig/htgate.js';
+import { AUTHORIZATION, bcrypt, memoryOf, startCrowded, startHtgate, userFile } from '../rig/htgate.js';
 import { load } from '../rig/load.js';
 import { startApp } from '../rig/peers.js';
 import { atMost, figure, median } from '../rig/report.js';
 
-const MINUTES = 10;
 const SAMPLES_A_MINUTE = 6;
 
-export async function measure(scope) {
-  const htgate = await startCrowded(scope, await startApp(scope));
+/** Resident memory under load, as a list of samples for each minute. */
+async function watch(htgate, count) {
   const minutes = [];
-  for (let minute = 0; minute < MINUTES; minute++) {
+  while (minutes.length < count) {
     const samples = [];
-    for (let count = 0; count < SAMPLES_A_MINUTE; count++) {
+    while (samples.length < SAMPLES_A_MINUTE) {
       await load(htgate, 60 / SAMPLES_A_MINUTE);
       samples.push(memoryOf(htgate.child));
     }
-    minutes.push(samples);
-    console.log(`minute ${minute + 1}: ${samples.map(figure).join(' ')} MB`);
+    console.log(`minute ${minutes.push(samples)}: ${samples.map(figure).join(' ')} MB`);
   }
+  await htgate.stop();
+  return minutes;
+}
+
+export async function measure(scope) {
+  const app = await startApp(scope);
+  const htgate = await startHtgate(scope, app, userFile(1, bcrypt(10)));
+  const minutes = await watch({ ...htgate, header: AUTHORIZATION }, 10);
+  const crowded = await watch(await startCrowded(scope, app), 2);
   return [
     atMost('Ten minutes of load: most memory', Math.max(...minutes.flat()), 150, 'MB'),
     atMost(
@@ -25,6 +32,12 @@ export async function measure(scope) {
       median(minutes.at(-1)) / median(minutes[1]),
       1.05,
       '×',
+    ),
+    atMost(
+      'Two minutes with 1,000 routes and 100,000 users: most memory',
+      Math.max(...crowded.flat()),
+      150,
+      'MB',
     ),
   ];
 }

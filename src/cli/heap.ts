@@ -2,7 +2,7 @@ import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 
 const YOUNG_BYTES = 8 * 1024 * 1024;
-const OLD_GROWTH_PERCENT = 50;
+const OLD_GROWTH_PERCENT = 30;
 
 /**
  * V8 sizes its heap by the machine, and under steady load grows it to several times what a proxy can use.

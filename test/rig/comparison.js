@@ -1,4 +1,3 @@
-import { Agent } from 'node:http';
 import { send } from './client.js';
 
 /** Every combination of the lists' items, as objects with the same keys. */
@@ -18,11 +17,9 @@ const PARALLEL = 8;
  * of `upstreams` got it and with what target, and a refusal by htgate that let anything through has the verdict `leak`.
  */
 export async function compare(apache, gateway, requests, upstreams = [gateway.upstream]) {
-  const agent = new Agent({ keepAlive: true });
   async function ask(url, { path, host, ...options }, id) {
     const { status } = await send(url, path, {
       ...options,
-      agent,
       headers: { 'x-id': id, ...(host && { host }) },
     });
     return status;
@@ -37,7 +34,6 @@ export async function compare(apache, gateway, requests, upstreams = [gateway.up
       ]);
   }
   await Promise.all(Array.from({ length: PARALLEL }, work));
-  agent.destroy();
 
   const arrivals = new Map(
     upstreams.flatMap(({ seen }, index) =>
