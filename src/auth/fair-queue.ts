@@ -6,7 +6,7 @@ export interface Claim {
 
 interface Waiter {
   readonly client: string;
-  readonly rank: number;
+  rank: number;
   readonly resolve: (admitted: boolean) => void;
 }
 
@@ -47,11 +47,12 @@ export class FairQueue {
 
   #wait({ client, failures }: Claim): Promise<boolean> {
     return new Promise((resolve) => {
-      // Behind the client's own last job, whose rank has not dropped as earlier ones were served.
-      const own = this.#waiting.findLast((waiter) => waiter.client === client);
-      const rank = Math.max(failures, own ? own.rank + 1 : 0);
-      const place = this.#waiting.findLastIndex((waiter) => waiter.rank <= rank) + 1;
-      this.#waiting.splice(place, 0, { client, rank, resolve });
+      // All of a client's jobs move back together, or a flood's first ones would each count as a newcomer's.
+      const own = this.#waiting.filter((waiter) => waiter.client === client);
+      const rank = Math.max(failures, own[0] ? own[0].rank + 1 : 0);
+      for (const waiter of own) waiter.rank = rank;
+      this.#waiting.push({ client, rank, resolve });
+      this.#waiting.sort((a, b) => a.rank - b.rank);
       if (this.#waiting.length > this.capacity) this.#waiting.pop()?.resolve(false);
     });
   }

@@ -1,3 +1,4 @@
+import { setTimeout as pause } from 'node:timers/promises';
 import type { Account, Lookup } from '../accounts/store.js';
 import type { Authenticator, Login } from '../auth/authenticator.js';
 import { type Credentials, parseBasic } from '../auth/basic.js';
@@ -11,6 +12,7 @@ import { hostOf, isSameOrigin, type Visit } from './visit.js';
 type Identified = Identity | Refusal;
 
 const RETRY_SOON = 5;
+const FLOOD_DELAY = 250;
 
 /** Finds out who sent a request. It waits only for what is not in memory. */
 export class Identifier {
@@ -65,7 +67,7 @@ export class Identifier {
       host: hostOf(visit),
     });
     return login instanceof Promise
-      ? login.then((done) => toIdentified(done, realm))
+      ? login.then(holdBackFloods).then((done) => toIdentified(done, realm))
       : toIdentified(login, realm);
   }
 
@@ -106,6 +108,11 @@ function passesBasic({ routing, headers: { authorization } }: Visit): boolean {
 function servesHosts(visit: Visit, { realm, store }: LiveRealm): boolean {
   if (!store.serves(hostOf(visit))) return false;
   return realm.accounts.htpasswdDir === undefined || !namesSeveralHosts(visit.routing);
+}
+
+/** A guesser who is turned away at once asks again at once, and would take the time of everyone else. */
+function holdBackFloods(login: Login): Login | Promise<Login> {
+  return login.kind === 'throttled' || login.kind === 'busy' ? pause(FLOOD_DELAY, login) : login;
 }
 
 function toIdentified(login: Login, realm: LiveRealm): Identified {

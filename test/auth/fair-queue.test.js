@@ -8,7 +8,7 @@ function submit(queue, order, client, failures = 0) {
 t.test('a newcomer goes ahead of a client that has many jobs waiting', async (t) => {
   const [queue, order] = [new FairQueue(1, 10), []];
   await Promise.all(['a', 'a', 'a', 'a', 'b'].map((client) => submit(queue, order, client)));
-  t.same(order, ['a', 'a', 'b', 'a', 'a']);
+  t.same(order, ['a', 'b', 'a', 'a', 'a']);
 });
 
 t.test('a newcomer goes ahead of any number of clients that have failed', async (t) => {
