@@ -18,7 +18,7 @@ interface Flags extends TargetFlags {
 
 export function define(command: Command): void {
   command
-    .description('Add, change and list groups and their members.')
+    .description('add, change and list groups and their members')
     .addHelpText(
       'after',
       examples(

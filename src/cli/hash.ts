@@ -11,7 +11,7 @@ interface Flags extends HashFlags, PasswordFlags {
 
 export function define(command: Command): void {
   command
-    .description('Print the hash of a password, for a config or a variable.')
+    .description('print the hash of a password, for a config or a variable')
     .option('--compose', 'double each $, as a Compose file needs')
     .addOption(stdinOption())
     .addOption(generateOption());

@@ -15,7 +15,7 @@ const LOOPBACK_OF: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', 
 
 export function define(command: Command): void {
   command
-    .description('Ask the running server whether it is up, where its config has it listen.')
+    .description('ask the running server whether it is up')
     .addOption(configOption())
     .addHelpText('after', examples('htgate health', 'htgate health --config /etc/htgate/htgate.yaml'))
     .action(async ({ config }: { config?: string }) => console.log(await ask(await findServer(config))));

@@ -8,7 +8,7 @@ import { Interrupted } from './edit/prompts.js';
 export function define(command: Command): void {
   const help = `${USAGE}\n${examples('htgate htpasswd -cB staff.htpasswd alice', 'htgate htpasswd -nbB -C 10 bob "$PASSWORD"')}\n`;
   command
-    .description("Do what Apache's htpasswd does, with its flags and exit codes.")
+    .description("do what Apache's htpasswd does, with its flags and exit codes")
     .configureHelp({ formatHelp: () => help })
     .helpOption(false)
     .allowUnknownOption()

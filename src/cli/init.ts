@@ -34,6 +34,7 @@ const DEFAULTS: InitAnswers = {
 
 export function define(command: Command): void {
   command
+    .summary('write a commented config and a first user')
     .description(
       'Write a commented config and a first user. Asks for what is not given, and overwrites nothing.',
     )

@@ -10,7 +10,7 @@ const REQUIRE_OLD = 'demand the present password first (with --password-stdin, o
 
 export function define(command: Command): void {
   command
-    .description('Add, change, check and list users.')
+    .description('add, change, check and list users')
     .addHelpText(
       'after',
       examples(

@@ -3,6 +3,8 @@ import type { Upstream } from '../config/config.js';
 import { createDial, type Dial } from './upstream-socket.js';
 import { Wire } from './wire.js';
 
+type Handler = Omit<Dispatcher.DispatchHandler, 'onError'> & { onError(error: Error): void };
+
 const RESPONSE_HEADER_BYTES = 256 * 1024;
 const READ_BYTES = 256 * 1024;
 
@@ -14,7 +16,7 @@ export class Connection {
   readonly #client: Client;
   readonly #timeout: number;
   #timer: NodeJS.Timeout | undefined;
-  #awaiting: Dispatcher.DispatchHandler | undefined;
+  #awaiting: Handler | undefined;
 
   constructor(
     { origin, timeout }: Upstream,
@@ -42,7 +44,7 @@ export class Connection {
    * undici makes a timer for each wait for headers, and keeps it long enough to burden the old heap.
    * Only a request with a body needs that one, which allows for the upload; the others share this connection's.
    */
-  dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): void {
+  dispatch(options: Dispatcher.DispatchOptions, handler: Handler): void {
     if (options.body) {
       options.headersTimeout = this.#timeout;
     } else {
@@ -66,7 +68,7 @@ export class Connection {
   }
 
   #giveUp(): void {
-    this.#awaiting?.onError?.(new errors.HeadersTimeoutError());
+    this.#awaiting?.onError(new errors.HeadersTimeoutError());
   }
 }
 
