@@ -17,6 +17,19 @@ export interface AccountSource {
   readonly command: CommandSource | undefined;
 }
 
+export const NO_ACCOUNTS: Omit<AccountSource, 'title'> = {
+  users: [],
+  groups: [],
+  userFiles: [],
+  groupFiles: [],
+  rolesField: false,
+  defaultGroups: [],
+  allowPlaintext: false,
+  htpasswdDir: undefined,
+  sql: undefined,
+  command: undefined,
+};
+
 export type UserFileFormat = 'htpasswd' | 'htdigest' | 'plain';
 
 export interface SqlSource {

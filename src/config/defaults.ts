@@ -1,4 +1,3 @@
-import type { AccountSource } from '../accounts/store.js';
 import { compilePath, type PathPattern } from '../policy/path-pattern.js';
 import type { Config, Listen, Route, ThrottleSettings } from './config.js';
 
@@ -20,19 +19,6 @@ export const DEFAULT_SETTINGS = {
   console: undefined,
   tests: [],
 } as const satisfies Partial<Config>;
-
-export const NO_ACCOUNTS: Omit<AccountSource, 'title'> = {
-  users: [],
-  groups: [],
-  userFiles: [],
-  groupFiles: [],
-  rolesField: false,
-  defaultGroups: [],
-  allowPlaintext: false,
-  htpasswdDir: undefined,
-  sql: undefined,
-  command: undefined,
-};
 
 /** Every path and method, for any valid user. */
 export function defaultRoute(given: Pick<Route, 'place' | 'realm' | 'upstream' | 'pages'>): Route {

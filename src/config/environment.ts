@@ -1,8 +1,9 @@
+import { NO_ACCOUNTS } from '../accounts/store.js';
 import { type Compiled, rejected } from '../policy/compiled.js';
 import { RouteTable } from '../policy/route-table.js';
 import { HtgateError } from '../problem.js';
 import type { Config, ConfigOrigin, Realm, Route, Upstream } from './config.js';
-import { DEFAULT_LISTEN, DEFAULT_SETTINGS, defaultRoute, NO_ACCOUNTS } from './defaults.js';
+import { DEFAULT_LISTEN, DEFAULT_SETTINGS, defaultRoute } from './defaults.js';
 import { readEnvironmentUsers } from './environment-users.js';
 import { deepFreeze } from './freeze.js';
 import { parseListen } from './listen.js';

@@ -1,5 +1,5 @@
 import { HtgateError } from '../../problem.js';
-import type { AccountSource } from '../store.js';
+import { type AccountSource, NO_ACCOUNTS } from '../store.js';
 import type { Draft } from './draft.js';
 import type { NamingRule } from './mentions.js';
 
@@ -34,18 +34,5 @@ export function refusal(code: HtgateError['code'], place: string, message: strin
 
 /** A source that is nothing but these files. */
 export function sourceOf(parts: Partial<AccountSource>): AccountSource {
-  return {
-    title: '',
-    users: [],
-    groups: [],
-    userFiles: [],
-    groupFiles: [],
-    rolesField: false,
-    defaultGroups: [],
-    allowPlaintext: false,
-    htpasswdDir: undefined,
-    sql: undefined,
-    command: undefined,
-    ...parts,
-  };
+  return { title: '', ...NO_ACCOUNTS, ...parts };
 }
