@@ -96,7 +96,7 @@ t.test('lifting a block on one replica lifts it on the others', async (t) => {
   t.teardown(() => state.close());
   const throttle = await state.throttleFor({ ...configFor(port).throttle, window: 300_000 });
   await expectStatuses(t, a, [...[1, 2, 3, 4].map((n) => guess(n)), ['/', ALICE, 429]]);
-  await throttle.charge({ client: '127.0.0.1', realm: 'staff', name: 'alice' }, 0);
+  await throttle.charge({ client: '127.0.0.1', realm: 'staff', site: '', name: 'alice' }, 0);
   await throttle.unblock(throttle.blocks()[0].key);
   await expectStatuses(t, a, [['/', ALICE, 200]]);
 });

@@ -26,7 +26,7 @@ function accepts(port) {
 /** Runs a server in the foreground until the test ends. Resolves once it accepts on loopback `port`. */
 export async function startDaemon(t, port, [program, ...args], { env, ...options } = {}) {
   // In a process group of its own, because Apache signals its whole group when it stops.
-  const child = spawn('env', [...WITHOUT_TAP, program, ...args], {
+  const child = spawn('/usr/bin/env', [...WITHOUT_TAP, program, ...args], {
     env: { PATH: SERVER_PATH, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
     detached: true,
