@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import t from 'tap';
 import { parse } from 'yaml';
+import { WITHOUT_TAP } from '#rig/cli';
 import { send } from '#rig/client';
 import { freePort, startDaemon } from '#rig/daemon';
 import { ALICE, expectStatuses } from '#rig/expect';
@@ -43,8 +44,8 @@ function mountOf(t, files) {
   return folder;
 }
 
-async function exec([program, ...args], options, input = '') {
-  const child = spawn(program, args, options);
+async function exec(command, options, input = '') {
+  const child = spawn('/usr/bin/env', [...WITHOUT_TAP, ...command], options);
   child.stdin.end(input);
   const [stdout, stderr, [code]] = await Promise.all([
     text(child.stdout),
