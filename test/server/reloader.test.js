@@ -98,7 +98,7 @@ t.test('a user file that stays missing makes its realm answer 503, until it is b
   await gets(gateway, ALICE, 200);
 });
 
-t.test('reloads under load lose no request and admit no wrong user', async (t) => {
+t.test('100 reloads under load lose no request and admit no wrong user', async (t) => {
   const gateway = await startGateway(t, { config: only('alice') });
   const outcomes = new Set();
   let reloading = true;
@@ -106,7 +106,7 @@ t.test('reloads under load lose no request and admit no wrong user', async (t) =
     while (reloading) outcomes.add(`${who.login} ${(await gateway.send('/', who)).status}`);
   };
   const clients = [ALICE, ALICE, BOB, { login: 'alice:wrong' }].map(load);
-  for (let round = 0; round < 20; round++) {
+  for (let round = 0; round < 100; round++) {
     const upstream = { url: gateway.upstream.url, timeout: `${round + 60}s` };
     const realms = { staff: { htpasswd: 'staff.htpasswd', default_groups: `round${round}` } };
     write(gateway, 'htgate.yaml', gateway.textOf({ ...only('alice'), upstream, realms }));
