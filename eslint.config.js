@@ -3,6 +3,40 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
+/** The folders of src/, lowest layer first. Files at the top of src/, but for index.ts, are below them all. */
+const LAYERS = [
+  ['hashes', 'policy', 'files', 'http'],
+  ['accounts'],
+  ['config'],
+  ['auth', 'proxy'],
+  ['gate'],
+  ['pages', 'inspect', 'import'],
+  ['console'],
+  ['server'],
+  ['cli'],
+];
+
+/** A folder imports only from lower layers, statically or on demand. */
+function layerRules(folder, layer) {
+  const barred = LAYERS.slice(layer)
+    .flat()
+    .filter((other) => other !== folder);
+  // The gate decides and the proxy forwards. Only server/handle-request.ts joins the two.
+  if (folder === 'gate') barred.push('proxy');
+  const pure = folder === 'hashes' || folder === 'policy';
+  return [0, 1, 2].map((depth) => {
+    const top = `^(\\.\\.\\u002F){${depth + 1}}`;
+    const path = pure
+      ? top
+      : `${top}(${[...barred.map((other) => `${other}\\u002F`), 'index\\.js'].join('|')})`;
+    const message = `${folder}/ may not import this. See the layers in docs/architecture.md.`;
+    return {
+      files: [`src/${folder}/${'*/'.repeat(depth)}*.ts`],
+      rules: { 'no-restricted-syntax': ['error', { selector: `[source.value=/${path}/]`, message }] },
+    };
+  });
+}
+
 export default defineConfig(
   { ignores: ['dist', '.tap'] },
   js.configs.recommended,
@@ -23,13 +57,5 @@ export default defineConfig(
       'no-control-regex': 'off',
     },
   },
-  {
-    files: ['src/hashes/**', 'src/policy/**'],
-    rules: {
-      'no-restricted-imports': [
-        'error',
-        { patterns: [{ group: ['../*'], message: 'hashes and policy import no other folder.' }] },
-      ],
-    },
-  },
+  LAYERS.flatMap((folders, layer) => folders.flatMap((folder) => layerRules(folder, layer))),
 );

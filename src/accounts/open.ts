@@ -1,7 +1,7 @@
 import type { Clock } from '../clock.js';
 import { HtgateError } from '../problem.js';
+import type { Directory } from './directories/directory.js';
 import type { StoreContext } from './outage.js';
-import type { Outside } from './outside.js';
 import { RealmStore } from './realm-store.js';
 import type { AccountSource, AccountStore, StoreEvent } from './store.js';
 
@@ -23,20 +23,26 @@ export async function openAccounts(source: AccountSource, options: OpenOptions):
     const hosts =
       folder === undefined
         ? undefined
-        : new (await import('./host-files.js')).HostFiles(folder, source, context);
+        : new (await import('./files/host-files.js')).HostFiles(folder, source, context);
     return { hosts, outside: await openOutside(source, context) };
   }, options.watch);
   opened = true;
   return store;
 }
 
-async function openOutside(source: AccountSource, context: StoreContext): Promise<Outside | undefined> {
+async function openOutside(source: AccountSource, context: StoreContext): Promise<Directory | undefined> {
   const { sql, command, allowPlaintext } = source;
   if (sql && command) {
     const message = 'a realm cannot have both `sql` and `command`. Give each a realm of its own.';
     throw new HtgateError('bad-config', { place: 'command', message });
   }
-  if (sql) return (await import('./sql/database-users.js')).openDatabaseUsers(sql, allowPlaintext, context);
-  if (command) return (await import('./command/program-users.js')).openProgramUsers(command, context);
+  if (sql)
+    return (await import('./directories/sql/database-users.js')).openDatabaseUsers(
+      sql,
+      allowPlaintext,
+      context,
+    );
+  if (command)
+    return (await import('./directories/command/program-users.js')).openProgramUsers(command, context);
   return undefined;
 }

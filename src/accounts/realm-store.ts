@@ -1,16 +1,16 @@
+import { poll } from '../files/poll.js';
 import type { Problem } from '../problem.js';
-import { type GroupTable, inlineGroupTable, readGroupTable } from './group-table.js';
-import type { HostFiles } from './host-files.js';
-import { type Commit, LiveFile, type Occasion } from './live-file.js';
+import { AccountIndex } from './account-index.js';
+import { type Directory, UNAVAILABLE } from './directories/directory.js';
+import { type GroupTable, inlineGroupTable, readGroupTable } from './files/group-table.js';
+import type { HostFiles } from './files/host-files.js';
+import { type Commit, LiveFile, type Occasion } from './files/live-file.js';
+import { inlineUserTable, readUserTable, type UserTable } from './files/user-table.js';
 import type { StoreContext } from './outage.js';
-import { type Outside, UNAVAILABLE } from './outside.js';
-import { poll } from './poll.js';
-import { Roster } from './roster.js';
 import type { AccountSource, AccountStore, ListedUser, Lookup, StoreEvent } from './store.js';
-import { inlineUserTable, readUserTable, type UserTable } from './user-table.js';
 
 /** Makes the parts that most realms do without, so that their code is loaded only when it is used. */
-export type OpenExtras = (context: StoreContext) => Promise<{ hosts?: HostFiles; outside?: Outside }>;
+export type OpenExtras = (context: StoreContext) => Promise<{ hosts?: HostFiles; outside?: Directory }>;
 
 /** Files that change together may be seen to settle a poll or two apart. A new user must not precede their groups. */
 const MAX_POLLS_HELD = 2;
@@ -23,9 +23,9 @@ export class RealmStore implements AccountStore {
   readonly #groupFiles: readonly LiveFile<GroupTable>[];
   readonly #context: StoreContext;
   #hosts: HostFiles | undefined;
-  #outside: Outside | undefined;
+  #outside: Directory | undefined;
   /** Undefined while a file is unavailable. */
-  #roster: Roster | undefined;
+  #index: AccountIndex | undefined;
   /** Set during a commit: listeners must hear of a change only when `find` shows it. */
   #held: StoreEvent[] | undefined;
   /** Versions that have been read, and wait for another file's. */
@@ -72,13 +72,13 @@ export class RealmStore implements AccountStore {
   }
 
   find(name: string, host: string): Lookup | Promise<Lookup> {
-    let roster = this.#roster;
-    if (roster && this.#hosts) {
-      if (!this.#hosts.serves(host)) return roster.unknown;
-      roster = this.#hosts.rosterFor(host, roster);
+    let index = this.#index;
+    if (index && this.#hosts) {
+      if (!this.#hosts.serves(host)) return index.unknown;
+      index = this.#hosts.rosterFor(host, index);
     }
-    if (!roster) return UNAVAILABLE;
-    return roster.find(name) ?? this.#outside?.find(name, roster) ?? roster.unknown;
+    if (!index) return UNAVAILABLE;
+    return index.find(name) ?? this.#outside?.find(name, index) ?? index.unknown;
   }
 
   serves(host: string): boolean {
@@ -90,12 +90,12 @@ export class RealmStore implements AccountStore {
   }
 
   fileOf(name: string): string | undefined {
-    return this.#roster?.fileOf(name);
+    return this.#index?.fileOf(name);
   }
 
   get available(): boolean {
     return (
-      this.#roster !== undefined && this.#hosts?.available !== false && this.#outside?.available !== false
+      this.#index !== undefined && this.#hosts?.available !== false && this.#outside?.available !== false
     );
   }
 
@@ -113,14 +113,14 @@ export class RealmStore implements AccountStore {
   }
 
   *users(): Generator<ListedUser> {
-    const roster = this.#roster;
-    if (!roster) return;
-    yield* roster.users();
-    yield* this.#hosts?.users(roster) ?? [];
+    const index = this.#index;
+    if (!index) return;
+    yield* index.users();
+    yield* this.#hosts?.users(index) ?? [];
   }
 
   groups(): ReadonlyMap<string, readonly string[]> {
-    return this.#roster?.groups(this.users()) ?? new Map();
+    return this.#index?.groups(this.users()) ?? new Map();
   }
 
   refresh(): Promise<void> {
@@ -156,7 +156,7 @@ export class RealmStore implements AccountStore {
     const users = [this.#inlineUsers, ...this.#userFiles.map(({ table }) => table)];
     const groups = [this.#inlineGroups, ...this.#groupFiles.map(({ table }) => table)];
     const whole = users.every((table) => table !== undefined) && groups.every((table) => table !== undefined);
-    this.#roster = whole ? new Roster(this.source, users, groups) : undefined;
+    this.#index = whole ? new AccountIndex(this.source, users, groups) : undefined;
     this.#held = undefined;
     events.forEach(this.#context.emit);
   }

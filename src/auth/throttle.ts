@@ -55,7 +55,10 @@ const MAX_PAIRS = 100_000;
 const MAX_BLOCKS = 20_000;
 const FAMILIAR_FOR = 30 * 24 * 3_600_000;
 
-/** Limits guesses for each pair, client and user. The last two spare pairs that have logged in before. */
+/**
+ * Limits wrong passwords for each client and user together, for each client, and for each user. The two wider
+ * limits do not apply to a user at an address that they have logged in from, so a guesser cannot lock them out.
+ */
 export class Throttle {
   readonly #familiar: ExpiringSet;
   /** What the limiter last said. It only closes the short cut of `isClear`: the limiter has the last word. */

@@ -32,8 +32,8 @@ export function define(command: Command): void {
 
 async function runDemo(folder: string, { port, login }: DemoOptions): Promise<void> {
   const { loadConfig } = await import('../config/load.js');
-  const { createDashboard } = await import('../demo/dashboard.js');
-  const { listenOn } = await import('../server/listen.js');
+  const { createDashboard } = await import('./demo/dashboard.js');
+  const { listenOn } = await import('../http/listen.js');
   const { createServer } = await import('../server/server.js');
 
   const file = join(folder, 'htgate.yaml');

@@ -6,12 +6,12 @@ import { unknownUser } from '../accounts/edit/user-entries.js';
 import { quoted } from '../accounts/names.js';
 import type { AccountSource, AccountStore } from '../accounts/store.js';
 import { printRows, readAndWarn } from './edit/account-listing.js';
-import { addTargetOptions, openTarget, type TargetFlags } from './edit/account-target.js';
+import { addTargetOptions, type ChosenRealm, openTarget } from './edit/account-target.js';
 import { reportEdit } from './edit/edit-report.js';
 import { examples } from './help.js';
 import { printJson, printLines } from './report.js';
 
-interface Flags extends TargetFlags {
+interface Flags extends ChosenRealm {
   readonly force?: boolean;
   readonly json?: boolean;
 }

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Command } from 'commander';
-import type { Listen } from '../config/config.js';
+import type { Listen } from '../http/listen.js';
 import { errorCode, HtgateError } from '../problem.js';
 import { configOption, examples } from './help.js';
 

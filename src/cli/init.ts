@@ -3,24 +3,24 @@ import { join } from 'node:path';
 import type { Command } from 'commander';
 import { checkUserName } from '../accounts/edit/names.js';
 import { checkNewPassword } from '../accounts/edit/passwords.js';
-import { NEW_FILE_MODE } from '../accounts/edit/replace-file.js';
-import { writeFailure } from '../accounts/edit/write-failure.js';
-import { writeMember } from '../accounts/group-line.js';
+import { writeMember } from '../accounts/files/group-line.js';
 import { parseConfig } from '../config/parse.js';
+import { NEW_FILE_MODE } from '../files/replace.js';
+import { writeFailure } from '../files/write-failure.js';
 import { makeHash } from '../hashes/make.js';
 import { HtgateError } from '../problem.js';
 import { accessHint } from './edit/edit-report.js';
-import { examples } from './help.js';
 import {
   CONFIG_FILE,
   configText,
   FIRST_GROUP,
   GROUP_FILE,
-  USER_FILE,
   type InitAnswers,
+  USER_FILE,
 } from './edit/init-template.js';
-import { generateOption, PasswordInput, stdinOption, type PasswordFlags } from './edit/password-input.js';
+import { generateOption, type PasswordFlags, PasswordInput, stdinOption } from './edit/password-input.js';
 import { askText, isInteractive } from './edit/prompts.js';
+import { examples } from './help.js';
 
 type Flags = Partial<InitAnswers> & PasswordFlags;
 

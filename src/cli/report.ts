@@ -1,5 +1,4 @@
-/** What a terminal acts on, or what reorders the text around it. */
-const UNPRINTABLE = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
+import { printable } from '../problem.js';
 
 /** Prints lines that hold users' text, which can neither drive the terminal nor forge a line. */
 export function printLines(lines: readonly string[]): void {
@@ -24,11 +23,4 @@ export function columns(rows: readonly (readonly string[])[]): string[] {
 
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}
-
-function printable(text: string): string {
-  return text.replace(
-    UNPRINTABLE,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
 }

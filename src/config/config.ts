@@ -1,4 +1,5 @@
 import type { AccountSource } from '../accounts/store.js';
+import type { Listen } from '../http/listen.js';
 import type { Networks } from '../policy/networks.js';
 import type { Requirement } from '../policy/requirement.js';
 import type { RouteTable, Rule } from '../policy/route-table.js';
@@ -34,11 +35,6 @@ export interface ConfigOrigin {
   readonly env: Readonly<Record<string, string | undefined>>;
   readonly cwd: string;
 }
-
-/** An undefined host means every interface. Port 0 means any free port. */
-export type Listen =
-  | { readonly kind: 'tcp'; readonly host: string | undefined; readonly port: number }
-  | { readonly kind: 'unix'; readonly path: string };
 
 export interface Upstream {
   /** Origin and base path, or `unix:PATH`. Holds no credentials, so it may be shown. */

@@ -1,5 +1,6 @@
+import type { Listen } from '../http/listen.js';
 import { compilePath, type PathPattern } from '../policy/path-pattern.js';
-import type { Config, Listen, Route, ThrottleSettings } from './config.js';
+import type { Config, Route, ThrottleSettings } from './config.js';
 
 export const DEFAULT_LISTEN: Listen = { kind: 'tcp', host: undefined, port: 8080 };
 

@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net';
 import { resolve } from 'node:path';
+import type { Listen } from '../http/listen.js';
 import { type Compiled, rejected } from '../policy/compiled.js';
-import type { Listen } from './config.js';
 import { accepted } from './values.js';
 
 const ADDRESS = /^(?:(?:([\w.-]+)|\[([^\]]+)\])?:)?(\d{1,5})$/;

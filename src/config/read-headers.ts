@@ -1,3 +1,4 @@
+import { foldHeaderName } from '../http/header-names.js';
 import { type Compiled, rejected } from '../policy/compiled.js';
 import type { Config, Route } from './config.js';
 import { DEFAULT_SETTINGS } from './defaults.js';
@@ -18,7 +19,7 @@ const headerValue = parsed((source) =>
 );
 
 const identityHeader = parsed((source) =>
-  TAKEN.test(fold(source))
+  TAKEN.test(foldHeaderName(source))
     ? rejected(`"${source}" already has a meaning. Choose a name such as Remote-User.`)
     : parseHeaderName(source),
 );
@@ -29,7 +30,7 @@ export function readIdentityHeaders(entry: Entry): Config['identityHeaders'] {
     user: identityHeader,
     groups: identityHeader,
   });
-  if (fold(user) === fold(groups))
+  if (foldHeaderName(user) === foldHeaderName(groups))
     entry.report('the user and the groups would share a header. Give each its own.');
   return { user, groups };
 }
@@ -51,9 +52,9 @@ export function readRequestHeaders(
   identity: Config['identityHeaders'],
 ): Route['requestHeaders'] {
   for (const [name, child] of entry.named()) {
-    if (fold(name) === 'host') {
+    if (foldHeaderName(name) === 'host') {
       child.reportKey('the Host header belongs to the upstream. Set `host` under `upstream`.');
-    } else if ([identity.user, identity.groups].map(fold).includes(fold(name))) {
+    } else if ([identity.user, identity.groups].map(foldHeaderName).includes(foldHeaderName(name))) {
       child.reportKey('htgate sets this header from the login. Remove it, or change `identity_headers`.');
     }
   }
@@ -62,11 +63,6 @@ export function readRequestHeaders(
 
 function parseHeaderName(name: string): Compiled<string> {
   if (!TOKEN.test(name)) return rejected('this is not a header name. Use letters, digits and dashes.');
-  if (!OF_THE_CONNECTION.test(fold(name))) return accepted(name);
+  if (!OF_THE_CONNECTION.test(foldHeaderName(name))) return accepted(name);
   return rejected(`"${name}" describes one connection or frames the body, so it cannot be set. Remove it.`);
-}
-
-/** CGI and its heirs give `X_A`, `X.A` and `x-a` one name. */
-function fold(name: string): string {
-  return name.toLowerCase().replace(/[_.]/g, '-');
 }

@@ -1,6 +1,7 @@
+import type { Listen } from '../http/listen.js';
 import { reachOf } from '../policy/reach.js';
 import { involvesLogin, partsOf } from '../policy/requirement.js';
-import type { Config, ConsoleSettings, Listen, Realm } from './config.js';
+import type { Config, ConsoleSettings, Realm } from './config.js';
 import { DEFAULT_LISTEN } from './defaults.js';
 import type { Entry, Schema } from './entry.js';
 import { collide, LOOPBACK, parseListen } from './listen.js';

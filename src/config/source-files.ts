@@ -1,6 +1,6 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { isAbsolute, relative, resolve } from 'node:path';
-import { type DecodedText, decodeText } from '../accounts/text.js';
+import { type DecodedText, decodeText } from '../files/text.js';
 import { type Compiled, rejected } from '../policy/compiled.js';
 import { errorCode } from '../problem.js';
 import { accepted } from './values.js';

@@ -1,24 +1,27 @@
 import type { Logger } from 'pino';
 import type { HashPool } from '../auth/hash-pool.js';
 import type { Logout } from '../auth/logouts.js';
-import type { Verifier } from '../auth/verifier.js';
+import type { PasswordCache } from '../auth/password-cache.js';
+import type { PasswordLogin } from '../auth/password-login.js';
+import type { Rehasher } from '../auth/rehasher.js';
 import type { Clock } from '../clock.js';
-import type { Identifier } from './identifier.js';
-import type { Journal } from './journal.js';
-import type { Judge } from './judge.js';
-import type { Runtime } from './runtime.js';
+import type { Ask } from './ask.js';
+import type { RequestEvents } from './events.js';
+import type { Snapshot } from './snapshot.js';
 
 /** What a running server shares among its listeners and pages. All of it outlives a reload. */
 export interface Services {
-  readonly runtime: () => Runtime;
+  /** The config that is in force now. */
+  readonly snapshot: () => Snapshot;
   readonly log: Logger;
   readonly clock: Clock;
-  readonly judge: Judge;
-  readonly identifier: Identifier;
-  readonly journal: Journal;
+  readonly events: RequestEvents;
+  readonly passwords: PasswordLogin;
+  readonly passwordCache: PasswordCache;
   readonly hashes: HashPool;
-  readonly verifier: Verifier;
+  readonly rehasher: Rehasher;
+  readonly ask: Ask;
+  readonly endSession: (session: Logout) => Promise<void>;
   /** Reloads since the start, of the config or of user and group files. */
   readonly reloads: Record<'config' | 'accounts', { done: number; failed: number }>;
-  readonly endSession: (session: Logout) => Promise<void>;
 }

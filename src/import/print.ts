@@ -1,9 +1,9 @@
 import { Document, isMap, isScalar, type Node, visit, type YAMLMap } from 'yaml';
-import { formatProblem } from '../problem.js';
+import { formatProblem, printable } from '../problem.js';
 import type { ImportedRealm } from './access/access.js';
 import type { Formula } from './access/formula.js';
 import { escapePath, toRoutePattern } from './paths/route-pattern.js';
-import { printable, type Report } from './report.js';
+import type { Report } from './report.js';
 import type { ImportedRoute } from './site/routes.js';
 
 const MAX_PLACES = 4;

@@ -1,4 +1,4 @@
-import type { Problem } from '../problem.js';
+import { printable, type Problem } from '../problem.js';
 
 /** What an import has to say besides the config. Each thing is said once, in text that is safe to print. */
 export class Report {
@@ -33,11 +33,6 @@ export class Report {
   leaveOut(name: string): void {
     this.#leftOut.set(name.toLowerCase(), printable(name));
   }
-}
-
-/** Text that cannot end a comment or steer a terminal. */
-export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\p{Cf}\u2028\u2029]/gu, '\ufffd');
 }
 
 function add(list: Map<string, Problem>, { place, message }: Problem): void {

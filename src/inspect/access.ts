@@ -8,7 +8,7 @@ import { HtgateError } from '../problem.js';
 import { type Cohort, findCohorts } from './cohorts.js';
 import { checkAddress } from './inquiry.js';
 import { findShadowed } from './shadowing.js';
-import type { Stores } from './trial.js';
+import type { Stores } from './stores.js';
 
 /** The client's address, whose path it is, or the answer of an `ask` service. */
 export type Condition = 'address' | 'owner' | 'service';

@@ -6,8 +6,7 @@ import { findFileWarnings } from './file-warnings.js';
 import { findRouteWarnings } from './route-warnings.js';
 import { problemsOf, type TestResult, tryConfigTests } from './run-tests.js';
 import { findSettingWarnings } from './setting-warnings.js';
-import { withStores } from './stores.js';
-import type { Stores } from './trial.js';
+import { type Stores, withStores } from './stores.js';
 
 export interface CheckReport {
   /** What would stop the server from starting. */

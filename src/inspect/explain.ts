@@ -1,16 +1,16 @@
 import type { Config } from '../config/config.js';
-import { forwardedAddress, forwardedProtocol, isTrusted } from '../gate/client.js';
-import { carriesIdentity } from '../policy/decide.js';
-import { type HeaderFacts, readHeaders } from '../policy/header-facts.js';
+import type { Decision } from '../gate/decision.js';
+import { readClient } from '../http/client-address.js';
+import { valuesOf } from '../http/header-names.js';
+import { readHeaders } from '../policy/header-facts.js';
 import { readRequestFacts } from '../policy/request-facts.js';
 import type { User } from '../policy/requirement.js';
 import { findRoutes } from '../policy/routing.js';
-import { buildOutbound, type OutboundFacts } from '../proxy/outbound.js';
-import type { Client } from '../proxy/passage.js';
+import { buildOutbound, type OutboundFacts } from '../proxy/request-headers.js';
 import { type ExplainedReading, explainReadings } from './explain-readings.js';
 import { fromBytes, type Inquiry, toWireRequest, type WireRequest } from './inquiry.js';
-import { describeTrial } from './reasons.js';
-import { type Reason, runTrial, type Stores, type Trial } from './trial.js';
+import { simulate, type Verdict, verdictOf } from './simulate.js';
+import type { Stores } from './stores.js';
 
 export type { Inquiry };
 
@@ -26,7 +26,7 @@ export interface Explanation {
   readonly readings: readonly ExplainedReading[];
   /** Undefined if no login is asked for. `user` is undefined if nobody logs in. */
   readonly login: { readonly realm: string; readonly user: User | undefined } | undefined;
-  readonly verdict: { readonly outcome: Trial['outcome']; readonly reason: Reason; readonly message: string };
+  readonly verdict: Verdict;
   /** Undefined unless the request is forwarded. */
   readonly upstream: UpstreamRequest | undefined;
 }
@@ -46,12 +46,21 @@ export async function explain(config: Config, stores: Stores, inquiry: Inquiry):
   const wire = toWireRequest(inquiry);
   const { method, target, rawHeaders } = wire;
   const headers = readHeaders(rawHeaders);
-  const client = clientOf(config, wire, headers);
+  const client = readClient(
+    wire.address,
+    wire.secure || config.tls !== undefined,
+    headers,
+    config.trustedProxies,
+  );
   const routing = findRoutes(config.table, readRequestFacts(method, target, headers, client));
   const { ask = 'allow' } = inquiry;
-  const trial = limitBody(await runTrial(config, stores, routing, { user: inquiry.user, ask }), wire);
-  const { outcome, reason, realm, user } = trial;
-  const forwarded = outcome === 'allow' && routing.kind === 'routed';
+  const { decision, realm } = await simulate({ config, client, routing }, stores, {
+    user: inquiry.user,
+    ask,
+  });
+  const account = decision.identity?.account;
+  const user = account && { name: account.name, groups: account.groups };
+  const limited = limitBody(decision, wire);
   return {
     request: {
       method,
@@ -66,40 +75,17 @@ export async function explain(config: Config, stores: Stores, inquiry: Inquiry):
       answerOf: () => ask === 'allow',
     }),
     login: realm === undefined ? undefined : { realm, user },
-    verdict: { outcome, reason, message: describeTrial(trial) },
-    upstream: forwarded
-      ? upstreamRequest(
-          {
-            config,
-            route: routing.route,
-            target: routing.target,
-            client,
-            user: carriesIdentity(routing) ? user : undefined,
-          },
-          wire,
-        )
-      : undefined,
+    verdict: verdictOf(limited),
+    upstream: limited.kind === 'allow' ? upstreamRequest(limited, wire) : undefined,
   };
 }
 
-function clientOf(
-  { tls, trustedProxies }: Config,
-  { address: peer, secure }: WireRequest,
-  headers: HeaderFacts,
-): Client {
-  const protocol = secure || tls ? 'https' : 'http';
-  if (!isTrusted(peer, trustedProxies)) return { address: peer, peer, trusted: false, protocol };
-  const address =
-    headers.forwardedFor === undefined ? peer : forwardedAddress(headers.forwardedFor, trustedProxies);
-  return { address, peer, trusted: true, protocol: forwardedProtocol(headers.forwardedProto) ?? protocol };
-}
-
-function limitBody(trial: Trial, { rawHeaders }: WireRequest): Trial {
-  const limit = trial.outcome === 'allow' ? trial.route?.maxBody : undefined;
-  const length = rawHeaders.find(
-    (_, at) => at % 2 === 1 && rawHeaders[at - 1]?.toLowerCase() === 'content-length',
-  );
-  return Number(length) > (limit ?? Infinity) ? { ...trial, outcome: 413, reason: 'body-too-large' } : trial;
+/** The proxy applies `max_body` after the decision, as it forwards. */
+function limitBody(decision: Decision, { rawHeaders }: WireRequest): Decision {
+  if (decision.kind !== 'allow') return decision;
+  const { route } = decision;
+  const tooLarge = Number(valuesOf(rawHeaders, 'content-length')[0]) > (route.maxBody ?? Infinity);
+  return tooLarge ? { kind: 'refuse', status: 413, reason: 'body-too-large', route } : decision;
 }
 
 function upstreamRequest(

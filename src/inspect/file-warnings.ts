@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import type { Config } from '../config/config.js';
 import { readTextFile, shortPath } from '../config/source-files.js';
 import type { Problem } from '../problem.js';
-import type { Stores } from './trial.js';
+import type { Stores } from './stores.js';
 
 const WORLD_READABLE = 0o004;
 const WORLD_WRITABLE = 0o002;

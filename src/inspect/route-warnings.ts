@@ -4,8 +4,8 @@ import { literalPrefix, type Part } from '../policy/path-pattern.js';
 import { foldCase, joinPath } from '../policy/readings.js';
 import type { Problem } from '../problem.js';
 import { findShadowed } from './shadowing.js';
+import type { Stores } from './stores.js';
 import { type AdmitsMore, compareStrength, isPublic } from './strength.js';
-import type { Stores } from './trial.js';
 
 const READING = ['GET', 'HEAD', 'OPTIONS'];
 /** The commonest first, as a warning names the first few. */

@@ -1,8 +1,8 @@
 import type { Config, ConfigTest } from '../config/config.js';
 import { findRoutes } from '../policy/routing.js';
 import type { Problem } from '../problem.js';
-import { describeTrial } from './reasons.js';
-import { runTrial, type Stores } from './trial.js';
+import { simulate, verdictOf } from './simulate.js';
+import type { Stores } from './stores.js';
 
 export interface TestResult extends Problem {
   readonly result: 'passed' | 'failed' | 'skipped';
@@ -23,22 +23,19 @@ export function problemsOf(results: readonly TestResult[], wanted: TestResult['r
 
 async function tryTest(test: ConfigTest, config: Config, stores: Stores): Promise<TestResult> {
   const { place, method, target, host, ip, user, expect } = test;
-  const trial = await runTrial(
-    config,
-    stores,
-    findRoutes(config.table, { method, target, host, address: ip }),
-    test,
-  );
+  const client = { address: ip, peer: ip, trusted: false, protocol: 'http' } as const;
+  const routing = findRoutes(config.table, { method, target, host, address: ip });
+  const { decision } = await simulate({ config, client, routing }, stores, test);
+  const { outcome, message: why } = verdictOf(decision);
   // The query and a URL's login may be secret.
   const path = Buffer.from(target.replace(/\?.*|(?<=\/\/)[^/]*@/g, ''), 'latin1').toString();
   const request = `${method} ${path} ${user === undefined ? 'without a login' : `as "${user}"`}`;
-  const why = describeTrial(trial);
-  if (trial.outcome === expect) return { result: 'passed', place, message: `${request} gives ${expect}.` };
-  if (trial.outcome === 503)
+  if (outcome === expect) return { result: 'passed', place, message: `${request} gives ${expect}.` };
+  if (outcome === 503)
     return { result: 'skipped', place, message: `the test of ${request} was skipped: ${why}.` };
   const message =
-    trial.outcome === 'own'
+    outcome === 'own'
       ? `${request} cannot be tested: ${why}. Remove the test.`
-      : `${request} should give ${expect} but gives ${trial.outcome}: ${why}. Mend the rule or the test.`;
+      : `${request} should give ${expect} but gives ${outcome}: ${why}. Mend the rule or the test.`;
   return { result: 'failed', place, message };
 }

@@ -2,7 +2,9 @@ import { openAccounts } from '../accounts/open.js';
 import type { AccountStore } from '../accounts/store.js';
 import type { Config } from '../config/config.js';
 import { HtgateError, type Problem } from '../problem.js';
-import type { Stores } from './trial.js';
+
+/** By realm name. */
+export type Stores = ReadonlyMap<string, AccountStore>;
 
 /** Opens each realm's users for as long as `use` runs. `failures` are those of realms that could not be opened. */
 export async function withStores<T>(

@@ -2,7 +2,7 @@ import type { AccountStore } from '../accounts/store.js';
 import type { Route } from '../config/config.js';
 import { DEFAULT_CLIENT } from '../config/defaults.js';
 import { evaluate, partsOf, type User } from '../policy/requirement.js';
-import type { Stores } from './trial.js';
+import type { Stores } from './stores.js';
 
 /** Keeps a rule with thousands of names or ranges from making the comparison slow. */
 const MAX_SAMPLES = 64;

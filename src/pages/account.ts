@@ -1,12 +1,12 @@
 import { RealmEditor } from '../accounts/edit/realm-editor.js';
-import { whyNotWritable } from '../accounts/edit/stored-file.js';
 import { quoted } from '../accounts/names.js';
 import { credentialsOf } from '../auth/basic.js';
-import type { Identity, Refusal } from '../gate/verdict.js';
-import { hostOf } from '../gate/visit.js';
+import { whyNotWritable } from '../files/stored-file.js';
+import { authenticate, logIn } from '../gate/authenticate.js';
+import { hostOf } from '../gate/context.js';
+import type { Identity, Refusal } from '../gate/decision.js';
+import type { Reply } from '../http/reply.js';
 import { HtgateError } from '../problem.js';
-import type { Answer } from '../proxy/passage.js';
-import { withHeaders } from './answers.js';
 import { newHash } from './new-hash.js';
 import { NO_SUCH_PAGE, type PageOutcome, servedTo, type WordedRefusal } from './outcome.js';
 import type { PageCall } from './page-call.js';
@@ -15,6 +15,7 @@ import { chooseRealm } from './realm-choice.js';
 import { refreshStores } from './refresh.js';
 import { wordsFor } from './refusal-words.js';
 import { headersOf, pageLink } from './refusal.js';
+import { withHeaders } from './replies.js';
 import { returnAddress } from './return-address.js';
 import { renewSession } from './session-change.js';
 import { accountPage, type AccountView } from './views/account.js';
@@ -23,7 +24,7 @@ export interface AccountCall extends PageCall {
   readonly passwordChanges: PasswordChanges;
 }
 
-type Show = (status: number, state: Pick<AccountView, 'state' | 'error'>) => Answer;
+type Show = (status: number, state: Pick<AccountView, 'state' | 'error'>) => Reply;
 
 const MIN_LENGTH = 8;
 const NOT_NOW = 'The password cannot be changed just now. Try again in a moment.';
@@ -31,10 +32,10 @@ const UNDER_WAY = 'An earlier request is changing your password, so this one was
 
 /** `/.htgate/account`: who you are, and a form to change your password. */
 export async function account(call: AccountCall): Promise<PageOutcome> {
-  const { services, visit, form } = call;
-  const realm = chooseRealm(call, ({ realm }) => realm.account);
+  const { services, context, form } = call;
+  const realm = chooseRealm(call, ({ settings }) => settings.account);
   if (!realm) return NO_SUCH_PAGE;
-  const identity = await services.identifier.identify(visit, realm);
+  const identity = await authenticate(services, context, realm.name);
   if (identity.kind === 'refuse') return identity;
 
   const show = presenter(call, identity);
@@ -51,7 +52,10 @@ export async function account(call: AccountCall): Promise<PageOutcome> {
 }
 
 /** Reads no file, since any user can ask as often as they like. */
-async function demandEditable({ realm: { realm, store }, account: { name } }: Identity): Promise<void> {
+async function demandEditable({
+  realm: { settings: realm, store },
+  account: { name },
+}: Identity): Promise<void> {
   const path = store.fileOf(name);
   const problem =
     path === undefined
@@ -68,25 +72,25 @@ async function changePassword(
   { realm, account: { name } }: Identity,
   show: Show,
 ): Promise<PageOutcome> {
-  const { services, passwordChanges, visit, form } = call;
+  const { services, passwordChanges, context, form } = call;
   const [old, password] = [form.get('current') ?? '', form.get('password') ?? ''];
   const error = flawIn(old, password, form.get('again'));
   if (error) return show(400, { state: 'open', error });
-  const proven = await services.identifier.login(visit, realm, credentialsOf(name, old));
+  const proven = await logIn(services, context, realm, credentialsOf(name, old));
   if (proven.kind === 'refuse') return unproven(proven, show);
 
-  const editor = new RealmEditor(realm.realm.accounts, { makeHash: (bytes) => newHash(services, bytes) });
-  const result = await passwordChanges.run(realm.realm.name, name, async () => {
+  const editor = new RealmEditor(realm.settings.accounts, { makeHash: (bytes) => newHash(services, bytes) });
+  const result = await passwordChanges.run(realm.name, name, async () => {
     await editor.setPassword(name, { password }, { ifHash: proven.account.hash });
-    await refreshStores(services.runtime(), realm);
+    await refreshStores(services.snapshot(), realm);
   });
   if (result === 'under-way') return show(409, { state: 'open', error: UNDER_WAY });
   if (result === 'busy') return show(503, { state: 'open', error: NOT_NOW });
   services.log.info(
-    { client: visit.client.address, user: name, realm: realm.realm.name },
+    { client: context.client.address, user: name, realm: realm.name },
     'changed own password',
   );
-  const now = await realm.store.find(name, hostOf(visit));
+  const now = await realm.store.find(name, hostOf(context));
   const cookie = now.kind === 'found' ? await renewSession(call, realm, now.account) : {};
   return withHeaders(show(200, { state: 'changed' }), cookie);
 }
@@ -103,11 +107,11 @@ function unproven(refusal: Refusal, show: Show): WordedRefusal {
   const wrong = refusal.status === 401;
   const error = wrong ? 'The current password is wrong.' : wordsFor(refusal).message;
   const page = show(wrong ? 403 : refusal.status, { state: 'open', error });
-  return { kind: 'worded', refusal, answer: withHeaders(page, headersOf(refusal, undefined)) };
+  return { kind: 'worded', refusal, reply: withHeaders(page, headersOf(refusal, undefined)) };
 }
 
 /** The editor's messages name files, so they are for the log, unless they are about the new password. */
-function explainFailure({ services, form }: PageCall, error: HtgateError, show: Show): Answer {
+function explainFailure({ services, form }: PageCall, error: HtgateError, show: Show): Reply {
   const [problem] = error.problems;
   if (error.code === 'bad-input' && problem?.place === 'password')
     return show(400, { state: 'open', error: `The new password cannot be used: ${problem.message}` });
@@ -116,14 +120,14 @@ function explainFailure({ services, form }: PageCall, error: HtgateError, show: 
   return show(503, { state: 'open', error: NOT_NOW });
 }
 
-function presenter({ visit, query }: PageCall, { realm, account: { name, groups } }: Identity): Show {
+function presenter({ context, query }: PageCall, { realm, account: { name, groups } }: Identity): Show {
   const next = returnAddress(query.get('next'));
   const view = {
-    site: realm.realm.title,
+    site: realm.settings.title,
     name,
     groups,
     next,
-    logout: pageLink('logout', realm, visit, next),
+    logout: pageLink('logout', realm, context, next),
     minLength: MIN_LENGTH,
     staysIn: realm.sessions !== undefined,
   };

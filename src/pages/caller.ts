@@ -1,10 +1,10 @@
-import type { Visit } from '../gate/visit.js';
+import type { RequestContext } from '../gate/context.js';
 
 /** Java's HttpURLConnection asks for HTML by default, and logs in only when it is challenged. */
 const JAVA_DEFAULT = /\*; q=\.2/;
 
 /** What htgate's own answer to this request should be written in. */
-export function formatFor({ request, headers }: Visit): 'html' | 'json' | 'text' {
+export function formatFor({ request, headers }: RequestContext): 'html' | 'json' | 'text' {
   const accept = request.headers.accept?.toLowerCase() ?? '';
   const html = headers.upgrade === undefined && !JAVA_DEFAULT.test(accept) ? accept.indexOf('text/html') : -1;
   const json = accept.search(/[/+]json\b/);
@@ -13,15 +13,15 @@ export function formatFor({ request, headers }: Visit): 'html' | 'json' | 'text'
 }
 
 /** Whether a person will see the answer as a page. Browsers send Sec-Fetch headers only to https and localhost. */
-export function isNavigation(visit: Visit): boolean {
-  const { 'sec-fetch-mode': mode = 'navigate', 'x-requested-with': requester } = visit.request.headers;
+export function isNavigation(context: RequestContext): boolean {
+  const { 'sec-fetch-mode': mode = 'navigate', 'x-requested-with': requester } = context.request.headers;
   // `same-origin` is a navigation that a service worker has passed on.
   const navigates = mode === 'navigate' || mode === 'same-origin';
-  return navigates && requester !== 'XMLHttpRequest' && formatFor(visit) === 'html';
+  return navigates && requester !== 'XMLHttpRequest' && formatFor(context) === 'html';
 }
 
 /** Whether a page in a browser made this request: a script's call, an image, a WebSocket. */
-export function isFromPage({ request: { headers } }: Visit): boolean {
+export function isFromPage({ request: { headers } }: RequestContext): boolean {
   if (headers['sec-fetch-site'] !== undefined) return true;
   return (
     headers['user-agent']?.startsWith('Mozilla/') === true &&

@@ -1,7 +1,7 @@
 import { parseBasic } from '../auth/basic.js';
-import type { Visit } from '../gate/visit.js';
-import type { Answer } from '../proxy/passage.js';
-import { answerOf, SILENT_CHALLENGE, withHeaders } from './answers.js';
+import type { RequestContext } from '../gate/context.js';
+import type { Reply } from '../http/reply.js';
+import { replyOf, SILENT_CHALLENGE, withHeaders } from './replies.js';
 
 const STAND_IN = 'htgate-logged-out';
 
@@ -17,10 +17,10 @@ for (const address of document.currentScript.dataset.forget.split(' ')) {
 }`;
 
 /** The server's half. Chromium drops a login that is refused, and does not prompt unless Basic is offered. */
-export function answerForget({ headers }: Visit, challenge: string): Answer {
+export function forgetReply({ headers }: RequestContext, challenge: string): Reply {
   const credentials = parseBasic(headers.authorization);
   const replaced = typeof credentials !== 'string' && credentials.name === STAND_IN;
-  return withHeaders(answerOf(401, 'text/plain', ''), {
+  return withHeaders(replyOf(401, 'text/plain', ''), {
     'www-authenticate': replaced ? SILENT_CHALLENGE : challenge,
   });
 }

@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Visit } from '../gate/visit.js';
-import { expectsContinue, hasBody } from '../proxy/incoming.js';
-import type { Answer } from '../proxy/passage.js';
-import { withHeaders } from './answers.js';
-import { answerNotice } from './notice.js';
+import type { RequestContext } from '../gate/context.js';
+import { expectsContinue, hasBody } from '../http/incoming.js';
+import type { Reply } from '../http/reply.js';
+import { noticeReply } from './notice.js';
+import { withHeaders } from './replies.js';
 
 const FORM_LIMITS = { bytes: 16 * 1024, time: 10_000 };
 
@@ -50,7 +50,7 @@ export function readForm(
 }
 
 /** The rest of the body is still on its way, so the connection cannot be used again. */
-export async function answerUnreadForm(fault: FormFault, visit: Visit): Promise<Answer> {
-  const answer = await answerNotice({ ...FAULTS[fault], title: 'The form was not read' }, visit);
-  return withHeaders(answer, { connection: 'close' });
+export async function unreadFormReply(fault: FormFault, context: RequestContext): Promise<Reply> {
+  const reply = await noticeReply({ ...FAULTS[fault], title: 'The form was not read' }, context);
+  return withHeaders(reply, { connection: 'close' });
 }

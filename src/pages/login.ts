@@ -1,53 +1,50 @@
 import { credentialsOf } from '../auth/basic.js';
-import type { LiveRealm } from '../gate/runtime.js';
-import type { Identity, Refusal } from '../gate/verdict.js';
-import { redirectTo, SILENT_CHALLENGE, withHeaders } from './answers.js';
+import { authenticate, logIn } from '../gate/authenticate.js';
+import type { Identity, Refusal } from '../gate/decision.js';
+import type { LiveRealm } from '../gate/snapshot.js';
 import { NO_SUCH_PAGE, type PageOutcome, servedTo, type WordedRefusal } from './outcome.js';
 import type { PageCall } from './page-call.js';
 import { chooseRealm } from './realm-choice.js';
 import { wordsFor } from './refusal-words.js';
 import { hasLoginForm, headersOf } from './refusal.js';
+import { redirectTo, SILENT_CHALLENGE, withHeaders } from './replies.js';
 import { returnAddress } from './return-address.js';
 import { renewSession } from './session-change.js';
 import { loginPage } from './views/login.js';
 
 /** `/.htgate/login`: trades a typed password for a session cookie. */
 export async function login(call: PageCall): Promise<PageOutcome> {
-  const { services, visit, query, form } = call;
+  const { services, context, query, form } = call;
   const realm = chooseRealm(call, hasLoginForm);
   if (!realm) return NO_SUCH_PAGE;
   if (!form) {
     const current = await currentUser(call, realm);
     return servedTo(
       current,
-      loginPage(200, { site: realm.realm.title, name: '', user: current?.account.name }),
+      loginPage(200, { site: realm.settings.title, name: '', user: current?.account.name }),
     );
   }
 
   // Phone keyboards add a space after a word, and no user's name has one at either end.
   const name = form.get('username')?.trim() ?? '';
-  const identity = await services.identifier.login(
-    visit,
-    realm,
-    credentialsOf(name, form.get('password') ?? ''),
-  );
+  const identity = await logIn(services, context, realm, credentialsOf(name, form.get('password') ?? ''));
   if (identity.kind === 'refuse') return tryAgain(identity, realm, name);
 
   const cookie = await renewSession(call, realm, identity.account);
-  const who = { client: visit.client.address, user: identity.account.name, realm: realm.realm.name };
+  const who = { client: context.client.address, user: identity.account.name, realm: realm.name };
   services.log.info(who, 'logged in');
   return servedTo(identity, withHeaders(redirectTo(returnAddress(query.get('next'))), cookie));
 }
 
 /** By the cookie alone: showing the form should not spend a guess on a login that the browser remembers. */
-async function currentUser({ services, visit }: PageCall, realm: LiveRealm): Promise<Identity | undefined> {
-  const headers = { ...visit.headers, authorization: undefined };
-  const identity = await services.identifier.identify({ ...visit, headers }, realm);
+async function currentUser({ services, context }: PageCall, realm: LiveRealm): Promise<Identity | undefined> {
+  const headers = { ...context.headers, authorization: undefined };
+  const identity = await authenticate(services, { ...context, headers }, realm.name);
   return identity.kind === 'identity' ? identity : undefined;
 }
 
-function tryAgain(refusal: Refusal, { realm }: LiveRealm, name: string): WordedRefusal {
+function tryAgain(refusal: Refusal, { settings: realm }: LiveRealm, name: string): WordedRefusal {
   const error = refusal.status === 401 ? 'Wrong user name or password.' : wordsFor(refusal).message;
   const page = loginPage(refusal.status, { site: realm.title, name, error });
-  return { kind: 'worded', refusal, answer: withHeaders(page, headersOf(refusal, SILENT_CHALLENGE)) };
+  return { kind: 'worded', refusal, reply: withHeaders(page, headersOf(refusal, SILENT_CHALLENGE)) };
 }

@@ -1,51 +1,51 @@
-import type { LiveRealm } from '../gate/runtime.js';
-import type { Answer } from '../proxy/passage.js';
-import { answerOf, jsonAnswer, linkTo, withHeaders } from './answers.js';
+import type { LiveRealm } from '../gate/snapshot.js';
+import type { Reply } from '../http/reply.js';
 import { formatFor } from './caller.js';
-import { answerForget } from './forget.js';
-import { answerNotice } from './notice.js';
+import { forgetReply } from './forget.js';
+import { noticeReply } from './notice.js';
 import { NO_SUCH_PAGE, type PageOutcome } from './outcome.js';
 import type { PageCall } from './page-call.js';
 import { realmsInReach } from './realm-choice.js';
+import { jsonReply, linkTo, replyOf, withHeaders } from './replies.js';
 import { returnAddress } from './return-address.js';
 import { endSession } from './session-change.js';
 import { loggedOutPage, logoutPage } from './views/logout.js';
 
 /** `/.htgate/logout`: out of every realm, or the one in `?realm=`. A GET only asks, as any site can cause one. */
 export async function logout(call: PageCall): Promise<PageOutcome> {
-  const { visit, query, form } = call;
+  const { context, query, form } = call;
   const realms = realmsToLeave(call);
   const [first] = realms;
   if (!first) return NO_SUCH_PAGE;
-  const site = realms.length === 1 ? first.realm.title : undefined;
+  const site = realms.length === 1 ? first.settings.title : undefined;
   const next = returnAddress(query.get('next'));
-  if (!form) return formatFor(visit) === 'html' ? logoutPage({ site, next }) : askForPost(call);
+  if (!form) return formatFor(context) === 'html' ? logoutPage({ site, next }) : askForPost(call);
 
   // On the way to `forget` too: until then, another tab can get a new cookie with the remembered login.
   const removals = { 'set-cookie': await leave(call, realms) };
-  if (query.has('forget')) return withHeaders(answerForget(visit, first.challenge), removals);
-  const forget = realms.map(({ realm }) => linkTo('/.htgate/logout', { realm: realm.name, forget: 1 }));
+  if (query.has('forget')) return withHeaders(forgetReply(context, first.challenge), removals);
+  const forget = realms.map((realm) => linkTo('/.htgate/logout', { realm: realm.name, forget: 1 }));
   const answers = {
     html: () => loggedOutPage({ site, next, forget }),
-    json: () => jsonAnswer(200, { loggedOut: realms.map(({ realm }) => realm.name) }),
-    text: () => answerOf(200, 'text/plain', 'You are logged out.\n'),
+    json: () => jsonReply(200, { loggedOut: realms.map((realm) => realm.name) }),
+    text: () => replyOf(200, 'text/plain', 'You are logged out.\n'),
   };
-  return withHeaders(answers[formatFor(visit)](), removals);
+  return withHeaders(answers[formatFor(context)](), removals);
 }
 
 /** A session can be ended from anywhere, also from an address that could not have begun it. */
 function realmsToLeave(call: PageCall): LiveRealm[] {
-  const { visit, query } = call;
+  const { context, query } = call;
   const inReach = realmsInReach(call);
-  return [...visit.runtime.realms]
+  return [...context.snapshot.realms]
     .filter(([name]) => (query.get('realm') ?? name) === name)
     .map(([, realm]) => realm)
-    .filter((realm) => inReach.includes(realm) || realm.sessions?.read(visit.headers.cookie));
+    .filter((realm) => inReach.includes(realm) || realm.sessions?.read(context.headers.cookie));
 }
 
 /** Gives the Set-Cookie values that remove the cookies. */
 async function leave(call: PageCall, realms: readonly LiveRealm[]): Promise<string[]> {
-  const { client } = call.visit;
+  const { client } = call.context;
   for (const realm of realms) {
     const session = await endSession(call, realm);
     if (session)
@@ -58,9 +58,9 @@ async function leave(call: PageCall, realms: readonly LiveRealm[]): Promise<stri
 }
 
 /** A 200 would let a program believe that it had logged out. */
-async function askForPost({ visit }: PageCall): Promise<Answer> {
+async function askForPost({ context }: PageCall): Promise<Reply> {
   const message = 'To log out, send a POST with an Origin header that names this site.';
-  return withHeaders(await answerNotice({ status: 405, title: 'Still logged in', message }, visit), {
+  return withHeaders(await noticeReply({ status: 405, title: 'Still logged in', message }, context), {
     allow: 'POST',
   });
 }

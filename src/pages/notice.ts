@@ -1,26 +1,23 @@
 import { STATUS_CODES } from 'node:http';
-import type { Visit } from '../gate/visit.js';
-import type { Answer } from '../proxy/passage.js';
-import { answerOf, jsonAnswer } from './answers.js';
+import type { RequestContext } from '../gate/context.js';
+import type { Reply } from '../http/reply.js';
+import { printable } from '../problem.js';
 import { formatFor } from './caller.js';
+import { jsonReply, replyOf } from './replies.js';
 import type { NoticeView } from './views/notice.js';
 
 /** Why a request got nowhere, as a page, JSON or text. Templates are loaded for the first browser. */
-export async function answerNotice(notice: NoticeView, visit: Visit): Promise<Answer> {
+export async function noticeReply(notice: NoticeView, context: RequestContext): Promise<Reply> {
   const { status, message, user } = notice;
   const error = STATUS_CODES[status] ?? '';
-  switch (formatFor(visit)) {
+  switch (formatFor(context)) {
     case 'html':
       return (await import('./views/notice.js')).noticePage(notice);
     case 'json':
-      return jsonAnswer(status, { status, error, message, user });
+      return jsonReply(status, { status, error, message, user });
     case 'text': {
-      const who = user === undefined ? '' : `You are logged in as ${terminalSafe(user)}.\n`;
-      return answerOf(status, 'text/plain', `${status} ${error}\n${message}\n${who}`);
+      const who = user === undefined ? '' : `You are logged in as ${printable(user)}.\n`;
+      return replyOf(status, 'text/plain', `${status} ${error}\n${message}\n${who}`);
     }
   }
-}
-
-function terminalSafe(name: string): string {
-  return name.replace(/[\p{Cc}\p{Cf}]/gu, '\ufffd');
 }

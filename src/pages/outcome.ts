@@ -1,28 +1,27 @@
-import type { ServerResponse } from 'node:http';
-import type { Journal } from '../gate/journal.js';
-import type { Identity, Refusal, Verdict } from '../gate/verdict.js';
-import type { Visit } from '../gate/visit.js';
-import type { Answer } from '../proxy/passage.js';
+import type { RequestContext } from '../gate/context.js';
+import type { Decision, Identity, Refusal } from '../gate/decision.js';
+import type { RequestEvents } from '../gate/events.js';
+import type { Reply } from '../http/reply.js';
 
 /** A refusal that a page has put in its own words. The log still gets it as a refusal. */
 export interface WordedRefusal {
   readonly kind: 'worded';
   readonly refusal: Refusal;
-  readonly answer: Answer;
+  readonly reply: Reply;
 }
 
-/** An answer to a proven user, whom the log names. */
+/** A reply to a proven user, whom the log names. */
 interface Served {
   readonly kind: 'served';
   readonly identity: Identity;
-  readonly answer: Answer;
+  readonly reply: Reply;
 }
 
-export type PageOutcome = Answer | Served | Refusal | WordedRefusal;
+export type PageOutcome = Reply | Served | Refusal | WordedRefusal;
 
 /** Says whom an outcome is for. A refusal stays as it is, since its identity changes its words. */
 export function servedTo(identity: Identity | undefined, outcome: PageOutcome): PageOutcome {
-  return identity && outcome.kind === 'answer' ? { kind: 'served', identity, answer: outcome } : outcome;
+  return identity && outcome.kind === 'reply' ? { kind: 'served', identity, reply: outcome } : outcome;
 }
 
 export const NO_SUCH_PAGE: Refusal = { kind: 'refuse', status: 404, reason: 'no-such-page' };
@@ -30,30 +29,29 @@ export const FOREIGN_ORIGIN: Refusal = { kind: 'refuse', status: 403, reason: 'f
 
 export type Conclude = (
   page: string,
-  visit: Visit,
-  response: ServerResponse,
+  context: RequestContext,
   outcome: Promise<PageOutcome>,
-) => Promise<Answer>;
+) => Promise<Reply>;
 
-/** Turns what a page came to into an answer, and tells the journal. `refuse` words a bare refusal. */
+/** Turns what a page came to into a reply, and records the request. `refuse` words a bare refusal. */
 export function concludeWith(
-  journal: Journal,
-  refuse: (refusal: Refusal, visit: Visit) => Promise<Answer>,
+  events: RequestEvents,
+  refuse: (refusal: Refusal, context: RequestContext) => Promise<Reply>,
 ): Conclude {
-  return async (page, visit, response, pending) => {
-    let verdict: Verdict = { kind: 'own', page };
+  return async (page, context, pending) => {
+    let decision: Decision = { kind: 'own', page };
     try {
       const outcome = await pending;
-      if (outcome.kind === 'answer') return outcome;
+      if (outcome.kind === 'reply') return outcome;
       if (outcome.kind === 'served') {
-        verdict = { kind: 'own', page, identity: outcome.identity };
-        return outcome.answer;
+        decision = { kind: 'own', page, identity: outcome.identity };
+        return outcome.reply;
       }
-      verdict = outcome.kind === 'worded' ? outcome.refusal : outcome;
-      return outcome.kind === 'worded' ? outcome.answer : await refuse(outcome, visit);
+      decision = outcome.kind === 'worded' ? outcome.refusal : outcome;
+      return outcome.kind === 'worded' ? outcome.reply : await refuse(outcome, context);
     } finally {
       // Only now, so that a client who hangs up during the hash is still logged with its wrong password.
-      journal.follow(visit, response, () => verdict);
+      events.record(context, decision);
     }
   };
 }

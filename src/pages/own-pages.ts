@@ -1,22 +1,21 @@
-import type { ServerResponse } from 'node:http';
+import type { RequestContext } from '../gate/context.js';
 import type { Services } from '../gate/services.js';
-import type { Visit } from '../gate/visit.js';
-import type { Answer, Handled } from '../proxy/passage.js';
+import type { Reply } from '../http/reply.js';
 import { account, type AccountCall } from './account.js';
-import { withHeaders } from './answers.js';
 import { isFromOwnOrigin } from './forgery.js';
-import { answerUnreadForm, readForm } from './form.js';
+import { readForm, unreadFormReply } from './form.js';
 import { login } from './login.js';
 import { logout } from './logout.js';
-import { answerNotice } from './notice.js';
+import { noticeReply } from './notice.js';
 import { concludeWith, FOREIGN_ORIGIN, NO_SUCH_PAGE, type PageOutcome } from './outcome.js';
 import { queryOf } from './page-call.js';
 import { PasswordChanges } from './password-changes.js';
-import { answerRefusal } from './refusal.js';
+import { refusalReply } from './refusal.js';
+import { withHeaders } from './replies.js';
 import { whoami } from './whoami.js';
 
-/** Serves `/.htgate/PAGE`, and reports the request to the journal. */
-export type OwnPages = (page: string, visit: Visit, response: ServerResponse) => Promise<Answer | Handled>;
+/** Serves `/.htgate/PAGE`, and records the request. */
+export type OwnPages = (page: string, context: RequestContext) => Promise<Reply>;
 
 interface OwnPage {
   readonly methods: readonly string[];
@@ -34,25 +33,25 @@ const PAGES: ReadonlyMap<string, OwnPage> = new Map([
 export function createOwnPages(services: Services): OwnPages {
   const passwordChanges = new PasswordChanges();
 
-  async function serve(name: string, visit: Visit, response: ServerResponse): Promise<PageOutcome> {
+  async function serve(name: string, context: RequestContext): Promise<PageOutcome> {
     const page = PAGES.get(name);
-    const { method } = visit.facts;
+    const { method } = context.facts;
     if (!page) return NO_SUCH_PAGE;
-    if (!page.methods.includes(method)) return wrongMethod(page, visit);
-    const call = { services, passwordChanges, visit, query: queryOf(visit), form: undefined };
+    if (!page.methods.includes(method)) return wrongMethod(page, context);
+    const call = { services, passwordChanges, context, query: queryOf(context), form: undefined };
     if (method !== 'POST') return page.serve(call);
 
-    if (!isFromOwnOrigin(visit)) return FOREIGN_ORIGIN;
-    const form = await readForm(visit.request, response);
-    return typeof form === 'string' ? answerUnreadForm(form, visit) : page.serve({ ...call, form });
+    if (!isFromOwnOrigin(context)) return FOREIGN_ORIGIN;
+    const form = await readForm(context.request, context.response);
+    return typeof form === 'string' ? unreadFormReply(form, context) : page.serve({ ...call, form });
   }
 
-  const conclude = concludeWith(services.journal, answerRefusal);
-  return (page, visit, response) => conclude(page, visit, response, serve(page, visit, response));
+  const conclude = concludeWith(services.events, refusalReply);
+  return (page, context) => conclude(page, context, serve(page, context));
 }
 
-async function wrongMethod({ methods }: OwnPage, visit: Visit): Promise<Answer> {
+async function wrongMethod({ methods }: OwnPage, context: RequestContext): Promise<Reply> {
   const allow = methods.join(', ');
   const notice = { status: 405, title: 'Method not allowed', message: `This page takes ${allow}.` };
-  return withHeaders(await answerNotice(notice, visit), { allow });
+  return withHeaders(await noticeReply(notice, context), { allow });
 }

@@ -1,4 +1,4 @@
-import type { Refusal, RefusalReason } from '../gate/verdict.js';
+import type { Refusal, RefusalReason } from '../gate/decision.js';
 
 /** What htgate tells a person. Plain text. */
 export interface Words {

@@ -1,4 +1,4 @@
-import type { Visit } from '../gate/visit.js';
+import type { RequestContext } from '../gate/context.js';
 
 /** Browsers read `//x` and `/\x` as another host, and drop tabs and line breaks before they look. */
 const LOCAL = /^\/(?![/\\])[!-~]*$/;
@@ -11,10 +11,10 @@ export function returnAddress(wanted: string | null | undefined): string {
 }
 
 /** Where to come back to after a login. A form's post cannot be repeated, so that is the page it was on. */
-export function addressOf(visit: Visit): string {
-  const { routing, facts } = visit;
+export function addressOf(context: RequestContext): string {
+  const { routing, facts } = context;
   if (routing.kind === 'malformed') return '/';
-  if (facts.method !== 'GET' && facts.method !== 'HEAD') return referringAddress(visit);
+  if (facts.method !== 'GET' && facts.method !== 'HEAD') return referringAddress(context);
   const { path, query } = routing.target;
   const fitting = [path + query, path]
     .map(escapeBytes)
@@ -23,7 +23,7 @@ export function addressOf(visit: Visit): string {
 }
 
 /** The path of the page that sent the request, if that is on this host and port. */
-export function referringAddress({ request, routing }: Visit): string {
+export function referringAddress({ request, routing }: RequestContext): string {
   const { referer = '' } = request.headers;
   if (routing.kind === 'malformed' || referer.length > MAX_ENCODED / 3 || !URL.canParse(referer)) return '/';
   const { host, pathname, search } = new URL(referer);

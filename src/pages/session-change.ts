@@ -1,15 +1,16 @@
 import type { Account } from '../accounts/store.js';
 import type { Session } from '../auth/sessions.js';
-import type { LiveRealm } from '../gate/runtime.js';
-import type { Answer } from '../proxy/passage.js';
+import { issueCookie } from '../gate/authenticate.js';
+import type { LiveRealm } from '../gate/snapshot.js';
+import type { Reply } from '../http/reply.js';
 import type { PageCall } from './page-call.js';
 
 /** Ends the session that the request has in this realm, if any, so that a copy of its cookie is refused too. */
 export async function endSession(
-  { services, visit }: PageCall,
+  { services, context }: PageCall,
   realm: LiveRealm,
 ): Promise<Session | undefined> {
-  const session = realm.sessions?.read(visit.headers.cookie);
+  const session = realm.sessions?.read(context.headers.cookie);
   if (session) await services.endSession(session);
   return session;
 }
@@ -19,8 +20,8 @@ export async function renewSession(
   call: PageCall,
   realm: LiveRealm,
   account: Account,
-): Promise<Answer['headers']> {
-  if (!realm.sessions) return {};
+): Promise<Reply['headers']> {
   await endSession(call, realm);
-  return { 'set-cookie': realm.sessions.start(account, call.visit.client.protocol === 'https').setCookie };
+  const cookie = issueCookie(call.context, realm, account);
+  return cookie === undefined ? {} : { 'set-cookie': cookie };
 }

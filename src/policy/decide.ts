@@ -17,13 +17,11 @@ export interface Question {
   };
 }
 
-/** Each reading of an odd path can raise its own question. A request that needs more is refused. */
-export const MAX_QUESTIONS = 16;
-
 /** What the service said to a question; undefined if it has not been asked. */
 export type Answers = (question: Question) => boolean | undefined;
 
-export type Decision<R extends Rule = Rule> =
+/** What the rules say of a request so far: a result, or what they need to know next. */
+export type PolicyStep<R extends Rule = Rule> =
   | { readonly kind: 'allow'; readonly routing: Routed<R>; readonly reason: 'public' | 'preflight' | 'user' }
   /** Decide again with a user of this realm. */
   | { readonly kind: 'login'; readonly realm: string; readonly route: R }
@@ -39,15 +37,15 @@ export type Decision<R extends Rule = Rule> =
  * Allows a request only if every route that some reading of it picks allows it.
  * Call it without a user first, and pass one only after it has asked for a login to that user's realm.
  */
-export function decide<R extends Rule>(routing: Routing<R>, user?: User, answers?: Answers): Decision<R> {
+export function decide<R extends Rule>(routing: Routing<R>, user?: User, answers?: Answers): PolicyStep<R> {
   if (routing.kind === 'unrouted') return { kind: 'forbid', reason: 'no-route' };
   if (routing.kind !== 'routed') return routing;
 
-  let pending: Decision<R> | undefined;
+  let pending: PolicyStep<R> | undefined;
   let reason: 'public' | 'preflight' | 'user' = user ? 'user' : 'public';
   for (const match of routing.matches) {
     const { route } = match;
-    const truth = judge(match, routing.address, user, answers);
+    const truth = evaluateMatch(match, routing.address, user, answers);
     if (truth === 'yes') continue;
     if (truth === 'no') return { kind: 'forbid', reason: 'requirement', route };
     if (truth === 'doubt') return { kind: 'forbid', reason: 'no-address', route };
@@ -73,10 +71,15 @@ export function decide<R extends Rule>(routing: Routing<R>, user?: User, answers
 export function carriesIdentity({ matches, address }: Routed): boolean {
   const [plain] = matches;
   if (!plain || isWaived(plain)) return false;
-  return matches.length === 1 || judge(plain, address, undefined, undefined) === 'login';
+  return matches.length === 1 || evaluateMatch(plain, address, undefined, undefined) === 'login';
 }
 
-function judge(match: Match, address: string, user: User | undefined, answers: Answers | undefined): Truth {
+function evaluateMatch(
+  match: Match,
+  address: string,
+  user: User | undefined,
+  answers: Answers | undefined,
+): Truth {
   // A waived route did not ask for this login, which may be to another realm.
   const known = isWaived(match) ? undefined : user;
   const answerOf = known && answers && ((url: string) => answers(questionOf(url, match, known)));

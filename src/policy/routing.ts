@@ -2,7 +2,7 @@ import { hostName } from './host.js';
 import { type PathFault, type Reading, readPath } from './readings.js';
 import type { RequestFacts } from './request-facts.js';
 import type { Match, RouteTable, Rule, Subject } from './route-table.js';
-import { parseTarget, stripSegments, type Target, type TargetFault } from './target.js';
+import { parseTarget, type RequestTarget, stripSegments, type TargetFault } from './target.js';
 
 export type RequestFault =
   | PathFault
@@ -16,13 +16,13 @@ export type RequestFault =
 /** Where a request leads, whoever sent it. */
 export type Routing<R extends Rule = Rule> =
   | { readonly kind: 'malformed'; readonly reason: RequestFault }
-  | { readonly kind: 'own'; readonly target: Target; readonly page: string }
-  | { readonly kind: 'unrouted'; readonly target: Target; readonly subject: Subject }
+  | { readonly kind: 'own'; readonly target: RequestTarget; readonly page: string }
+  | { readonly kind: 'unrouted'; readonly target: RequestTarget; readonly subject: Subject }
   | Routed<R>;
 
 export interface Routed<R extends Rule = Rule> {
   readonly kind: 'routed';
-  readonly target: Target;
+  readonly target: RequestTarget;
   readonly address: string;
   /** The route of the plain reading: the one that forwards. */
   readonly route: R;
@@ -154,7 +154,7 @@ function isOwn({ folded }: Reading): boolean {
   return folded[0] === OWN_SEGMENT;
 }
 
-function ownPage(target: Target, [plain]: readonly Reading[]): Routing<never> {
+function ownPage(target: RequestTarget, [plain]: readonly Reading[]): Routing<never> {
   if (plain?.segments[0] !== OWN_SEGMENT) return malformed('reserved-path');
   return { kind: 'own', target, page: plain.segments.slice(1).join('/') };
 }

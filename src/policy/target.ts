@@ -1,6 +1,6 @@
 import { hostName } from './host.js';
 
-export interface Target {
+export interface RequestTarget {
   /** As the client wrote it, port included: from an absolute-form target, else from Host. */
   readonly authority: string;
   /** From `hostName`. */
@@ -17,7 +17,7 @@ const ABSOLUTE = /^https?:\/\/([^/?]+)/i;
 const UNSAFE = /[^!"$-~\x80-\xff]/;
 
 /** Splits a request target. An absolute-form one overrides the Host header (RFC 9112 §3.2.2). */
-export function parseTarget(text: string, hostHeader: string): Target | TargetFault {
+export function parseTarget(text: string, hostHeader: string): RequestTarget | TargetFault {
   if (UNSAFE.test(text)) return /[\x00-\x1f\x7f]/.test(text) ? 'control-character' : 'bad-target';
   let authority = hostHeader;
   let rest = text;

@@ -1,4 +1,4 @@
-import { valuesOf, withoutHeaders } from './header-names.js';
+import { valuesOf, withoutHeaders } from '../http/header-names.js';
 
 const DIRECTIVE = /(?:"[^"]*"?|[^,"])+/g;
 /** Headers that a CDN or nginx obeys in preference to Cache-Control. */

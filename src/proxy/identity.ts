@@ -1,5 +1,5 @@
+import { headerBytes } from '../http/header-names.js';
 import type { User } from '../policy/requirement.js';
-import { headerBytes } from './header-names.js';
 
 const PLAIN = /^[\w.@-]*$/;
 /** What a reader would trim or split at, and a `%` that could be taken for one of our escapes. */

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Recycler } from './wire.js';
+import type { Recycler } from './upstream/wire.js';
 
 /** Up to this size, a whole body goes out as text, in one piece with the head. */
 const SHORT_BODY = 4096;

@@ -1,5 +1,5 @@
 import type { Config, Route } from '../config/config.js';
-import { foldName, headerBytes, HOP_BY_HOP } from './header-names.js';
+import { foldHeaderName, headerBytes, HOP_BY_HOP } from '../http/header-names.js';
 
 /** A route's header rules, worked out once. Lists are flat: name, value, name, value. */
 export interface RouteHeaders {
@@ -30,15 +30,23 @@ const BELIEVED = [
   'proxy',
 ];
 
+const compiled = new WeakMap<Route, RouteHeaders>();
+
+export function routeHeadersOf(config: Config, route: Route): RouteHeaders {
+  let rules = compiled.get(route);
+  if (!rules) compiled.set(route, (rules = compileRouteHeaders(config, route)));
+  return rules;
+}
+
 export function compileRouteHeaders({ identityHeaders }: Config, route: Route): RouteHeaders {
   const request = [...route.requestHeaders];
-  const names = request.map(([name]) => foldName(name));
+  const names = request.map(([name]) => foldHeaderName(name));
   const credentials = route.upstream?.authorization;
   if (credentials !== undefined && !names.includes('authorization')) {
     request.push(['Authorization', credentials]);
     names.push('authorization');
   }
-  const identity = [identityHeaders.user, identityHeaders.groups].map(foldName);
+  const identity = [identityHeaders.user, identityHeaders.groups].map(foldHeaderName);
   const replaced = route.responseHeaders.map(([name]) => name.toLowerCase());
   return {
     reserved: new Set([...FRAMING, ...BELIEVED, ...identity, ...names]),

@@ -4,26 +4,6 @@ import type { Socket } from 'node:net';
 /** How long one side may stay silent after the other has finished sending. */
 const HALF_OPEN_TIME = 30_000;
 
-/**
- * Keeps back what a client sends before the 101, and puts it on the socket again once the handshake has been
- * answered. The socket has to be read meanwhile, or a client that leaves would not be noticed.
- */
-export function holdEarlyBytes(socket: Socket, head: Buffer, response: ServerResponse, limit: number): void {
-  const held = [head];
-  let size = head.length;
-  const leave = (): void => void socket.destroy();
-  const hold = (chunk: Buffer): void => {
-    held.push(chunk);
-    size += chunk.length;
-    if (size > limit) leave();
-  };
-  socket.on('data', hold).on('end', leave);
-  response.prependOnceListener('finish', () => {
-    socket.pause().off('data', hold).off('end', leave);
-    if (size > 0 && !socket.destroyed) socket.unshift(Buffer.concat(held));
-  });
-}
-
 /** Passes on the upstream's 101, then joins the two sockets until either is gone. */
 export function openTunnel(
   response: ServerResponse,

@@ -1,10 +1,10 @@
-import { type DestinationStream, destination, type Logger, pino } from 'pino';
+import { destination, type DestinationStream, type Logger, pino } from 'pino';
 import type { LogSettings } from '../config/config.js';
-import type { Entry } from '../gate/journal.js';
+import type { RequestEvent } from '../gate/events.js';
 
 export interface Log {
   readonly logger: Logger;
-  readonly access: (entry: Entry) => void;
+  readonly access: (entry: RequestEvent) => void;
   /** Writes out what is waiting. */
   readonly flush: () => void;
 }

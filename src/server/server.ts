@@ -1,16 +1,21 @@
+import type { Server as HttpServer } from 'node:http';
+import { Server as HttpsServer } from 'node:https';
 import type { DestinationStream } from 'pino';
 import type { Clock } from '../clock.js';
-import type { Config } from '../config/config.js';
+import type { Config, Route } from '../config/config.js';
+import { OpenRequests } from '../gate/recheck.js';
 import type { Services } from '../gate/services.js';
+import type { Snapshot } from '../gate/snapshot.js';
+import { listenOn } from '../http/listen.js';
+import { createHttpServer, type Listener, serve } from '../http/listener.js';
 import type { OwnPages } from '../pages/own-pages.js';
-import { createProxyListener, type ProxyListener } from '../proxy/listener.js';
-import { createCore } from './core.js';
-import { listenOn } from './listen.js';
-import { createProxyGate } from './proxy-gate.js';
-import { Reloader } from './reloader.js';
-import { Revoker } from './revoker.js';
-import { type Listener, sideListenersOf } from './side-listeners.js';
-import { summarize } from './summary.js';
+import { describeRequirement } from '../policy/describe.js';
+import { involvesLogin } from '../policy/requirement.js';
+import { createProxy, type Proxy } from '../proxy/fastify-adapter.js';
+import { createRequestHandler } from './handle-request.js';
+import { Reloader } from './reload.js';
+import { startServices } from './services.js';
+import { sideListenersOf } from './side-listeners.js';
 
 export interface ServerOptions {
   /** Takes the log lines, in place of standard output. */
@@ -36,18 +41,18 @@ const DEFAULT_GRACE = 8000;
 /** Opens the config's stores and runs its tests. Rejects with an `HtgateError` if either fails. */
 export async function createServer(config: Config, options: ServerOptions = {}): Promise<Server> {
   const since = Date.now();
-  const core = await createCore(config, options.clock ?? Date.now, options.logStream);
-  const { services } = core;
+  const services = await startServices(config, options.clock ?? Date.now, options.logStream);
   const { log } = services;
   const ownPages = loadOnFirstUse(services);
-  const revoker = new Revoker(services);
+  const openRequests = new OpenRequests(services);
   const listeners: Listener[] = [];
-  let proxy: ProxyListener | undefined;
+  let proxy: Proxy | undefined;
+  let proxyServer: HttpServer | undefined;
   let closing: Promise<void> | undefined;
 
   const reloader = new Reloader(config, since, services, async (next) => {
-    await core.apply(next);
-    proxy?.setTls(next.tls);
+    await services.apply(next);
+    if (proxyServer instanceof HttpsServer && next.tls) proxyServer.setSecureContext({ ...next.tls });
     proxy?.keepUpstreams(next.table.routes.flatMap((route) => route.upstream ?? []));
   });
 
@@ -55,11 +60,11 @@ export async function createServer(config: Config, options: ServerOptions = {}):
     const urls: ServerUrls = {};
     const announcements: string[] = [];
     if (config.listen) {
-      const gate = createProxyGate(services, ownPages, revoker.open);
-      const onError = (err: unknown): void => log.error({ err }, 'a request failed inside htgate');
-      proxy = await createProxyListener({ gate, tls: config.tls, onError });
-      listeners.push(proxy);
-      urls.proxy = await listenOn(proxy.server, config.listen, 'listen', config.tls !== undefined);
+      const onBug = (err: unknown): void => log.error({ err }, 'a request failed inside htgate');
+      proxyServer = createHttpServer(config.tls);
+      proxy = await createProxy(proxyServer, createRequestHandler(services, ownPages, openRequests), onBug);
+      listeners.push(serve(proxyServer, proxy.handle));
+      urls.proxy = await listenOn(proxyServer, config.listen, 'listen', config.tls !== undefined);
       announcements.push(`listening on ${urls.proxy}`);
     }
     for (const { name, key, listen, create } of sideListenersOf(config)) {
@@ -68,15 +73,16 @@ export async function createServer(config: Config, options: ServerOptions = {}):
       urls[name] = await listenOn(listener.server, listen, `${key}.listen`);
       announcements.push(`${key} listening on ${urls[name]}`);
     }
-    for (const line of [...announcements, ...summarize(services.runtime())]) log.info(line);
-    core.flushLog();
+    for (const line of [...announcements, ...summarize(services.snapshot())]) log.info(line);
+    services.flushLog();
     return urls;
   }
 
   async function shutDown(grace: number): Promise<void> {
     await Promise.all([reloader.close(), ...listeners.map((listener) => listener.close(grace))]);
-    revoker.close();
-    await core.close();
+    proxy?.keepUpstreams([]);
+    openRequests.close();
+    await services.close();
   }
 
   const close: Server['close'] = ({ grace = DEFAULT_GRACE } = {}) => (closing ??= shutDown(grace));
@@ -97,4 +103,20 @@ function loadOnFirstUse(services: Services): OwnPages {
     pages ??= import('../pages/own-pages.js').then(({ createOwnPages }) => createOwnPages(services));
     return (await pages)(...request);
   };
+}
+
+const MAX_ROUTES = 20;
+
+/** What is protected, a line for each route. */
+function summarize({ config }: Snapshot): string[] {
+  const { routes } = config.table;
+  const lines = routes.slice(0, MAX_ROUTES).map(describeRoute);
+  if (routes.length > MAX_ROUTES)
+    lines.push(`and ${routes.length - MAX_ROUTES} more routes; "htgate access" lists them`);
+  return lines;
+}
+
+function describeRoute({ label, requirement, realm, upstream }: Route): string {
+  const where = realm !== undefined && involvesLogin(requirement) ? ` in realm ${realm}` : '';
+  return `route ${label}: ${describeRequirement(requirement)}${where}${upstream ? ` -> ${upstream.id}` : ''}`;
 }

@@ -1,14 +1,8 @@
-import type { Server } from 'node:net';
-import type { Config, Listen } from '../config/config.js';
+import type { Config } from '../config/config.js';
 import type { Services } from '../gate/services.js';
+import type { Listen } from '../http/listen.js';
+import type { Listener } from '../http/listener.js';
 import type { OwnPages } from '../pages/own-pages.js';
-
-/** A server that is ready for `listen`. */
-export interface Listener {
-  readonly server: Server;
-  /** Stops accepting, waits up to `grace` milliseconds for open requests, then cuts them. */
-  close(grace: number): Promise<void>;
-}
 
 interface SideListener {
   readonly name: 'metrics' | 'forwardAuth' | 'console';
@@ -28,7 +22,7 @@ const SIDE_LISTENERS: readonly SideListener[] = [
   {
     name: 'console',
     key: 'console',
-    create: async (services) => (await import('../pages/console/listener.js')).createConsole(services),
+    create: async (services) => (await import('../console/listener.js')).createConsole(services),
   },
   // Last, so that /ready answers only once every other listener does.
   {

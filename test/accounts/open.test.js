@@ -3,8 +3,8 @@ import { devNull } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import t from 'tap';
-import { readGroupTable } from '#dist/accounts/group-table';
-import { readUserTable } from '#dist/accounts/user-table';
+import { readGroupTable } from '#dist/accounts/files/group-table';
+import { readUserTable } from '#dist/accounts/files/user-table';
 import { openStore, sourceOf } from '#rig/accounts';
 import { makeFolder } from '#rig/folder';
 

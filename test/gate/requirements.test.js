@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { json } from 'node:stream/consumers';
 import t from 'tap';
-import { Asker } from '#dist/gate/asker';
+import { Asker } from '#dist/gate/ask';
 import { basic, sendRaw } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { htpasswdOf, startGateway } from '#rig/gateway';

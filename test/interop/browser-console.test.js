@@ -1,7 +1,7 @@
 import t from 'tap';
 import { startChromium } from '#rig/chromium';
 import { ALICE, expectStatuses } from '#rig/expect';
-import { startConsole } from '../pages/site.js';
+import { startConsole } from '#rig/site';
 import { openTab, PLAIN_HTTP } from './browser-tab.js';
 
 t.setTimeout(600_000);

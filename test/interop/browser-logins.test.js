@@ -2,7 +2,7 @@ import t from 'tap';
 import { startChromium } from '#rig/chromium';
 import { ALICE, expectStatuses } from '#rig/expect';
 import { startUpstream } from '#rig/upstream';
-import { FILES, startSite } from '../pages/site.js';
+import { FILES, startSite } from '#rig/site';
 import { openTab, PLAIN_HTTP } from './browser-tab.js';
 
 t.setTimeout(600_000);

@@ -4,7 +4,7 @@ import t from 'tap';
 import { startChromium } from '#rig/chromium';
 import { basic } from '#rig/client';
 import { htpasswdOf } from '#rig/gateway';
-import { CONSOLE, FILES, FORM_REALM, MARKUP, startConsole } from '../pages/site.js';
+import { CONSOLE, FILES, FORM_REALM, MARKUP, startConsole } from '#rig/site';
 import { openTab } from './browser-tab.js';
 
 /** Name a folder in SCREENSHOTS to get a picture of every page, in each of these. */

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { Redis } from 'ioredis';
 import { pino } from 'pino';
 import t from 'tap';
-import { SharedState } from '#dist/server/shared-state';
+import { SharedState } from '#dist/auth/shared-state';
 import { freePort, startDaemon } from '#rig/daemon';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { makeFolder } from '#rig/folder';

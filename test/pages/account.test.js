@@ -2,12 +2,12 @@ import fs from 'node:fs/promises';
 import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
 import t from 'tap';
-import { lockFile } from '#dist/accounts/edit/file-lock';
+import { lockFile } from '#dist/files/lock';
 import { HashPool } from '#dist/auth/hash-pool';
 import { BOB, expectStatuses } from '#rig/expect';
 import { htpasswdOf } from '#rig/gateway';
 import { until } from '#rig/until';
-import { cookiesOf, FILES, FORM_REALM, navigation, startConsole, startSite, wordsOf } from './site.js';
+import { cookiesOf, FILES, FORM_REALM, navigation, startConsole, startSite, wordsOf } from '#rig/site';
 
 const PAGE = '/.htgate/account';
 const FRESH = 'a nëw: password';

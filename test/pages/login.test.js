@@ -2,7 +2,7 @@ import t from 'tap';
 import { send } from '#rig/client';
 import { ALICE, expectStatuses } from '#rig/expect';
 import { htpasswdOf } from '#rig/gateway';
-import { cookiesOf, FILES, MARKUP, navigation, postForm, startSite, wordsOf } from './site.js';
+import { cookiesOf, FILES, MARKUP, navigation, postForm, startSite, wordsOf } from '#rig/site';
 
 const RIGHT = { username: 'alice', password: 'alice-pw' };
 

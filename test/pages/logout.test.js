@@ -1,6 +1,6 @@
 import t from 'tap';
 import { ALICE, expectStatuses } from '#rig/expect';
-import { cookiesOf, FORM_REALM, navigation, startSite, wordsOf } from './site.js';
+import { cookiesOf, FORM_REALM, navigation, startSite, wordsOf } from '#rig/site';
 
 t.test(
   'a GET only asks; a POST ends this session, copies of its cookie included, and no other',

@@ -3,7 +3,7 @@ import { readForm } from '#dist/pages/form';
 import { send, sendRaw } from '#rig/client';
 import { ALICE, expectStatuses } from '#rig/expect';
 import { startUpstream } from '#rig/upstream';
-import { startConsole, startSite } from './site.js';
+import { startConsole, startSite } from '#rig/site';
 
 const FORM = 'application/x-www-form-urlencoded';
 

@@ -1,6 +1,6 @@
 import t from 'tap';
 import { ALICE } from '#rig/expect';
-import { cookiesOf, FORM_REALM, navigation, startSite } from './site.js';
+import { cookiesOf, FORM_REALM, navigation, startSite } from '#rig/site';
 
 const site = await startSite(t, {
   config: {

@@ -1,7 +1,7 @@
 import t from 'tap';
 import { ALICE, BOB } from '#rig/expect';
 import { htpasswdOf } from '#rig/gateway';
-import { FILES, MARKUP, navigation, ROUTES, startSite, wordsOf } from './site.js';
+import { FILES, MARKUP, navigation, ROUTES, startSite, wordsOf } from '#rig/site';
 
 const start = (t, config, options) =>
   startSite(t, { config: { realms: { staff: FILES }, ...config }, ...options });

@@ -4,10 +4,10 @@ import { startListener } from '#rig/listener';
 const CDN = ['CDN-Cache-Control', 'Cloudflare-CDN-Cache-Control', 'Surrogate-Control', 'X-Accel-Expires'];
 
 /** The headers that a client gets when the app sends these Cache-Control lines, and every header for CDNs. */
-async function startProbe(t, passageKeys, route) {
+async function startProbe(t, keys, route) {
   const { send } = await startListener(t, {
     route,
-    gate: (passage) => ({ ...passage, ...passageKeys }),
+    gate: (allowed) => ({ ...allowed, ...keys }),
     app: (request, response) => {
       const lines = JSON.parse(request.headers['x-lines']).flatMap((line) => ['Cache-Control', line]);
       response.writeHead(200, [...lines, ...CDN.flatMap((name) => [name, '60']), 'Set-Cookie', 'a=1']).end();
@@ -41,7 +41,7 @@ t.test('not even if response_headers say so', async (t) => {
 });
 
 t.test('a response admitted by cookie is private unless the app says that it may be shared', async (t) => {
-  const probe = await startProbe(t, { byCookie: true });
+  const probe = await startProbe(t, { identity: { proof: 'session' } });
   for (const line of ['max-age=60', 'no-cache="a, public, b"']) {
     const headers = await probe(line);
     t.equal(headers['cache-control'], `private, ${line}`);

@@ -167,7 +167,7 @@ t.test('a client reset at any point leaks no socket, and each response closes on
     wire.write(wire.text.includes('websocket') ? upgrade : `${CHUNKED}1\r\na\r\n`);
   });
   let calls = 0;
-  const gate = (passage) => (calls++ % 2 === 0 ? passage : turn(passage));
+  const gate = (allowed) => (calls++ % 2 === 0 ? allowed : turn(allowed));
   const { url, listener, closes, errors } = await startListener(t, { upstream: upstream.url, gate });
   for (const text of [
     `${requestHead('PUT /', 'Transfer-Encoding: chunked', 'Expect: 100-continue')}2\r\nab\r\n0\r\n\r\n`,

@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { connect as connectTls } from 'node:tls';
 import t from 'tap';
 import { sendRaw } from '#rig/client';
-import { answerOf, startListener } from '#rig/listener';
+import { replyOf, startListener } from '#rig/listener';
 import { selfSigned } from '#rig/self-signed';
 import { until } from '#rig/until';
 import { dial, head, noConnectionsTo, requestHead, startWireUpstream, utf8 } from '#rig/wire';
@@ -20,7 +20,7 @@ function startStreamer(t) {
 }
 
 t.test('an answer of the gate is sent as it is, now or later', async (t) => {
-  const answer = answerOf(401, 'é', { 'X-Realm': utf8('张'), 'Set-Cookie': ['a=1', 'b=2'] });
+  const answer = replyOf(401, 'é', { 'X-Realm': utf8('张'), 'Set-Cookie': ['a=1', 'b=2'] });
   for (const gate of [() => answer, async () => answer]) {
     const { send, upstream } = await startListener(t, { gate });
     const headers = { 'x-realm': utf8('张'), 'set-cookie': ['a=1', 'b=2'], 'content-length': '2' };
@@ -45,9 +45,8 @@ t.test('a gate that fails gives 500 and forwards nothing', async (t) => {
 });
 
 t.test('a request that the gate hands on keeps its target and body', async (t) => {
-  const gate = (passage, request, response) => {
+  const gate = (allowed, request, response) => {
     buffer(request).then((body) => response.end(`${request.url} ${body}`));
-    return { kind: 'handled' };
   };
   const { send, upstream } = await startListener(t, { gate });
   t.equal((await send('/own?a', { method: 'POST', body: 'b=1' })).text, '/own?a b=1');
@@ -55,7 +54,7 @@ t.test('a request that the gate hands on keeps its target and body', async (t) =
 });
 
 t.test('the gate sees CONNECT and odd targets, and even its leave does not forward CONNECT', async (t) => {
-  const gate = (passage, request, response, target) => (target === 'a:1' ? passage : answerOf(400, target));
+  const gate = (allowed, request, response, target) => (target === 'a:1' ? allowed : replyOf(400, target));
   const { url, upstream } = await startListener(t, { gate });
   for (const line of ['CONNECT app.example:443', 'OPTIONS *', 'GET /%zz/../a']) {
     t.equal((await sendRaw(url, requestHead(line))).split('\r\n\r\n')[1], line.split(' ')[1]);
@@ -65,8 +64,8 @@ t.test('the gate sees CONNECT and odd targets, and even its leave does not forwa
 });
 
 t.test('a client that leaves while the gate is at work is not forwarded', async (t) => {
-  const gate = (passage, request, response, target) =>
-    target === '/last' ? passage : once(response, 'close').then(() => passage);
+  const gate = (allowed, request, response, target) =>
+    target === '/last' ? allowed : once(response, 'close').then(() => allowed);
   const { url, send, upstream, closes } = await startListener(t, { gate });
   for (const text of [requestHead('DELETE /', KEEP).repeat(3), HANDSHAKE]) {
     for (const how of ['end', 'resetAndDestroy']) {
@@ -91,7 +90,7 @@ t.test('a client that leaves while the gate is at work is not forwarded', async 
 t.test('destroying the response ends a stream or tunnel on both sides', async (t) => {
   const upstream = await startStreamer(t);
   let held;
-  const gate = (passage, request, response) => (held = response) && passage;
+  const gate = (allowed, request, response) => (held = response) && allowed;
   const { url, closes } = await startListener(t, { upstream: upstream.url, gate });
   for (const text of [requestHead('GET /'), HANDSHAKE]) {
     const client = dial(t, url, text);
@@ -124,7 +123,7 @@ t.test('closing lets requests in flight finish, and does not wait for idle conne
 
 t.test('closing does not cut a response that a slow client has yet to read', async (t) => {
   const body = 'x'.repeat(20_000_000);
-  const { open, listener } = await startListener(t, { gate: () => answerOf(200, body) });
+  const { open, listener } = await startListener(t, { gate: () => replyOf(200, body) });
   const response = await open('/', { headers: { connection: 'keep-alive' } });
   const closing = listener.close(600_000);
   t.equal((await buffer(response)).length, body.length);
@@ -140,16 +139,14 @@ t.test('closing cuts streams and tunnels when the grace is over', async (t) => {
   await noConnectionsTo(upstream.server);
 });
 
-t.test('a new certificate holds for new connections, but TLS cannot be turned off', async (t) => {
-  const { url, listener } = await startListener(t, { tls: selfSigned('old.example') });
-  const next = selfSigned('new.example');
-  listener.setTls(next);
-  t.throws(() => listener.setTls(undefined), { code: 'bad-config' });
+t.test('a TLS listener serves only TLS, and closes in the middle of a handshake', async (t) => {
+  const tls = selfSigned('new.example');
+  const { url, listener } = await startListener(t, { tls });
   t.equal(await dial(t, url, requestHead('GET /')).closed, '', 'plain HTTP gets nothing');
   const socket = connectTls({
     port: new URL(url).port,
     host: '127.0.0.1',
-    ca: next.cert,
+    ca: tls.cert,
     servername: 'new.example',
   });
   socket.write(requestHead('GET /'));

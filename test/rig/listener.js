@@ -2,24 +2,26 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { loadConfig } from '#dist/config/load';
 import { parseTarget } from '#dist/policy/target';
-import { createProxyListener } from '#dist/proxy/listener';
+import { LIMITS } from '#dist/http/limits';
+import { createHttpServer, serve } from '#dist/http/listener';
+import { FAULT_STATUS } from '#dist/http/reply';
+import { createProxy } from '#dist/proxy/fastify-adapter';
 import { open, send } from './client.js';
 import { makeFolder } from './folder.js';
 import { startUpstream } from './upstream.js';
 
-const STATUSES = { 'upstream-failed': 502, 'upstream-timeout': 504, 'body-too-large': 413 };
-
-export function answerOf(status, body = '', headers = {}) {
-  return { kind: 'answer', status, headers, body };
+export function replyOf(status, body = '', headers = {}) {
+  return { kind: 'reply', status, headers, body };
 }
 
 /**
- * The proxy listener alone, behind a gate of the test's own. `gate` gets a passage to the config's one route,
- * and returns an outcome. `closes` has an entry for each request that the gate saw: the status at each `close`.
+ * The proxy listener alone, behind a gate of the test's own. `gate` gets the request as allowed on the config's one
+ * route, and returns that (with any `setCookie`), a reply, or nothing if it has answered itself. `closes` has an
+ * entry for each request that the gate saw: the status at each `close`.
  */
 export async function startListener(
   t,
-  { app, upstream: url, route, gate = (passage) => passage, tls, limits } = {},
+  { app, upstream: url, route, gate = (allowed) => allowed, tls, limits } = {},
 ) {
   const upstream = await startUpstream(t, app);
   const keys = {
@@ -31,27 +33,33 @@ export async function startListener(
   const config = await loadConfig({ file, env: {} });
   const [closes, faults, errors] = [[], [], []];
 
-  function showToGate(request, response, target) {
+  function showToGate(request, response, forward) {
+    const target = request.url;
     const statuses = [];
     closes.push(statuses);
     response.on('close', () => statuses.push(response.statusCode));
-    const passage = {
-      kind: 'passage',
+    const allowed = {
+      kind: 'allow',
       config,
       route: config.table.routes[0],
       target: parseTarget(target, request.headers.host ?? ''),
       client: { address: '127.0.0.1', peer: '127.0.0.1', trusted: false, protocol: tls ? 'https' : 'http' },
-      byCookie: false,
-      fail: async (fault, cause) => {
-        faults.push({ fault, cause });
-        return answerOf(STATUSES[fault], fault);
-      },
     };
-    return gate(passage, request, response, target);
+    const fail = async (fault, cause) => {
+      faults.push({ fault, cause });
+      return replyOf(FAULT_STATUS[fault], fault);
+    };
+    const carryOut = (outcome) =>
+      outcome?.kind === 'allow' ? forward(outcome, { fail, newCookie: () => outcome.setCookie }) : outcome;
+    const outcome = gate(allowed, request, response, target);
+    return outcome instanceof Promise ? outcome.then(carryOut) : carryOut(outcome);
   }
 
-  const onError = (error) => errors.push(error);
-  const listener = await createProxyListener({ gate: showToGate, tls, limits, onError });
+  const allLimits = { ...LIMITS, ...limits };
+  const server = createHttpServer(tls, allLimits);
+  const proxy = await createProxy(server, showToGate, (error) => errors.push(error));
+  const { close } = serve(server, proxy.handle, allLimits);
+  const listener = { ...proxy, server, close: (grace) => close(grace).then(() => proxy.keepUpstreams([])) };
   t.teardown(() => listener.close(0));
   await once(listener.server.listen(0, '127.0.0.1'), 'listening');
   const own = `${tls ? 'https' : 'http'}://127.0.0.1:${listener.server.address().port}`;

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { RealmEditor } from '#dist/accounts/edit/realm-editor';
-import { surroundingsOf } from '#dist/accounts/edit/surroundings';
+import { surroundingsOf } from '#dist/config/surroundings';
 import { parseConfig } from '#dist/config/parse';
 import { makeFolder } from './folder.js';
 

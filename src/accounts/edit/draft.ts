@@ -1,23 +1,23 @@
 import type { Stats } from 'node:fs';
+import { readStored, realPathOf, whyNotWritable } from '../../files/stored-file.js';
 import type { Problem } from '../../problem.js';
-import { readStored, realPathOf, whyNotWritable } from './stored-file.js';
 import { TextFile } from './text-file.js';
 
 /** A file of an edit. Several paths may lead to it. */
-export interface Target {
+export interface EditedFile {
   readonly realPath: string;
   readonly paths: string[];
   readonly readOnly: Problem | undefined;
 }
 
 export interface Step {
-  readonly target: Target;
+  readonly target: EditedFile;
   readonly before: TextFile;
   readonly after: TextFile;
 }
 
 interface Slot {
-  readonly target: Target;
+  readonly target: EditedFile;
   readonly stats: Stats | undefined;
   content: TextFile;
 }
@@ -28,7 +28,7 @@ export class Draft {
   readonly warnings: Problem[] = [];
   readonly #slots = new Map<string, Slot>();
 
-  static async read(targets: readonly Target[]): Promise<Draft> {
+  static async read(targets: readonly EditedFile[]): Promise<Draft> {
     const draft = new Draft();
     for (const target of targets) {
       const [path = target.realPath] = target.paths;
@@ -72,8 +72,8 @@ export class Draft {
 }
 
 /** In one order for every process, so that two edits never wait for each other's locks. */
-export async function targetsOf(paths: readonly string[]): Promise<Target[]> {
-  const targets = new Map<string, Target>();
+export async function targetsOf(paths: readonly string[]): Promise<EditedFile[]> {
+  const targets = new Map<string, EditedFile>();
   for (const path of paths) {
     const realPath = await realPathOf(path);
     const target = targets.get(realPath) ?? { realPath, paths: [], readOnly: await whyNotWritable(path) };

@@ -1,12 +1,12 @@
 import type { Stats } from 'node:fs';
 import { rm } from 'node:fs/promises';
+import { type FileLock, lockFile } from '../../files/lock.js';
+import { replaceFile } from '../../files/replace.js';
+import { sameVersion, statOf } from '../../files/stored-file.js';
+import { writeFailure } from '../../files/write-failure.js';
+import { writeInPlace } from '../../files/write-in-place.js';
 import { HtgateError, type Problem } from '../../problem.js';
-import { Draft, targetsOf, type Step, type Target } from './draft.js';
-import { lockFile, type FileLock } from './file-lock.js';
-import { replaceFile } from './replace-file.js';
-import { sameVersion, statOf } from './stored-file.js';
-import { writeFailure } from './write-failure.js';
-import { writeInPlace } from './write-in-place.js';
+import { Draft, type EditedFile, type Step, targetsOf } from './draft.js';
 
 export interface EditResult {
   /** The files that were written. Empty if all was as asked already. */
@@ -49,7 +49,7 @@ export async function editFiles(paths: readonly string[], plan: (draft: Draft) =
 
 class Commit {
   /** What this edit has left on the disk so far. */
-  readonly #written = new Map<Target, Stats | undefined>();
+  readonly #written = new Map<EditedFile, Stats | undefined>();
 
   constructor(
     readonly draft: Draft,

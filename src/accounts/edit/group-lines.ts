@@ -1,4 +1,4 @@
-import { continues, parseGroupLine, writeMember, type Member } from '../group-line.js';
+import { continues, type Member, parseGroupLine, writeMember } from '../files/group-line.js';
 import { sameGroup } from './names.js';
 import type { Line, LineChange, TextFile } from './text-file.js';
 

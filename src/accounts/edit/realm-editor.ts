@@ -1,15 +1,15 @@
-import { makeHash, type MakeableFormat } from '../../hashes/make.js';
+import { whyNotWritable } from '../../files/stored-file.js';
+import { type MakeableFormat, makeHash } from '../../hashes/make.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import type { AccountSource } from '../store.js';
-import { editFiles, readFiles, type EditResult } from './edit-files.js';
+import { editFiles, type EditResult, readFiles } from './edit-files.js';
 import * as groups from './group-edits.js';
 import { checkHash, checkNewPassword, type HashMaker, type Secret } from './passwords.js';
 import { pathsOf, type RealmDraft, type Surroundings } from './realm-draft.js';
-import { whyNotWritable } from './stored-file.js';
 import * as users from './user-edits.js';
 import { demandEntry } from './user-entries.js';
 import type { ReadySecret } from './user-fields.js';
-import { removeUser, renameUser, type RenameOptions } from './user-moves.js';
+import { removeUser, type RenameOptions, renameUser } from './user-moves.js';
 
 export interface EditorOptions extends Partial<Surroundings> {
   /** Default: bcrypt at cost 10, on this thread. */

@@ -1,13 +1,13 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { whyNotWritable } from '../../files/stored-file.js';
 import { coversPassword, cutsPassword, inspectHash } from '../../hashes/inspect.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import type { AccountSource } from '../store.js';
-import { editFiles, readFiles } from './edit-files.js';
 import type { Draft } from './draft.js';
+import { editFiles, readFiles } from './edit-files.js';
 import { checkHash, type HashMaker } from './passwords.js';
-import { whyNotWritable } from './stored-file.js';
-import { entriesIn, lineOptions, rewriteEntries, type EntryLine } from './user-entries.js';
+import { entriesIn, type EntryLine, lineOptions, rewriteEntries } from './user-entries.js';
 import { withSecret } from './user-fields.js';
 
 export interface RehashRequest {

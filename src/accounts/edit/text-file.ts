@@ -1,5 +1,5 @@
+import { type DecodedText, decodeText, encodeText, type Encoding } from '../../files/text.js';
 import { HtgateError } from '../../problem.js';
-import { decodeText, encodeText, type DecodedText, type Encoding } from '../text.js';
 
 /** A line, and where its bytes start, where they end, and where the next line starts. */
 export interface Line {

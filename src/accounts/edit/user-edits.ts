@@ -1,21 +1,21 @@
 import { HtgateError, type Problem } from '../../problem.js';
+import { parseUserLine } from '../files/user-line.js';
 import { quoted } from '../names.js';
-import { parseUserLine } from '../user-line.js';
 import { groupFileFor, listedGroups, nowhereForGroups, warnIfNew } from './group-edits.js';
 import { withMembers } from './group-lines.js';
 import { mentionsOfUser } from './mentions.js';
 import { checkGroupName, checkUserName, sameGroup } from './names.js';
-import { outsideOf, refusal, type RealmDraft } from './realm-draft.js';
+import { outsideOf, type RealmDraft, refusal } from './realm-draft.js';
 import { warnOfTests } from './rule-warnings.js';
-import { demandEntry, entriesOf, lineOptions, rewriteEntries, type EntryLine } from './user-entries.js';
+import { demandEntry, entriesOf, type EntryLine, lineOptions, rewriteEntries } from './user-entries.js';
 import {
   isLocked,
   newLine,
+  type ReadySecret,
   secretField,
   splitAtSecret,
   withRoles,
   withSecret,
-  type ReadySecret,
 } from './user-fields.js';
 
 /** Groups are written first: a user seen without them could pass a `not` rule. */

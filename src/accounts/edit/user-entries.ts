@@ -1,7 +1,7 @@
+import { parseUserLine, type UserEntry, type UserLineOptions } from '../files/user-line.js';
 import { quoted } from '../names.js';
 import type { AccountSource, UserFileFormat } from '../store.js';
-import { parseUserLine, type UserEntry, type UserLineOptions } from '../user-line.js';
-import { outsideOf, refusal, type RealmDraft } from './realm-draft.js';
+import { outsideOf, type RealmDraft, refusal } from './realm-draft.js';
 import type { Line, TextFile } from './text-file.js';
 
 /** A line that the server reads as a user's entry. */

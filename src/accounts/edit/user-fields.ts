@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { plainHash } from '../../hashes/plain.js';
-import { parseUserLine, type UserEntry, type UserLineOptions } from '../user-line.js';
+import { parseUserLine, type UserEntry, type UserLineOptions } from '../files/user-line.js';
 import { refusal } from './realm-draft.js';
 import type { EntryLine } from './user-entries.js';
 

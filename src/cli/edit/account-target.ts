@@ -1,13 +1,13 @@
 import { resolve } from 'node:path';
-import { Option, type Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { sourceOf, type Surroundings } from '../../accounts/edit/realm-draft.js';
-import { surroundingsOf } from '../../accounts/edit/surroundings.js';
 import { quoted } from '../../accounts/names.js';
 import type { AccountSource, UserFileFormat } from '../../accounts/store.js';
+import { surroundingsOf } from '../../config/surroundings.js';
 import { HtgateError } from '../../problem.js';
 import { configOption } from '../help.js';
 
-export interface TargetFlags {
+export interface ChosenRealm {
   readonly config?: string;
   readonly realm?: string;
   readonly file?: string;
@@ -41,7 +41,7 @@ export function addTargetOptions(command: Command, kind: 'user' | 'group'): Comm
     .option('--group-file <file>', 'with --file: the group file that goes with it');
 }
 
-export async function openTarget(flags: TargetFlags, kind: 'user' | 'group'): Promise<Target> {
+export async function openTarget(flags: ChosenRealm, kind: 'user' | 'group'): Promise<Target> {
   const { file, fileFormat: format = 'htpasswd', title, groupFile } = flags;
   if (file === undefined) {
     if ((flags.fileFormat ?? title ?? groupFile) === undefined) return openRealm(flags);
@@ -61,7 +61,7 @@ export async function openTarget(flags: TargetFlags, kind: 'user' | 'group'): Pr
   };
 }
 
-async function openRealm(flags: TargetFlags): Promise<Target> {
+async function openRealm(flags: ChosenRealm): Promise<Target> {
   const { loadConfig } = await import('../../config/load.js');
   const config = await loadConfig({ file: flags.config }).catch((error: unknown) => {
     if (!(error instanceof HtgateError)) throw error;

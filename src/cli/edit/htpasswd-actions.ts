@@ -1,14 +1,14 @@
-import { editFiles, readFiles, type EditResult } from '../../accounts/edit/edit-files.js';
+import { editFiles, type EditResult, readFiles } from '../../accounts/edit/edit-files.js';
 import { checkUserName } from '../../accounts/edit/names.js';
-import { statOf, whyNotWritable } from '../../accounts/edit/stored-file.js';
 import { TextFile } from '../../accounts/edit/text-file.js';
 import { entriesIn, type EntryLine } from '../../accounts/edit/user-entries.js';
 import { withSecret } from '../../accounts/edit/user-fields.js';
 import { quoted } from '../../accounts/names.js';
+import { statOf, whyNotWritable } from '../../files/stored-file.js';
 import { verifyHash } from '../../hashes/verify.js';
 import { formatProblem } from '../../problem.js';
 import { accessHint } from './edit-report.js';
-import { EXIT, HtpasswdExit, MAX_BYTES, type HtpasswdArguments } from './htpasswd-arguments.js';
+import { EXIT, type HtpasswdArguments, HtpasswdExit, MAX_BYTES } from './htpasswd-arguments.js';
 import { hashField, readPassword } from './htpasswd-password.js';
 
 const LINE_OPTIONS = { format: 'htpasswd', title: '', allowPlaintext: false } as const;

@@ -1,6 +1,6 @@
 import { Option } from 'commander';
 import { generatePassword } from '../../accounts/edit/passwords.js';
-import { decodeText } from '../../accounts/text.js';
+import { decodeText } from '../../files/text.js';
 import { errorCode, HtgateError } from '../../problem.js';
 import { askHidden, isInteractive } from './prompts.js';
 

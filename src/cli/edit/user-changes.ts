@@ -6,12 +6,12 @@ import { quoted } from '../../accounts/names.js';
 import { makeHash } from '../../hashes/make.js';
 import { HtgateError } from '../../problem.js';
 import { printJson } from '../report.js';
-import { openTarget, type TargetFlags } from './account-target.js';
+import { type ChosenRealm, openTarget } from './account-target.js';
 import { reportEdit } from './edit-report.js';
-import { warnIfWeak, type HashFlags } from './hash-options.js';
-import { PasswordInput, type PasswordFlags } from './password-input.js';
+import { type HashFlags, warnIfWeak } from './hash-options.js';
+import { type PasswordFlags, PasswordInput } from './password-input.js';
 
-interface Flags extends TargetFlags, PasswordFlags, Partial<HashFlags> {
+interface Flags extends ChosenRealm, PasswordFlags, Partial<HashFlags> {
   readonly group?: readonly string[];
   readonly generateName?: boolean;
   readonly requireOld?: boolean;

@@ -1,15 +1,15 @@
-import { readAccounts, summarise, verifyLogin, type UserSummary } from '../../accounts/edit/read-accounts.js';
+import { readAccounts, summarise, type UserSummary, verifyLogin } from '../../accounts/edit/read-accounts.js';
 import { unknownUser } from '../../accounts/edit/user-entries.js';
 import { quoted } from '../../accounts/names.js';
 import type { AccountSource } from '../../accounts/store.js';
 import { hostName } from '../../policy/host.js';
 import { HtgateError } from '../../problem.js';
 import { printJson } from '../report.js';
-import { openTarget, type TargetFlags } from './account-target.js';
 import { printRows, readAndWarn } from './account-listing.js';
-import { PasswordInput, type PasswordFlags } from './password-input.js';
+import { type ChosenRealm, openTarget } from './account-target.js';
+import { type PasswordFlags, PasswordInput } from './password-input.js';
 
-interface Flags extends TargetFlags, PasswordFlags {
+interface Flags extends ChosenRealm, PasswordFlags {
   readonly host?: string;
   readonly json?: boolean;
 }

@@ -1,4 +1,4 @@
-import { memberAt } from '../../accounts/group-line.js';
+import { memberAt } from '../../accounts/files/group-line.js';
 import type { Problem } from '../../problem.js';
 
 /** A directive or section as written, before its variables are replaced. */

@@ -5,7 +5,7 @@ import { BELOW, type Language } from '../paths/language.js';
 import { readPcre } from '../paths/pcre.js';
 import { readPrefix } from '../paths/wildcard.js';
 import type { Report } from '../report.js';
-import { readProxyTarget, type Target } from './proxy-target.js';
+import { type ProxiedUpstream, readProxyTarget } from './proxy-target.js';
 import { readLocation } from './section-patterns.js';
 import type { Site } from './virtual-hosts.js';
 
@@ -16,7 +16,7 @@ export type Mount = { readonly paths: Language } & (
       readonly kind: 'proxy';
       readonly url: string;
       readonly remote: string;
-      readonly target: Target;
+      readonly target: ProxiedUpstream;
       readonly place: string;
     }
   /** `ProxyPass … !` */

@@ -4,12 +4,12 @@ import type { Language } from '../paths/language.js';
 import type { Region } from '../paths/regions.js';
 import { type Detour, type Layer, STAGES } from './layer.js';
 import { type Mount, pickMount } from './mounts.js';
-import type { Target } from './proxy-target.js';
+import type { ProxiedUpstream } from './proxy-target.js';
 
 /** What becomes of one method in one region. */
 export interface Outcome extends Access {
   /** Undefined for what Apache serves itself, and for what is denied. */
-  readonly target: Target | undefined;
+  readonly target: ProxiedUpstream | undefined;
 }
 
 /** Each one doubles the work. */

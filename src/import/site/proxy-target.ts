@@ -3,7 +3,7 @@ import type { Directive } from '../apache/syntax.js';
 import type { Report } from '../report.js';
 
 /** Where a ProxyPass leads, in the terms of a route. */
-export interface Target {
+export interface ProxiedUpstream {
   readonly url: string;
   readonly preserveHost: boolean;
   /** The prefix to remove, or ''. */
@@ -22,7 +22,7 @@ export function readProxyTarget(
   { place, path, args: [written = '', ...options] }: ProxyPass,
   directives: readonly Directive[],
   report: Report,
-): Target | string {
+): ProxiedUpstream | string {
   if (options.some((option) => /^(?:interpolate$|mapping=)/i.test(option)))
     return 'the options interpolate and mapping cannot be translated. Write this route by hand.';
   const [, balancer, tail = ''] = /^(balancer:\/\/[^/]+)(.*)$/i.exec(written) ?? [];

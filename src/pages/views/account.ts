@@ -1,4 +1,4 @@
-import type { Answer } from '../../proxy/passage.js';
+import type { Reply } from '../../http/reply.js';
 import { cardPage } from './card.js';
 import { ICONS } from './icons.js';
 import { template } from './template.js';
@@ -52,7 +52,7 @@ const renderAccount = template<AccountView>(`
 <% } %>
 <footer><a href="<%= it.next %>">Back to the site</a> <a href="<%= it.logout %>">Log out</a></footer>`);
 
-export function accountPage(status: number, view: AccountView): Answer {
+export function accountPage(status: number, view: AccountView): Reply {
   const content = renderAccount(view);
   return cardPage(status, {
     title: 'Your account',

@@ -1,4 +1,4 @@
-import type { Answer } from '../../proxy/passage.js';
+import type { Reply } from '../../http/reply.js';
 import { BASE_STYLE } from './base-style.js';
 import { documentAnswer, type DocumentView, inline } from './document.js';
 import { template } from './template.js';
@@ -35,7 +35,7 @@ const renderCard = template<CardView>(`
 </main>`);
 
 /** A page that is one panel in the middle of the window. */
-export function cardPage(status: number, card: CardView): Answer {
+export function cardPage(status: number, card: CardView): Reply {
   const title = card.site ? `${card.title} · ${card.site}` : card.title;
   return documentAnswer(status, { ...card, title, style: STYLE, body: renderCard(card) });
 }

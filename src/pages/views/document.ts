@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
-import type { Answer } from '../../proxy/passage.js';
-import { answerOf, withHeaders } from '../answers.js';
+import type { Reply } from '../../http/reply.js';
+import { replyOf, withHeaders } from '../replies.js';
 import { template } from './template.js';
 
 /** Text that stands in the page itself, so that no second request is needed, and the policy source that allows it. */
@@ -42,7 +42,7 @@ export function inline(text: string): Inline {
   return { text, source: `'sha256-${hash('sha256', text, 'base64')}'` };
 }
 
-export function documentAnswer(status: number, view: DocumentView): Answer {
+export function documentAnswer(status: number, view: DocumentView): Reply {
   const policy = [
     "default-src 'none'",
     `style-src ${view.style.source}`,
@@ -53,7 +53,7 @@ export function documentAnswer(status: number, view: DocumentView): Answer {
     "base-uri 'none'",
     "frame-ancestors 'none'",
   ];
-  return withHeaders(answerOf(status, 'text/html', renderDocument(view)), {
+  return withHeaders(replyOf(status, 'text/html', renderDocument(view)), {
     'content-security-policy': policy.join('; '),
     'x-frame-options': 'DENY',
   });

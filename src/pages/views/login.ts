@@ -1,4 +1,4 @@
-import type { Answer } from '../../proxy/passage.js';
+import type { Reply } from '../../http/reply.js';
 import { cardPage } from './card.js';
 import { ICONS } from './icons.js';
 import { template } from './template.js';
@@ -32,7 +32,7 @@ const renderLogin = template<LoginView>(`
   <button class="primary">Log in</button>
 </form>`);
 
-export function loginPage(status: number, view: LoginView): Answer {
+export function loginPage(status: number, view: LoginView): Reply {
   const content = renderLogin(view);
   return cardPage(status, {
     title: 'Log in',

@@ -1,4 +1,4 @@
-import type { Answer } from '../../proxy/passage.js';
+import type { Reply } from '../../http/reply.js';
 import { FORGET_SCRIPT } from '../forget.js';
 import { cardPage } from './card.js';
 import { inline } from './document.js';
@@ -28,7 +28,7 @@ const renderLoggedOut = template<LoggedOutView & { script: string }>(`
 <p>On a shared computer, also close every window of the browser.</p>
 <a class="button primary" href="<%= it.next %>">Log in again</a>`);
 
-export function logoutPage(view: LogoutView): Answer {
+export function logoutPage(view: LogoutView): Reply {
   return cardPage(200, {
     title: 'Log out?',
     site: view.site,
@@ -38,7 +38,7 @@ export function logoutPage(view: LogoutView): Answer {
   });
 }
 
-export function loggedOutPage(view: LoggedOutView): Answer {
+export function loggedOutPage(view: LoggedOutView): Reply {
   const content = renderLoggedOut({ ...view, script: SCRIPT.text });
   return cardPage(200, {
     title: 'You are logged out',

@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import type { Answer } from '../../proxy/passage.js';
+import type { Reply } from '../../http/reply.js';
 import type { Words } from '../refusal-words.js';
 import { cardPage } from './card.js';
 import { ICONS } from './icons.js';
@@ -39,7 +39,7 @@ const renderNotice = template<NoticeView & { phrase: string }>(`
 <% } %>
 <footer><%= it.status %> <%= it.phrase %></footer>`);
 
-export function noticePage(notice: NoticeView): Answer {
+export function noticePage(notice: NoticeView): Reply {
   const { status, title, site, moveOn } = notice;
   const content = renderNotice({ ...notice, phrase: STATUS_CODES[status] ?? '' });
   return cardPage(status, {

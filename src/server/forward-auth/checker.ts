@@ -1,12 +1,16 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { authenticate, issueCookie } from '../../gate/authenticate.js';
+import { authorize } from '../../gate/authorize.js';
+import type { RequestContext } from '../../gate/context.js';
+import type { AllowedRequest, Refusal } from '../../gate/decision.js';
 import type { Services } from '../../gate/services.js';
-import { type Allowance, isStale, type Refusal } from '../../gate/verdict.js';
-import type { Visit } from '../../gate/visit.js';
-import { answerRefusal } from '../../pages/refusal.js';
-import type { Answer } from '../../proxy/passage.js';
-import { approve } from './approval.js';
+import { withoutOwnCookies } from '../../http/cookies.js';
+import { LIKE_BASIC } from '../../http/header-names.js';
+import type { Reply } from '../../http/reply.js';
+import { refusalReply } from '../../pages/refusal.js';
+import { groupsValue, userValue } from '../../proxy/identity.js';
 import { Forgeries } from './forgeries.js';
-import { type Check, readCheck } from './front-visit.js';
+import { type Check, readCheck } from './front-context.js';
 
 /** On a 2xx the front would send the request to the app, and `/.htgate/` is never the app's. */
 const OWN_PAGE: Refusal = {
@@ -32,29 +36,36 @@ export class Checker {
   constructor(private readonly services: Services) {}
 
   /** The status is 200 if the request is allowed, and never a 2xx if not. */
-  async check(request: IncomingMessage, response: ServerResponse): Promise<Answer> {
-    const check = readCheck(this.services.runtime(), request);
-    const { visit } = check;
-    this.#warnOfStranger(visit);
-    const verdict = await this.#judge(check);
-    if (isStale(verdict, visit, this.services.runtime())) return this.check(request, response);
-    const answer = verdict.kind === 'allow' ? approve(verdict, visit) : await refuse(verdict, visit);
+  async check(request: IncomingMessage, response: ServerResponse): Promise<Reply> {
+    const check = readCheck(this.services.snapshot(), request, response);
+    const { context } = check;
+    this.#warnOfUntrustedFront(context);
+    const decision = await this.#decide(check);
+    // A reload came while the login was checked, and the new config may not allow this.
+    if (decision.kind === 'allow' && context.snapshot !== this.services.snapshot())
+      return this.check(request, response);
+    const reply = decision.kind === 'allow' ? approve(decision, context) : await refuse(decision, context);
     // The log is to have the true status, also where nginx gets a 403 in its place.
-    response.once('close', () => (response.statusCode = answer.status));
-    this.services.journal.follow(visit, response, () => verdict);
-    return answer;
+    response.once('close', () => (response.statusCode = reply.status));
+    this.services.events.record(context, decision);
+    return reply;
   }
 
-  async #judge(check: Check): Promise<Allowance | Refusal> {
-    const fault = check.fault ?? this.#forgeries.find(check.visit);
+  async #decide({ context, fault: unreadable }: Check): Promise<AllowedRequest | Refusal> {
+    const fault = unreadable ?? this.#forgeries.find(context);
     if (fault) return { kind: 'refuse', status: 400, ...fault };
-    const { upgrade } = check.visit.headers;
+    const { upgrade } = context.headers;
     if (upgrade && upgrade.toLowerCase() !== 'websocket') return OTHER_UPGRADE;
-    const verdict = await this.services.judge.judge(check.visit);
-    return verdict.kind === 'own' ? OWN_PAGE : verdict;
+    const { services } = this;
+    const decision = await authorize(
+      context,
+      (realm) => authenticate(services, context, realm),
+      services.ask,
+    );
+    return decision.kind === 'own' ? OWN_PAGE : decision;
   }
 
-  #warnOfStranger({ client }: Visit): void {
+  #warnOfUntrustedFront({ client }: RequestContext): void {
     if (client.trusted || this.#warned) return;
     this.#warned = true;
     this.services.log.warn(
@@ -64,7 +75,32 @@ export class Checker {
   }
 }
 
-async function refuse(refusal: Refusal, visit: Visit): Promise<Answer> {
-  const answer = await answerRefusal(refusal, visit);
-  return answer.status < 300 ? { ...answer, status: refusal.status } : answer;
+async function refuse(refusal: Refusal, context: RequestContext): Promise<Reply> {
+  const reply = await refusalReply(refusal, context);
+  return reply.status < 300 ? { ...reply, status: refusal.status } : reply;
+}
+
+/**
+ * The 200 for an allowed check. The identity headers are always there, so that the front overwrites forged
+ * ones. `Authorization` and `Cookie` are what the app may have of the client's, and are absent if that is nothing.
+ */
+function approve({ route, identity, user }: AllowedRequest, context: RequestContext): Reply {
+  const names = context.config.identityHeaders;
+  const headers: Record<string, string> = {
+    'Cache-Control': 'no-store',
+    [names.user]: user ? userValue(user) : '',
+    [names.groups]: user ? groupsValue(user) : '',
+  };
+
+  const { authorization, cookie } = context.headers;
+  if (authorization && (route.authorization === 'pass' || !LIKE_BASIC.test(authorization)))
+    headers['Authorization'] = authorization;
+  const cookies = cookie && withoutOwnCookies(cookie);
+  if (cookies) headers['Cookie'] = cookies;
+
+  // A shared cache cannot see that a cookie was needed, and must not hand out a new one.
+  if (identity?.realm.sessions) headers['X-Htgate-Cache-Control'] = 'private';
+  const newCookie = identity?.proof === 'password' && issueCookie(context, identity.realm, identity.account);
+  if (newCookie) headers['Set-Cookie'] = newCookie;
+  return { kind: 'reply', status: 200, headers, body: '' };
 }

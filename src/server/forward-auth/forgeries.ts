@@ -1,8 +1,8 @@
 import type { Config, Route } from '../../config/config.js';
-import type { Visit } from '../../gate/visit.js';
-import { foldName, HOP_BY_HOP } from '../../proxy/header-names.js';
+import type { RequestContext } from '../../gate/context.js';
+import { foldHeaderName, HOP_BY_HOP } from '../../http/header-names.js';
 import { compileRouteHeaders } from '../../proxy/route-headers.js';
-import type { CheckFault } from './front-visit.js';
+import type { CheckFault } from './front-context.js';
 
 interface Names {
   /** Folded names that tell an app who the user is, or which path was asked for. */
@@ -26,11 +26,11 @@ const OF_THE_CHECK: ReadonlySet<string> = new Set([
 export class Forgeries {
   readonly #names = new WeakMap<Config, Names>();
 
-  find({ routing, runtime, request }: Visit): CheckFault | undefined {
+  find({ routing, snapshot, request }: RequestContext): CheckFault | undefined {
     if (routing.kind !== 'routed') return undefined;
-    const { believed, overwritten } = this.#namesOf(runtime.config, routing.route);
+    const { believed, overwritten } = this.#namesOf(snapshot.config, routing.route);
     for (const name in request.headersDistinct) {
-      if (believed.has(foldName(name)) && !overwritten.includes(name))
+      if (believed.has(foldHeaderName(name)) && !overwritten.includes(name))
         return { reason: 'doubled-header', cause: `the front does not remove the client's ${name}` };
     }
     return undefined;

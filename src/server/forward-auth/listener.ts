@@ -1,21 +1,19 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Config } from '../../config/config.js';
+import type { Refusal } from '../../gate/decision.js';
 import type { Services } from '../../gate/services.js';
-import type { Refusal } from '../../gate/verdict.js';
+import { hasBody } from '../../http/incoming.js';
+import { createListener, type Listener } from '../../http/listener.js';
+import { type Handling, HEALTHY, plainReply, type Reply } from '../../http/reply.js';
 import type { OwnPages } from '../../pages/own-pages.js';
-import { answerRefusal } from '../../pages/refusal.js';
-import { plainAnswer } from '../../proxy/answer.js';
-import { hasBody } from '../../proxy/incoming.js';
-import { createProxyListener } from '../../proxy/listener.js';
-import type { Answer, Gate, Outcome } from '../../proxy/passage.js';
-import { HEALTHY } from '../proxy-gate.js';
+import { refusalReply } from '../../pages/refusal.js';
 import { Checker } from './checker.js';
-import { readPageVisit } from './front-visit.js';
+import { readPageContext } from './front-context.js';
 import { NginxRefusals } from './nginx-refusals.js';
 
 /**
- * No front can take such a path for one under `/.htgate/`, so no client reaches a check by way of the pages.
- * The query means nothing, because Caddy appends the client's.
+ * The paths at which a front sends checks. They have no dot, so a client's request for a page under `/.htgate/`,
+ * which the front passes on, is never taken for a check. The query is ignored, because Caddy appends the client's.
  */
 const CHECK_PATH = /^\/[\w/-]*(?=\?|$)/;
 
@@ -28,54 +26,47 @@ const CHECK_AT_A_PAGE: Refusal = {
 };
 
 /** The `forward_auth` listener: checks for a front proxy, and htgate's own pages. It forwards nothing. */
-export function createForwardAuthListener(
-  services: Services,
-  ownPages: OwnPages,
-): ReturnType<typeof createProxyListener> {
-  const { runtime, journal, log } = services;
+export function createForwardAuthListener(services: Services, ownPages: OwnPages): Listener {
+  const { snapshot, events, log } = services;
   const checker = new Checker(services);
   const refusals = new NginxRefusals();
-  for (const warning of idleSettings(runtime().config)) log.warn(warning);
+  for (const warning of idleSettings(snapshot().config)) log.warn(warning);
 
-  async function answerCheck(
+  async function replyToCheck(
     path: string,
     request: IncomingMessage,
     response: ServerResponse,
-  ): Promise<Answer> {
+  ): Promise<Reply> {
     if (path === '/nginx') return refusals.reduce(await checker.check(request, response));
     if (path !== '/nginx/refusal') return checker.check(request, response);
     const ticket = String(request.headers['x-htgate-refusal']);
-    const answer = refusals.take(ticket) ?? (await checker.check(request, response));
+    const reply = refusals.take(ticket) ?? (await checker.check(request, response));
     // This goes to the client, who must not take it for the app's answer.
-    return answer.status === 200 ? plainAnswer(403, 'the request was refused.') : answer;
+    return reply.status === 200 ? plainReply(403, 'the request was refused.') : reply;
   }
 
-  function servePage(
-    request: IncomingMessage,
-    response: ServerResponse,
-    target: string,
-  ): Outcome | Promise<Outcome> {
-    const visit = readPageVisit(runtime(), request, target);
-    const { routing } = visit;
-    // A front that sent its checks to /.htgate/health would take every 200 for leave.
+  function servePage(request: IncomingMessage, response: ServerResponse): Handling {
+    const context = readPageContext(snapshot(), request, response);
+    const { routing } = context;
+    // Pages answer 200 too. A front that sent its checks to one, by mistake, would let every request in.
     const isCheck = request.headers['x-forwarded-uri'] !== undefined;
     if (routing.kind === 'own' && !isCheck)
-      return routing.page === 'health' ? HEALTHY : ownPages(routing.page, visit, response);
+      return routing.page === 'health' ? HEALTHY : ownPages(routing.page, context);
     let refusal = isCheck ? CHECK_AT_A_PAGE : NOT_A_PAGE;
     if (routing.kind === 'malformed') refusal = { kind: 'refuse', status: 400, reason: routing.reason };
-    journal.follow(visit, response, () => refusal);
-    return answerRefusal(refusal, visit);
+    events.record(context, refusal);
+    return refusalReply(refusal, context);
   }
 
-  const gate: Gate = (request, response, target) => {
-    const path = CHECK_PATH.exec(target)?.[0];
-    if (path === undefined) return servePage(request, response, target);
+  const handle = (request: IncomingMessage, response: ServerResponse): Handling => {
+    const path = CHECK_PATH.exec(request.url ?? '')?.[0];
+    if (path === undefined) return servePage(request, response);
     // nginx can pass on a Content-Length without its body, and the next check would be read in its place.
     if (hasBody(request)) response.shouldKeepAlive = false;
-    return answerCheck(path, request, response);
+    return replyToCheck(path, request, response);
   };
-  const onError = (err: unknown): void => log.error({ err }, 'a check failed inside htgate');
-  return createProxyListener({ gate, tls: undefined, onError });
+  const onBug = (err: unknown): void => log.error({ err }, 'a check failed inside htgate');
+  return createListener(handle, onBug);
 }
 
 /** With a proxy listener as well, these settings are taken to be meant for that one. */

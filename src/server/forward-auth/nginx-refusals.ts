@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Answer } from '../../proxy/passage.js';
+import type { Reply } from '../../http/reply.js';
 
 const MAX_HELD = 4 * 1024 * 1024;
 const HEADERS_SIZE = 1024;
@@ -11,30 +11,30 @@ const HEADERS_SIZE = 1024;
  * log it twice, and turn the last guess that the throttle allows into a 429.
  */
 export class NginxRefusals {
-  readonly #held = new LRUCache<string, Answer>({
+  readonly #held = new LRUCache<string, Reply>({
     maxSize: MAX_HELD,
     sizeCalculation: ({ body }) => body.length + HEADERS_SIZE,
   });
 
   /** The answer as nginx can take it. */
-  reduce(answer: Answer): Answer {
-    if (answer.status === 200) return answer;
+  reduce(reply: Reply): Reply {
+    if (reply.status === 200) return reply;
     const ticket = randomUUID();
-    this.#held.set(ticket, answer);
-    const challenge = Object.entries(answer.headers).filter(([name]) => /^www-authenticate$/i.test(name));
+    this.#held.set(ticket, reply);
+    const challenge = Object.entries(reply.headers).filter(([name]) => /^www-authenticate$/i.test(name));
     const headers = {
       ...Object.fromEntries(challenge),
       'Cache-Control': 'no-store',
-      'X-Htgate-Status': String(answer.status),
+      'X-Htgate-Status': String(reply.status),
       'X-Htgate-Refusal': ticket,
     };
-    return { kind: 'answer', status: answer.status === 401 ? 401 : 403, headers, body: '' };
+    return { kind: 'reply', status: reply.status === 401 ? 401 : 403, headers, body: '' };
   }
 
   /** Undefined for a ticket that is used up, or is another replica's. */
-  take(ticket: string): Answer | undefined {
-    const answer = this.#held.get(ticket);
+  take(ticket: string): Reply | undefined {
+    const reply = this.#held.get(ticket);
     this.#held.delete(ticket);
-    return answer;
+    return reply;
   }
 }

@@ -1,42 +1,41 @@
+import type { IncomingMessage } from 'node:http';
 import { Registry } from 'prom-client';
-import type { Runtime } from '../../gate/runtime.js';
 import type { Services } from '../../gate/services.js';
-import { plainAnswer } from '../../proxy/answer.js';
-import { createProxyListener } from '../../proxy/listener.js';
-import type { Answer, Gate } from '../../proxy/passage.js';
-import { HEALTHY } from '../proxy-gate.js';
+import type { Snapshot } from '../../gate/snapshot.js';
+import { createListener, type Listener } from '../../http/listener.js';
+import { type Handling, HEALTHY, plainReply, type Reply } from '../../http/reply.js';
 import { registerRequestMetrics } from './request-metrics.js';
 import { registerStateMetrics } from './state-metrics.js';
 
 /** The `metrics` listener. It needs no login, and its requests are neither logged nor counted. */
-export function createMetricsListener(services: Services): ReturnType<typeof createProxyListener> {
+export function createMetricsListener(services: Services): Listener {
   const registry = new Registry();
-  services.journal.subscribe(registerRequestMetrics(registry));
+  services.events.subscribe(registerRequestMetrics(registry));
   registerStateMetrics(registry, services);
   const headers = { 'content-type': registry.contentType, 'cache-control': 'no-store' };
 
-  const gate: Gate = (_request, _response, target) => {
-    switch (target.split('?', 1)[0]) {
+  const handle = ({ url = '' }: IncomingMessage): Handling => {
+    switch (url.split('?', 1)[0]) {
       case '/metrics':
-        return registry.metrics().then((body) => ({ kind: 'answer', status: 200, headers, body }));
+        return registry.metrics().then((body) => ({ kind: 'reply', status: 200, headers, body }));
       case '/ready':
-        return readiness(services.runtime());
+        return readiness(services.snapshot());
       case '/.htgate/health':
         return HEALTHY;
       default:
-        return plainAnswer(404, 'this listener has /metrics, /ready and /.htgate/health.');
+        return plainReply(404, 'this listener has /metrics, /ready and /.htgate/health.');
     }
   };
-  const onError = (err: unknown): void => services.log.error({ err }, 'a scrape failed inside htgate');
-  return createProxyListener({ gate, tls: undefined, onError });
+  const onBug = (err: unknown): void => services.log.error({ err }, 'a scrape failed inside htgate');
+  return createListener(handle, onBug);
 }
 
 /**
  * Only files count, which one replica can lose alone. A database or Redis is down for all of them, and a
  * database is found to be back by a login, which a replica that is not ready would never get.
  */
-function readiness({ realms }: Runtime): Answer {
+function readiness({ realms }: Snapshot): Reply {
   const lost = [...realms].filter(([, { store }]) => store.complete && !store.available);
   if (lost.length === 0) return HEALTHY;
-  return plainAnswer(503, `cannot read the files of realm ${lost.map(([name]) => name).join(', ')}.`);
+  return plainReply(503, `cannot read the files of realm ${lost.map(([name]) => name).join(', ')}.`);
 }

@@ -1,5 +1,5 @@
 import { Counter, Histogram, type Registry } from 'prom-client';
-import type { Entry } from '../../gate/journal.js';
+import type { RequestEvent } from '../../gate/events.js';
 
 interface Series {
   readonly labels: Readonly<Record<'route' | 'decision' | 'reason' | 'status', string>>;
@@ -11,14 +11,14 @@ const MAX_ROUTES = 2000;
 const BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
 const UPSTREAM_FAULTS = ['upstream-failed', 'upstream-timeout'];
 
-/** Registers the metrics that are made of journal entries, and returns what takes those. */
-export function registerRequestMetrics(registry: Registry): (entry: Entry) => void {
+/** Registers the metrics that are made of events entries, and returns what takes those. */
+export function registerRequestMetrics(registry: Registry): (entry: RequestEvent) => void {
   const registers = [registry];
   // prom-client would check and join the labels anew for each request.
   const byRoute = new Map<string, Map<string, Series[]>>();
   const all: Series[] = [];
 
-  function seriesOf({ route = '', decision, reason, status }: Entry): Series {
+  function seriesOf({ route = '', decision, reason, status }: RequestEvent): Series {
     const label = byRoute.size < MAX_ROUTES || byRoute.has(route) ? route : 'other';
     let byReason = byRoute.get(label);
     if (!byReason) byRoute.set(label, (byReason = new Map<string, Series[]>()));

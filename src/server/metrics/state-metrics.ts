@@ -9,7 +9,7 @@ const MISNAMED = ['handles', 'requests', 'resources'].map((what) => `nodejs_acti
 
 /** Registers the metrics that are read off the server at each scrape, and so cost a request nothing. */
 export function registerStateMetrics(registry: Registry, services: Services): void {
-  const { runtime, verifier, hashes, reloads } = services;
+  const { snapshot, passwordCache, hashes, reloads } = services;
   function add(name: string, help: string, labelNames: string[], read: () => Sample[]): void {
     const options = { name, help, labelNames, registers: [registry], collect };
     const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);
@@ -20,19 +20,19 @@ export function registerStateMetrics(registry: Registry, services: Services): vo
   }
 
   add('htgate_password_checks_total', 'Passwords found in the cache, or not.', ['cache'], () => [
-    [{ cache: 'hit' }, verifier.counts.hits],
-    [{ cache: 'miss' }, verifier.counts.misses],
+    [{ cache: 'hit' }, passwordCache.counts.hits],
+    [{ cache: 'miss' }, passwordCache.counts.misses],
   ]);
   add('htgate_hash_queue_length', 'Passwords that wait to be hashed.', [], () => [[{}, hashes.waiting]]);
   add('htgate_throttle_blocks', 'Counters at their limit that this replica has met.', ['scope'], () => {
-    const scopes = runtime().throttle?.blocks().map(scopeOf) ?? [];
+    const scopes = snapshot().throttle?.blocks().map(scopeOf) ?? [];
     return ['pair', 'client', 'user'].map((scope) => [
       { scope },
       scopes.filter((one) => one === scope).length,
     ]);
   });
   add('htgate_redis_down', 'Whether Redis is configured and this replica has to do without it.', [], () => [
-    [{}, Number(runtime().throttle?.cutOff ?? false)],
+    [{}, Number(snapshot().throttle?.cutOff ?? false)],
   ]);
   add('htgate_reloads_total', 'Reloads of the config or of accounts.', ['source', 'result'], () =>
     Object.entries(reloads).flatMap(([source, { done, failed }]): Sample[] => [
@@ -41,7 +41,7 @@ export function registerStateMetrics(registry: Registry, services: Services): vo
     ]),
   );
   add('htgate_realm_available', "Whether a realm's users could be read when last tried.", ['realm'], () =>
-    [...runtime().realms].map(([realm, { store }]) => [{ realm }, Number(store.available)]),
+    [...snapshot().realms].map(([realm, { store }]) => [{ realm }, Number(store.available)]),
   );
 
   collectDefaultMetrics({ register: registry });

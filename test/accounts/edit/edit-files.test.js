@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import t from 'tap';
 import { editFiles } from '#dist/accounts/edit/edit-files';
-import { lockFile } from '#dist/accounts/edit/file-lock';
+import { lockFile } from '#dist/files/lock';
 import { PLAIN_NODE } from '#rig/cli';
 import { makeFolder } from '#rig/folder';
 import { makeRealm, sha, warningsOf } from '#rig/realm-files';
@@ -15,7 +15,7 @@ const H = sha('x');
 const ALICE = `alice:${H}\n`;
 const NOBODY = 65534;
 const isRoot = process.getuid() === 0;
-const url = (name) => JSON.stringify(import.meta.resolve(`#dist/accounts/edit/${name}`));
+const url = (name) => JSON.stringify(new URL(`${name}.js`, import.meta.resolve('#dist/accounts/edit/draft')));
 const append = (path, line) => editFiles([path], (draft) => draft.write(draft.file(path).append(line)));
 const manyUsers = (count) => Array.from({ length: count }, (_, index) => `u${index}:${H}\n`).join('');
 
@@ -23,7 +23,7 @@ const manyUsers = (count) => Array.from({ length: count }, (_, index) => `u${ind
 function script(source, body) {
   const text = `
     import { RealmEditor } from ${url('realm-editor')};
-    import { loadLockLibrary } from ${url('lock-library')};
+    import { loadLockLibrary } from ${url('../../files/lock-library')};
     import { rehash } from ${url('rehash')};
     const source = ${JSON.stringify(source)}, editor = new RealmEditor(source), secret = { hash: '${H}' };
     const result = await (async () => { ${body} })().catch(({ code, message }) => ({ code, message }));

@@ -9,7 +9,7 @@ import {
   withTwin,
 } from '#dist/accounts/edit/group-lines';
 import { TextFile } from '#dist/accounts/edit/text-file';
-import { readGroupTable } from '#dist/accounts/group-table';
+import { readGroupTable } from '#dist/accounts/files/group-table';
 
 const fileOf = (text) => new TextFile('groups', Buffer.from(text));
 const add =

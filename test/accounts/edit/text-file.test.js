@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import t from 'tap';
 import { TextFile } from '#dist/accounts/edit/text-file';
-import { decodeText } from '#dist/accounts/text';
+import { decodeText } from '#dist/files/text';
 import { makeRealm, sha } from '#rig/realm-files';
 
 const wide = (text) => Buffer.from(text, 'utf16le');

@@ -1,0 +1,54 @@
+import { spawn } from 'node:child_process';
+import { errorCode } from '../../../problem.js';
+import type { CommandSource } from '../../store.js';
+
+export const SEARCH_PATH_DEFAULT = '/usr/local/bin:/usr/bin:/bin';
+
+export type Verdict = { readonly kind: 'yes' | 'no' } | { readonly kind: 'none'; readonly cause: string };
+
+/** What a shell exits with when it cannot run or find a command. */
+const SHELL_FAILURES = [126, 127];
+
+/** Runs the program once, with `input` on its standard input. It is killed when `signal` aborts or time is up. */
+export function runProgram(
+  { argv: [program = '', ...args], cwd }: CommandSource,
+  input: Buffer,
+  { timeout, signal }: { readonly timeout: number; readonly signal: AbortSignal },
+): Promise<Verdict> {
+  return new Promise((resolve) => {
+    const child = spawn(program, args, {
+      cwd,
+      // Our own environment may hold secrets. mod_authnz_external sets AUTHTYPE.
+      env: { PATH: process.env.PATH ?? SEARCH_PATH_DEFAULT, AUTHTYPE: 'PASS' },
+      // Its output could hold the password, so it is kept out of the log.
+      stdio: ['pipe', 'ignore', 'ignore'],
+      // In a group of its own, so that a script's children end with it.
+      detached: true,
+    });
+    const finish = (verdict: Verdict): void => {
+      clearTimeout(timer);
+      signal.removeEventListener('abort', stop);
+      resolve(verdict);
+    };
+    const stop = (): void => {
+      finish({ kind: 'none', cause: `gave no answer within ${timeout / 1000} s` });
+      try {
+        if (child.pid !== undefined) process.kill(-child.pid, 'SIGKILL');
+      } catch {
+        // It has just ended, or runs as another user.
+      }
+    };
+    const timer = setTimeout(stop, timeout);
+    signal.addEventListener('abort', stop);
+    child.on('error', (error) =>
+      finish({ kind: 'none', cause: `cannot be started (${errorCode(error) ?? 'failed'})` }),
+    );
+    child.on('exit', (status, killer) => {
+      if (status === null) finish({ kind: 'none', cause: `was ended by ${killer ?? 'a signal'}` });
+      else if (SHELL_FAILURES.includes(status)) finish({ kind: 'none', cause: `exited with ${status}` });
+      else finish({ kind: status === 0 ? 'yes' : 'no' });
+    });
+    // A program may exit without reading. There is no stdin at all when descriptors have run out.
+    (child.stdin as typeof child.stdin | undefined)?.on('error', () => undefined).end(input);
+  });
+}

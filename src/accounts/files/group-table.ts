@@ -1,0 +1,89 @@
+import { Lines } from '../../files/text.js';
+import { HtgateError, type Problem } from '../../problem.js';
+import { byTurns, STEPS_PER_TURN } from '../by-turns.js';
+import type { AccountSource } from '../store.js';
+import { continues, memberAt, parseGroupLine } from './group-line.js';
+import { demandRoom, NameIndex } from './name-index.js';
+import { NUL_MESSAGE } from './user-line.js';
+import { Warnings } from './warnings.js';
+
+/** The groups of one file, or of the config. It never changes. Names are as written, and may repeat. */
+export interface GroupTable {
+  readonly warnings: readonly Problem[];
+  groupsOf(user: string): string[];
+  lines(): Iterable<{ readonly name: string; readonly members: readonly string[] }>;
+}
+
+export function readGroupTable(bytes: Buffer, path: string): Promise<GroupTable> {
+  return byTurns(indexGroups(bytes, path));
+}
+
+function* indexGroups(bytes: Buffer, path: string): Generator<void, GroupTable> {
+  const index = new NameIndex(path, bytes.length / 8);
+  const kept: string[] = [];
+  const warnings = new Warnings(path);
+  let steps = 0;
+
+  for (const { text, number } of joinedLines(bytes)) {
+    if (++steps % STEPS_PER_TURN === 0) yield;
+    // To skip such a line could take someone out of a group that a `not` rule keeps out.
+    if (text.includes('\0'))
+      throw new HtgateError('bad-file', { place: `${path}:${number}`, message: NUL_MESSAGE });
+    const line = parseGroupLine(text);
+    if (line.kind === 'malformed') warnings.add(number, line.message);
+    if (line.kind !== 'group') continue;
+    const rank = kept.push(text.trimEnd()) - 1;
+    demandRoom(path, rank);
+    let doubt: string | undefined;
+    for (const member of line.members) {
+      if (++steps % STEPS_PER_TURN === 0) yield;
+      doubt ??= member.doubt;
+      index.add(member.name, rank, member.start);
+    }
+    if (doubt) warnings.add(number, doubt);
+  }
+
+  return {
+    warnings: warnings.list(),
+    groupsOf: (user) =>
+      index.candidates(user).flatMap(({ line, offset }) => {
+        const text = kept[line] ?? '';
+        return memberAt(text, offset).name === user ? text.slice(0, text.indexOf(':')).trim() : [];
+      }),
+    *lines() {
+      for (const line of kept.map(parseGroupLine)) {
+        if (line.kind === 'group')
+          yield { name: line.name, members: Array.from(line.members, ({ name }) => name) };
+      }
+    },
+  };
+}
+
+function* joinedLines(bytes: Buffer): Generator<{ text: string; number: number }> {
+  let text = '';
+  let first = 1;
+  let number = 0;
+  const lines = new Lines(bytes);
+  for (let offset = 0; offset < lines.body.length;) {
+    const { text: line, next } = lines.at(offset);
+    offset = next;
+    number++;
+    if (continues(line)) {
+      text += line.slice(0, -1);
+      continue;
+    }
+    yield { text: text + line, number: first };
+    text = '';
+    first = number + 1;
+  }
+  if (text !== '') yield { text, number: first };
+}
+
+export function inlineGroupTable({ groups }: AccountSource): GroupTable {
+  const sets = groups.map(({ name, members }) => ({ name, members: new Set(members) }));
+  return {
+    warnings: [],
+    groupsOf: (user) => sets.filter(({ members }) => members.has(user)).map(({ name }) => name),
+    lines: () => groups,
+  };
+}

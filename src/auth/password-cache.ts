@@ -1,0 +1,111 @@
+import type { Account, Lookup } from '../accounts/store.js';
+import type { Clock } from '../clock.js';
+import { spellingsOf } from '../hashes/spellings.js';
+import type { Credentials } from './basic.js';
+import { createDigest } from './digest.js';
+import { ExpiringSet } from './expiring-set.js';
+import { type Claim, FairQueue } from './fair-queue.js';
+import type { HashPool } from './hash-pool.js';
+
+export type Verification =
+  /** `password` is the spelling that matched; undefined if the result was remembered. */
+  | { readonly kind: 'right'; readonly password: Buffer | undefined }
+  | { readonly kind: 'wrong' | 'busy' | 'unavailable' };
+
+type Check = NonNullable<Account['check']>;
+type Entry = Exclude<Lookup, { kind: 'unavailable' }>;
+
+const PROGRAMS = { running: 8, waiting: 128 };
+const RIGHT_LIMIT = 100_000;
+const WRONG_LIMIT = 10_000;
+/** `right` is renewed on use: the stored hash is part of the key, so a changed password needs no expiry. */
+const HASH_LIFETIME = { right: 10 * 60_000, wrong: 60_000 };
+/** Never renewed: nothing tells us when an outside program changes its mind. */
+const COMMAND_LIFETIME = { right: 60_000, wrong: 5000 };
+
+/** Checks passwords, and remembers the results so that a slow hash is computed once. */
+export class PasswordCache {
+  readonly counts = { hits: 0, misses: 0 };
+  readonly #digest = createDigest();
+  readonly #inFlight = new Map<string, Promise<Verification>>();
+  readonly #programs = new FairQueue(PROGRAMS.running, PROGRAMS.waiting);
+  // Apart, so that a flood of wrong passwords cannot push out the right ones.
+  readonly #right: ExpiringSet;
+  readonly #wrong: ExpiringSet;
+
+  constructor(
+    private readonly pool: Pick<HashPool, 'verify'>,
+    clock: Clock,
+  ) {
+    this.#right = new ExpiringSet(RIGHT_LIMIT, clock);
+    this.#wrong = new ExpiringSet(WRONG_LIMIT, clock);
+  }
+
+  remembers(realm: string, { name, password }: Credentials, account: Account): boolean {
+    const key = this.#digest(realm, name, password, account.hash);
+    const found = this.#right.has(key, account.check ? 0 : HASH_LIFETIME.right);
+    if (found) this.counts.hits++;
+    return found;
+  }
+
+  async verify(realm: string, credentials: Credentials, entry: Entry, claim: Claim): Promise<Verification> {
+    if (entry.kind === 'found' && this.remembers(realm, credentials, entry.account)) {
+      return { kind: 'right', password: undefined };
+    }
+    const stored = entry.kind === 'found' ? entry.account.hash : `\n${entry.decoy}`;
+    const key = this.#digest(realm, credentials.name, credentials.password, stored);
+    if (this.#wrong.has(key)) return { kind: 'wrong' };
+
+    let running = this.#inFlight.get(key);
+    if (!running) {
+      this.counts.misses++;
+      running = this.#computeAndKeep(key, credentials.password, entry, claim).finally(() =>
+        this.#inFlight.delete(key),
+      );
+      this.#inFlight.set(key, running);
+    }
+    return running;
+  }
+
+  forget(): void {
+    this.#right.clear();
+    this.#wrong.clear();
+  }
+
+  async #computeAndKeep(key: string, password: string, entry: Entry, claim: Claim): Promise<Verification> {
+    const check = entry.kind === 'found' ? entry.account.check : undefined;
+    const result = await (check
+      ? this.#askInTurn(check, password, claim)
+      : this.#hash(password, entry, claim));
+    const lifetime = check ? COMMAND_LIFETIME : HASH_LIFETIME;
+    if (result.kind === 'right') this.#right.add(key, lifetime.right);
+    if (result.kind === 'wrong') this.#wrong.add(key, lifetime.wrong);
+    return result;
+  }
+
+  async #askInTurn(check: Check, password: string, claim: Claim): Promise<Verification> {
+    const result = await this.#programs.run(claim, () => askProgram(check, password));
+    return result === 'busy' ? { kind: 'busy' } : result;
+  }
+
+  /** An unknown user's password is hashed against a decoy, so that it takes as long as a wrong one. */
+  async #hash(password: string, entry: Entry, claim: Claim): Promise<Verification> {
+    const hash = entry.kind === 'found' ? entry.account.hash : entry.decoy;
+    for (const spelling of spellingsOf(password)) {
+      const result = await this.pool.verify(hash, spelling, claim);
+      if (result === 'busy') return { kind: 'busy' };
+      if (result && entry.kind === 'found') return { kind: 'right', password: spelling };
+    }
+    return { kind: 'wrong' };
+  }
+}
+
+/** No twin is tried: behind the program, a second try may count towards a lockout. */
+async function askProgram(check: Check, sent: string): Promise<Verification> {
+  const password = Buffer.from(sent, 'latin1');
+  try {
+    return (await check(password)) ? { kind: 'right', password } : { kind: 'wrong' };
+  } catch {
+    return { kind: 'unavailable' };
+  }
+}

@@ -1,0 +1,151 @@
+import type { Account, AccountStore, Lookup } from '../accounts/store.js';
+import type { Clock } from '../clock.js';
+import type { Realm } from '../config/config.js';
+import type { Credentials } from './basic.js';
+import { createDigest } from './digest.js';
+import { ExpiringSet } from './expiring-set.js';
+import type { Claim } from './fair-queue.js';
+import { networkOf } from './network-of.js';
+import type { PasswordCache } from './password-cache.js';
+import type { Pair, Throttle } from './throttle.js';
+
+export interface Attempt {
+  readonly realm: Realm;
+  readonly store: AccountStore;
+  readonly throttle: Throttle | undefined;
+  readonly credentials: Credentials;
+  readonly address: string;
+  readonly host: string;
+}
+
+export type WrongReason = 'wrong-password' | 'unknown-user' | 'unusable-entry' | 'repeated-password';
+
+export type Login =
+  | { readonly kind: 'right'; readonly account: Account }
+  /** `name` is set only if there is such a user: what people type as a name is at times their password. */
+  | { readonly kind: 'wrong'; readonly reason: WrongReason; readonly name: string | undefined }
+  | { readonly kind: 'throttled'; readonly retryAfter: number }
+  | { readonly kind: 'busy' | 'unavailable' };
+
+/** Runs after a password has been hashed and found right. It may replace the stored hash. */
+export type OnVerified = (attempt: Attempt, account: Account, password: Buffer) => Promise<void>;
+
+const MAX_GUESSES = 50_000;
+const UNTHROTTLED_WINDOW = 5 * 60_000;
+
+/** Turns credentials into a login: the throttle first, then the store, then the password. */
+export class PasswordLogin {
+  readonly #digest = createDigest();
+  readonly #guessed: ExpiringSet;
+  /** By store, so that no request takes a result from users that a reload has replaced. */
+  readonly #inFlight = new WeakMap<AccountStore, Map<string, Promise<Login>>>();
+
+  constructor(
+    private readonly cache: PasswordCache,
+    private readonly onVerified: OnVerified,
+    clock: Clock,
+  ) {
+    this.#guessed = new ExpiringSet(MAX_GUESSES, clock);
+  }
+
+  /** Synchronous for a remembered password from a familiar client, which is nearly every request. */
+  login(attempt: Attempt): Login | Promise<Login> {
+    const pair = pairOf(attempt);
+    if (!isClear(attempt, pair)) return this.#guess(attempt, pair);
+    const lookup = attempt.store.find(attempt.credentials.name, attempt.host);
+    if (!(lookup instanceof Promise)) return this.#recall(attempt, pair, lookup);
+    return lookup.then((found) =>
+      isClear(attempt, pair) ? this.#recall(attempt, pair, found) : this.#guess(attempt, pair),
+    );
+  }
+
+  #recall(attempt: Attempt, pair: Pair, lookup: Lookup): Login | Promise<Login> {
+    return lookup.kind === 'found' && this.cache.remembers(pair.realm, attempt.credentials, lookup.account)
+      ? { kind: 'right', account: lookup.account }
+      : this.#guess(attempt, pair);
+  }
+
+  /** A page that loads thirty things at once has made one guess. */
+  #guess(attempt: Attempt, pair: Pair): Promise<Login> {
+    const { store, credentials } = attempt;
+    const inFlight = this.#inFlight.get(store) ?? new Map<string, Promise<Login>>();
+    this.#inFlight.set(store, inFlight);
+    // Hosts may share a counter, but never a result.
+    const site = store.siteOf(attempt.host);
+    const guess = this.#digest(pair.client, pair.realm, site, credentials.name, credentials.password);
+    let running = inFlight.get(guess);
+    if (!running) {
+      running = this.#countAndCheck(attempt, pair, guess).finally(() => inFlight.delete(guess));
+      inFlight.set(guess, running);
+    }
+    return running;
+  }
+
+  async #countAndCheck(attempt: Attempt, pair: Pair, guess: string): Promise<Login> {
+    const { throttle } = attempt;
+    const repeated = this.#guessed.has(guess);
+    const charge = await throttle?.charge(pair, repeated ? 0 : 1);
+    if (charge?.kind === 'blocked') return { kind: 'throttled', retryAfter: charge.retryAfter };
+
+    let login: Login;
+    try {
+      const lookup = await attempt.store.find(attempt.credentials.name, attempt.host);
+      login = await this.#check(attempt, lookup, { client: pair.client, failures: charge?.failures ?? 0 });
+      if (login.kind === 'right' || lookup.kind === 'unavailable') await charge?.refund();
+      if (lookup.kind === 'unavailable') return login;
+    } finally {
+      charge?.settle();
+    }
+    if (login.kind === 'right') {
+      throttle?.welcome(pair);
+      return login;
+    }
+    // A guess that could not be hashed stays counted too, since it has been tried against the cache.
+    if (!repeated) this.#guessed.add(guess, throttle?.settings.window ?? UNTHROTTLED_WINDOW);
+    return repeated && login.kind === 'wrong' ? { ...login, reason: 'repeated-password' } : login;
+  }
+
+  async #check(attempt: Attempt, lookup: Lookup, claim: Claim): Promise<Login> {
+    if (lookup.kind === 'unavailable') return lookup;
+    const { realm, store, credentials, host } = attempt;
+    const result = await this.cache.verify(realm.name, credentials, lookup, claim);
+    if (result.kind === 'busy' || result.kind === 'unavailable') return { kind: result.kind };
+    if (lookup.kind === 'unknown') return { kind: 'wrong', reason: 'unknown-user', name: undefined };
+    if (lookup.kind !== 'found') return { kind: 'wrong', reason: 'unusable-entry', name: credentials.name };
+    const { account } = lookup;
+    if (result.kind !== 'right') {
+      return { kind: 'wrong', reason: 'wrong-password', name: account.check ? undefined : account.name };
+    }
+
+    if (result.password) await this.onVerified(attempt, account, result.password);
+    // The entry may have changed while the hash waited its turn.
+    const now = await store.find(credentials.name, host);
+    return now.kind === 'found' && now.account.hash === account.hash
+      ? { kind: 'right', account: now.account }
+      : this.#check(attempt, now, claim);
+  }
+}
+
+function isClear({ throttle }: Attempt, pair: Pair): boolean {
+  return !throttle || throttle.isClear(pair);
+}
+
+function pairOf({ address, realm, store, credentials, host }: Attempt): Pair {
+  const name = store.looseNames ? foldName(credentials.name) : credentials.name;
+  const site = hasSharedUsers(realm) ? '' : store.siteOf(host);
+  return { client: networkOf(address), realm: realm.name, site, name };
+}
+
+/** A user whom every host knows would otherwise have a set of guesses for each host. */
+function hasSharedUsers({ accounts: { users, userFiles, sql, command } }: Realm): boolean {
+  return users.length > 0 || userFiles.length > 0 || sql !== undefined || command !== undefined;
+}
+
+/** One spelling for all that a collation or a directory might take as the same name. */
+function foldName(name: string): string {
+  return name
+    .normalize('NFKD')
+    .replace(/[\p{M}\p{Z}\p{C}]/gu, '')
+    .toUpperCase()
+    .toLowerCase();
+}

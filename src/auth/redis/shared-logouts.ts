@@ -1,0 +1,82 @@
+import type { Redis } from 'ioredis';
+import type { Clock } from '../../clock.js';
+import type { Logout } from '../logouts.js';
+import { inBatches } from './batches.js';
+import type { Link, Replicated } from './link.js';
+import { KEPT_FOR_A_USER, type LogoutLedger } from './logout-ledger.js';
+import { keyPart } from './naming.js';
+
+const PREFIX = 'htgate:logouts:';
+
+/** A sorted set for each user. Takes the channel, the record, its expiry, and the milliseconds until then. */
+const ADD_SCRIPT = `
+  if redis.call('zadd', KEYS[1], ARGV[3], ARGV[2]) == 0 then return end
+  redis.call('zremrangebyrank', KEYS[1], 0, ${-KEPT_FOR_A_USER - 1})
+  if redis.call('pttl', KEYS[1]) < tonumber(ARGV[4]) then redis.call('pexpire', KEYS[1], ARGV[4]) end
+  redis.call('publish', ARGV[1], ARGV[2])`;
+
+/** Copies every logout to every replica, so that checking a cookie never waits for Redis. */
+export class SharedLogouts implements Replicated {
+  readonly channel: string;
+  /** The ledger's keys of users who logged out while Redis could not be told. */
+  readonly #unsent = new Set<string>();
+
+  constructor(
+    private readonly ledger: LogoutLedger,
+    private readonly link: Link,
+    private readonly clock: Clock,
+  ) {
+    this.channel = `${link.channelPrefix}logouts`;
+  }
+
+  /** Tells the others of a logout that is in the ledger. If that fails, the next `join` makes up for it. */
+  async announce(logout: Logout, user: string): Promise<void> {
+    if (this.link.up) await this.link.run((redis) => this.#send(redis, logout));
+    else this.#unsent.add(user);
+  }
+
+  hear(message: string): void {
+    const logout = parseRecord(message);
+    if (logout) this.ledger.add(logout);
+  }
+
+  async join(redis: Redis): Promise<void> {
+    this.#unsent.clear();
+    await inBatches(this.ledger.list(), (logout) => this.#send(redis, logout));
+    for await (const keys of redis.scanStream({ match: `${PREFIX}*`, count: 1000 })) {
+      await inBatches(keys as string[], async (key) => {
+        for (const record of await redis.zrangebyscore(key, this.clock(), '+inf')) this.hear(record);
+      });
+    }
+  }
+
+  flush(redis: Redis): Promise<void> {
+    const logouts = this.ledger.list([...this.#unsent]);
+    this.#unsent.clear();
+    return inBatches(logouts, (logout) => this.#send(redis, logout));
+  }
+
+  #send(redis: Redis, { realm, name, id, expires }: Logout): Promise<unknown> {
+    const key = PREFIX + keyPart(`${realm}\n${name}`);
+    const left = Math.max(1, Math.ceil(expires - this.clock()));
+    return redis.eval(
+      ADD_SCRIPT,
+      1,
+      key,
+      this.channel,
+      JSON.stringify([realm, name, id, expires]),
+      expires,
+      left,
+    );
+  }
+}
+
+function parseRecord(text: string): Logout | undefined {
+  try {
+    const [realm, name, id, expires] = JSON.parse(text) as unknown[];
+    if (typeof realm !== 'string' || typeof name !== 'string' || typeof id !== 'string') return undefined;
+    return Number.isSafeInteger(expires) ? { realm, name, id, expires: Number(expires) } : undefined;
+  } catch {
+    return undefined;
+  }
+}

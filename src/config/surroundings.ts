@@ -1,0 +1,20 @@
+import type { NamingRule } from '../accounts/edit/mentions.js';
+import { pathsOf, type Surroundings } from '../accounts/edit/realm-draft.js';
+import type { Config, Realm } from './config.js';
+
+/** The rules of every realm that shares a file with this one count too, as an edit changes what they see. */
+export function surroundingsOf(config: Config, realm: Realm): Surroundings {
+  const own = pathsOf(realm.accounts);
+  const inCommon = (other: Realm): string[] => pathsOf(other.accounts).filter((path) => own.includes(path));
+  const neighbours = [...config.realms.values()].filter((other) => inCommon(other).length > 0);
+  const concerned = (name: string | undefined): boolean => neighbours.some((other) => other.name === name);
+
+  const rules: NamingRule[] = config.table.routes.filter((route) => concerned(route.realm));
+  if (config.console && concerned(config.console.realm)) {
+    rules.push({ place: 'console', requirement: config.console.requirement });
+  }
+  const shared = neighbours
+    .filter((other) => pathsOf(other.accounts).join('\0') !== own.join('\0'))
+    .flatMap((other) => inCommon(other).map((path) => ({ path, realm: other.name })));
+  return { rules, shared, tests: config.tests };
+}

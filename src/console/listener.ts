@@ -1,0 +1,87 @@
+import { once } from 'node:events';
+import type { Server } from 'node:http';
+import Fastify, { type FastifyReply, type RouteHandlerMethod } from 'fastify';
+import { readContext, type RequestContext } from '../gate/context.js';
+import type { Services } from '../gate/services.js';
+import type { Listener } from '../http/listener.js';
+import { plainReply, type Reply } from '../http/reply.js';
+import { concludeWith, NO_SUCH_PAGE, type PageOutcome } from '../pages/outcome.js';
+import { redirectTo, withHeaders } from '../pages/replies.js';
+import { ACTIVITY } from './activity.js';
+import { Blocks } from './blocks.js';
+import { EXPLAIN } from './explain.js';
+import { GROUP, GROUPS } from './groups.js';
+import { checkCaller, consoleRefusalReply, logOut, LOGOUT_PATH } from './guard.js';
+import { Notes } from './notes.js';
+import { ROUTES } from './routes.js';
+import type { Screen } from './screen.js';
+import { serveScreen } from './serve-screen.js';
+import { USER, USERS } from './users.js';
+
+const SCREENS: Readonly<Record<string, Screen>> = {
+  '/users': USERS,
+  '/user': USER,
+  '/groups': GROUPS,
+  '/group': GROUP,
+  '/routes': ROUTES,
+  '/explain': EXPLAIN,
+  '/activity': ACTIVITY,
+};
+
+/** No page of another origin keeps a handle on the console's window, or gets its bytes into its process. */
+const ISOLATION = {
+  'cross-origin-opener-policy': 'same-origin',
+  'cross-origin-resource-policy': 'same-origin',
+};
+const REQUEST_TIME = 30_000;
+
+type Serve = (context: RequestContext) => PageOutcome | Promise<PageOutcome>;
+
+/** The admin console, ready for `listen`. */
+export async function createConsole(services: Services): Promise<Listener> {
+  const { clock, events, log } = services;
+  const memory = { notes: new Notes(clock), blocks: new Blocks(), refusals: events.keepRefusals(clock) };
+  const conclude = concludeWith(events, consoleRefusalReply);
+  const handlerOf =
+    (serve: Serve): RouteHandlerMethod =>
+    async ({ raw }, reply) => {
+      const context = readContext(services.snapshot(), raw, reply.raw);
+      const outcome = checkCaller(context).then((refusal) => refusal ?? serve(context));
+      return send(reply, await conclude('console', context, outcome));
+    };
+
+  // The app's cookies come here too, whatever their port, so the headers may be as long as the proxy allows.
+  const app = Fastify({ requestTimeout: REQUEST_TIME, http: { maxHeaderSize: 64 * 1024 } });
+  // A body is read only once its sender is known to be an admin.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', (_request, _body, done) => done(null));
+  app.get(
+    '/',
+    handlerOf(() => redirectTo('/users')),
+  );
+  app.post(LOGOUT_PATH, handlerOf(logOut));
+  for (const [url, screen] of Object.entries(SCREENS)) {
+    const handler = handlerOf((context) => serveScreen(screen, { services, memory, context }));
+    app.route({ method: screen.changes ? ['GET', 'POST'] : 'GET', url, handler });
+  }
+  app.setNotFoundHandler(handlerOf(() => NO_SUCH_PAGE));
+  app.setErrorHandler((err: { statusCode?: number }, _request, reply) => {
+    const { statusCode = 500 } = err;
+    if (statusCode < 500) return send(reply, plainReply(statusCode, 'the request is malformed.'));
+    log.error({ err }, 'a console request failed inside htgate');
+    return send(reply, plainReply(500, 'htgate failed on this request. Its log has the cause.'));
+  });
+  await app.ready();
+  return { server: app.server, close: (grace) => drain(app.server, grace) };
+}
+
+function send(reply: FastifyReply, page: Reply): FastifyReply {
+  const { status, headers, body } = withHeaders(page, ISOLATION);
+  return reply.code(status).headers(headers).send(body);
+}
+
+async function drain(server: Server, grace: number): Promise<void> {
+  const cut = setTimeout(() => server.closeAllConnections(), grace);
+  await once(server.close(), 'close');
+  clearTimeout(cut);
+}

@@ -1,0 +1,68 @@
+import { listByTurns, STEPS_PER_TURN } from '../accounts/by-turns.js';
+import { type ConsoleCall, linksOf } from './screen.js';
+
+export interface Paged<Item> {
+  readonly items: readonly Item[];
+  readonly total: number;
+  /** False if there are more than `total`. */
+  readonly counted: boolean;
+  /** The position of the first item, from 1. */
+  readonly first: number;
+  readonly previous: string | undefined;
+  readonly next: string | undefined;
+}
+
+const PAGE_SIZE = 50;
+/** How far past the page it counts, so that a long list opens as quickly as a short one. */
+const LOOK_AHEAD = 10_000 - PAGE_SIZE;
+
+/** The part of `all` that the query asks for, or the last part. Requests are served while it counts. */
+export async function pageOf<Item>(
+  call: ConsoleCall,
+  all: Iterable<Item> | (() => Iterable<Item>),
+  { keep = () => true, parameter = 'page' }: { keep?: (item: Item) => boolean; parameter?: string } = {},
+): Promise<Paged<Item>> {
+  const { query, context } = call;
+  const wanted = Math.max(1, Number.parseInt(query.get(parameter) ?? '', 10) || 1);
+  const { items, total, counted } = await listByTurns(() =>
+    collect(typeof all === 'function' ? all() : all, keep, wanted),
+  );
+  const page = Math.min(wanted, Math.ceil(total / PAGE_SIZE));
+  const path = context.routing.kind === 'malformed' ? '/' : context.routing.target.path;
+  const linkToPage = (number: number): string =>
+    linksOf(call)(path, { ...Object.fromEntries(query), note: undefined, [parameter]: number });
+  return {
+    items,
+    total,
+    counted,
+    first: (page - 1) * PAGE_SIZE + 1,
+    previous: page > 1 ? linkToPage(page - 1) : undefined,
+    next: page * PAGE_SIZE < total ? linkToPage(page + 1) : undefined,
+  };
+}
+
+/** Whether a text holds what the search box has, in any letter case. */
+export function searchOf({ query }: ConsoleCall): { text: string; finds: (text: string) => boolean } {
+  const text = query.get('q')?.trim() ?? '';
+  const folded = text.toLowerCase();
+  return { text, finds: (candidate) => folded === '' || candidate.toLowerCase().includes(folded) };
+}
+
+function* collect<Item>(
+  all: Iterable<Item>,
+  keep: (item: Item) => boolean,
+  page: number,
+): Generator<void, Pick<Paged<Item>, 'items' | 'total' | 'counted'>> {
+  let items: Item[] = [];
+  let total = 0;
+  let steps = 0;
+  for (const item of all) {
+    if (++steps % STEPS_PER_TURN === 0) yield;
+    if (!keep(item)) continue;
+    if (total === page * PAGE_SIZE + LOOK_AHEAD) return { items, total, counted: false };
+    if (++total > page * PAGE_SIZE) continue;
+    if (items.length === PAGE_SIZE) items = [];
+    items.push(item);
+  }
+  return { items, total, counted: true };
+}

@@ -1,0 +1,81 @@
+import { dirname, sep } from 'node:path';
+import type { Identity } from '../gate/decision.js';
+import type { RecentRefusal } from '../gate/events.js';
+import type { LiveRealm } from '../gate/snapshot.js';
+import type { PageCall } from '../pages/page-call.js';
+import { linkTo } from '../pages/replies.js';
+import { formatProblem, type Problem } from '../problem.js';
+import type { Blocks } from './blocks.js';
+import type { Notes } from './notes.js';
+import type { Section } from './views/frame.js';
+
+/** What the console keeps between requests. */
+export interface Memory {
+  readonly notes: Notes;
+  readonly blocks: Blocks;
+  readonly refusals: () => readonly RecentRefusal[];
+}
+
+/** A request by someone who meets the console's requirement. */
+export interface ConsoleCall extends PageCall {
+  readonly memory: Memory;
+  readonly admin: Identity;
+  /** The realm being looked at. */
+  readonly realm: LiveRealm;
+}
+
+export interface Content {
+  readonly title: string;
+  /** Rendered markup. */
+  readonly html: string;
+}
+
+/** A change that was made. */
+export interface Done {
+  /** In the past tense, as in `locked the user "bob"`. It goes to the log, so it holds no secret. */
+  readonly summary: string;
+  /** The page to show next. */
+  readonly next: string;
+  readonly warnings?: readonly Problem[];
+  /** A generated one, to show once. */
+  readonly password?: string | undefined;
+}
+
+/** Rejects with an HtgateError, having changed nothing, if the change cannot be made. */
+export type Change = (call: ConsoleCall, field: (name: string) => string) => Promise<Done>;
+
+/** One address of the console. Its forms post to it, and name one of `changes` in the field `change`. */
+export interface Screen {
+  readonly section: Section;
+  /** Undefined if the query names something that does not exist. */
+  readonly show: (call: ConsoleCall) => Content | Promise<Content | undefined>;
+  readonly changes?: ReadonlyMap<string, Change>;
+}
+
+export type Link = (path: string, parameters?: Parameters<typeof linkTo>[1]) => string;
+
+/** Makes links that stay in the realm being looked at. Names go in the query, where `..` and `/` are only text. */
+export function linksOf({ realm, admin }: ConsoleCall): Link {
+  const name = realm === admin.realm ? undefined : realm.name;
+  return (path, parameters) => linkTo(path, { realm: name, ...parameters });
+}
+
+/** The user or group that the page is about. */
+export function nameOf({ query }: ConsoleCall): string {
+  return query.get('name') ?? '';
+}
+
+/** Drops the config's folder from the places in a text. */
+export function shortenPlaces({ context }: ConsoleCall, text: string): string {
+  const { file } = context.config.origin;
+  return file === undefined || dirname(file).length < 2 ? text : text.replaceAll(dirname(file) + sep, '');
+}
+
+/** Places that tell a command's user which argument is meant, and here would only get in the way. */
+const OBVIOUS_PLACES = ['console', 'group', 'throttle'];
+
+export function describeProblem(call: ConsoleCall, problem: Problem): string {
+  const text = OBVIOUS_PLACES.includes(problem.place) ? problem.message : formatProblem(problem);
+  const isFile = /[./]/.test(problem.place);
+  return isFile ? shortenPlaces(call, text) : text.charAt(0).toUpperCase() + text.slice(1);
+}

@@ -1,0 +1,100 @@
+import { quoted } from '../accounts/names.js';
+import { readForm, unreadFormReply } from '../pages/form.js';
+import { NO_SUCH_PAGE, type PageOutcome, servedTo } from '../pages/outcome.js';
+import { queryOf } from '../pages/page-call.js';
+import { linkTo, redirectTo } from '../pages/replies.js';
+import { type ErrorCode, HtgateError, type Problem } from '../problem.js';
+import { identifyAdmin, LOGOUT_PATH } from './guard.js';
+import type { Note } from './notes.js';
+import { type ConsoleCall, describeProblem, type Done, linksOf, type Screen } from './screen.js';
+import { framePage } from './views/frame.js';
+
+const STATUSES: Partial<Record<ErrorCode, number>> = {
+  'bad-input': 400,
+  'not-found': 404,
+  'cannot-write': 503,
+  'bad-file': 503,
+};
+
+/** Shows a screen to an admin, or makes the change that one of its forms asks for. */
+export async function serveScreen(
+  screen: Screen,
+  arrival: Pick<ConsoleCall, 'services' | 'memory' | 'context'>,
+): Promise<PageOutcome> {
+  const { services, memory, context } = arrival;
+  const admin = await identifyAdmin(services, context);
+  if (admin.kind === 'refuse') return admin;
+  const query = queryOf(context);
+  const realm = context.snapshot.realms.get(query.get('realm') ?? admin.realm.name);
+  if (!realm) return NO_SUCH_PAGE;
+  const call = { ...arrival, admin, realm, query, form: undefined };
+  if (context.facts.method !== 'POST')
+    return servedTo(admin, await show(screen, call, 200, memory.notes.take(query.get('note'), admin)));
+
+  const form = await readForm(context.request, context.response);
+  const outcome =
+    typeof form === 'string' ? unreadFormReply(form, context) : change(screen, { ...call, form });
+  return servedTo(admin, await outcome);
+}
+
+async function change(screen: Screen, call: ConsoleCall & { form: URLSearchParams }): Promise<PageOutcome> {
+  const { form } = call;
+  const make = screen.changes?.get(form.get('change') ?? '');
+  if (!make) return NO_SUCH_PAGE;
+  try {
+    return announce(call, await make(call, (name) => form.get(name) ?? ''));
+  } catch (error) {
+    if (!(error instanceof HtgateError)) throw error;
+    const note: Note = { failed: true, text: 'That was not done.', details: describe(call, error.problems) };
+    return show(screen, call, STATUSES[error.code] ?? 409, note);
+  }
+}
+
+/** Redirects, so that reloading the page does not make the change again. */
+function announce(call: ConsoleCall, { summary, next, warnings = [], password }: Done): PageOutcome {
+  const { services, memory, context, admin, realm, form } = call;
+  const { name } = admin.account;
+  const facts = {
+    admin: name,
+    client: context.client.address,
+    realm: realm.name,
+    change: form?.get('change'),
+  };
+  services.log.info(facts, `console: ${quoted(name)} ${summary}`);
+  const note = memory.notes.put(
+    { failed: false, text: `You ${summary}.`, details: describe(call, warnings), password },
+    admin,
+  );
+  return redirectTo(`${next}${next.includes('?') ? '&' : '?'}note=${note}`);
+}
+
+async function show(
+  screen: Screen,
+  call: ConsoleCall,
+  status: number,
+  note: Note | undefined,
+): Promise<PageOutcome> {
+  const { admin, realm, context } = call;
+  const content = await screen.show(call);
+  const { section } = screen;
+  const names = section === 'users' || section === 'groups' ? [...context.snapshot.realms.keys()] : [];
+  return framePage(content ? status : 404, {
+    title: 'Not found',
+    html: '<p class="muted">This realm has nothing by that name. It may have been renamed or removed.</p>',
+    ...content,
+    section,
+    note,
+    admin: admin.account.name,
+    logout: LOGOUT_PATH,
+    link: linksOf(call),
+    realms: names.map((name) => ({
+      name,
+      href: linkTo(`/${section}`, { realm: name }),
+      current: name === realm.name,
+    })),
+  });
+}
+
+function describe(call: ConsoleCall, problems: readonly Problem[]): string[] {
+  return problems.map((problem) => describeProblem(call, problem));
+}

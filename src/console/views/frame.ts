@@ -1,0 +1,68 @@
+import type { Reply } from '../../http/reply.js';
+import { documentAnswer } from '../../pages/views/document.js';
+import { ICONS } from '../../pages/views/icons.js';
+import { template } from '../../pages/views/template.js';
+import type { Note } from '../notes.js';
+import { STYLE } from './style.js';
+
+const SECTIONS = {
+  users: 'Users',
+  groups: 'Groups',
+  routes: 'Routes',
+  explain: 'Explain',
+  activity: 'Activity',
+};
+
+export type Section = keyof typeof SECTIONS;
+
+export interface FrameView {
+  readonly title: string;
+  /** Rendered markup. */
+  readonly html: string;
+  readonly section: Section;
+  readonly note: Note | undefined;
+  readonly admin: string;
+  readonly logout: string;
+  readonly link: (path: string) => string;
+  readonly realms: readonly { readonly name: string; readonly href: string; readonly current: boolean }[];
+}
+
+const renderFrame = template<FrameView & { sections: [string, string][]; icon: string }>(`
+<header class="top"><div>
+  <span class="brand"><%~ it.icon %> htgate</span>
+  <nav class="sections" aria-label="Console">
+    <% for (const [section, label] of it.sections) { %>
+      <a href="<%= it.link('/' + section) %>" <% if (section === it.section) { %>aria-current="page"<% } %>><%= label %></a>
+    <% } %>
+  </nav>
+  <form class="who" method="post" action="<%= it.logout %>">
+    <bdi class="muted"><%= it.admin %></bdi> <button class="slim">Log out</button>
+  </form>
+</div></header>
+<main class="stack">
+  <div class="row spread">
+    <h1><bdi><%= it.title %></bdi></h1>
+    <% if (it.realms.length > 1) { %>
+      <nav class="row" aria-label="Realm">
+        <span class="muted small">Realm</span>
+        <% for (const { name, href, current } of it.realms) { %>
+          <a class="button slim <%= current ? 'primary' : '' %>" href="<%= href %>" aria-current="<%= current %>"><%= name %></a>
+        <% } %>
+      </nav>
+    <% } %>
+  </div>
+  <% if (it.note) { const { failed, text, details, password } = it.note %>
+    <div class="note field <%= failed ? 'bad' : 'good' %>" role="<%= failed ? 'alert' : 'status' %>">
+      <p><strong><%= text %></strong></p>
+      <% if (password) { %><p class="row">The password is shown only this once: <code class="secret"><%= password %></code></p><% } %>
+      <% if (failed) for (const detail of details) { %><p><%= detail %></p><% } %>
+    </div>
+    <% if (!failed) for (const detail of details) { %><p class="note warn"><%= detail %></p><% } %>
+  <% } %>
+  <%~ it.html %>
+</main>`);
+
+export function framePage(status: number, view: FrameView): Reply {
+  const body = renderFrame({ ...view, sections: Object.entries(SECTIONS), icon: ICONS.gate });
+  return documentAnswer(status, { title: `${view.title} · htgate console`, style: STYLE, body });
+}

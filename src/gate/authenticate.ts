@@ -1,0 +1,171 @@
+import { setTimeout as pause } from 'node:timers/promises';
+import type { Account, Lookup } from '../accounts/store.js';
+import { type Credentials, parseBasic } from '../auth/basic.js';
+import type { Login } from '../auth/password-login.js';
+import type { Session } from '../auth/sessions.js';
+import { LIKE_BASIC } from '../http/header-names.js';
+import { namesSeveralHosts } from '../policy/routing.js';
+import { hostOf, isSameOrigin, type RequestContext, type RoutedRequest } from './context.js';
+import type { Identity, Refusal } from './decision.js';
+import type { Services } from './services.js';
+import type { LiveRealm } from './snapshot.js';
+
+type Authentication = Identity | Refusal;
+
+const RETRY_SOON_SECONDS = 5;
+const FLOOD_DELAY = 250;
+
+/**
+ * Finds out who sent a request: by its session cookie, or else by its Basic header. It returns a promise only if
+ * it has to wait for a hash or a directory.
+ */
+export function authenticate(
+  services: Services,
+  context: RequestContext,
+  realmName: string,
+): Authentication | Promise<Authentication> {
+  const realm = context.snapshot.realms.get(realmName) as LiveRealm;
+  const refusal = checkHost(context, realm);
+  if (refusal) return refusal;
+  const credentials = parseBasic(context.headers.authorization);
+  const session = realm.sessions?.read(context.headers.cookie);
+  if (!session || outranksCookie(context, credentials, session, realm))
+    return logIn(services, context, realm, credentials);
+
+  // Browsers send the cookie with a WebSocket that any page of the same site opens.
+  if (context.headers.upgrade?.toLowerCase().includes('websocket') && !isSameOrigin(context)) {
+    if (credentials !== 'absent') return logIn(services, context, realm, credentials);
+    return { kind: 'refuse', status: 403, reason: 'foreign-origin', realm };
+  }
+  const resume = (lookup: Lookup): Authentication | Promise<Authentication> => {
+    if (lookup.kind === 'unavailable') return toAuthentication(lookup, realm);
+    return lookup.kind === 'found' && sessionFits(services, realm, session, lookup.account)
+      ? { kind: 'identity', realm, account: lookup.account, proof: 'session', session }
+      : logIn(services, context, realm, credentials);
+  };
+  const lookup = realm.store.find(session.name, hostOf(context));
+  return lookup instanceof Promise ? lookup.then(resume) : resume(lookup);
+}
+
+/** Checks a password under the throttle, whether it came in a header or a form. */
+export function logIn(
+  { passwords }: Services,
+  context: RequestContext,
+  realm: LiveRealm,
+  credentials: Credentials | 'absent' | 'malformed',
+): Authentication | Promise<Authentication> {
+  const { settings, store } = realm;
+  // Only a realm of files is refused this early. A database must get the query, or its return would go unnoticed.
+  if (!store.available && store.complete) return toAuthentication({ kind: 'unavailable' }, realm);
+  if (typeof credentials === 'string') {
+    const reason = credentials === 'absent' ? 'no-credentials' : 'malformed-credentials';
+    return { kind: 'refuse', status: 401, reason, realm };
+  }
+  const login = passwords.login({
+    realm: settings,
+    store,
+    throttle: context.snapshot.throttle,
+    credentials,
+    address: context.client.address,
+    host: hostOf(context),
+  });
+  return login instanceof Promise
+    ? login.then(holdBackFloods).then((done) => toAuthentication(done, realm))
+    : toAuthentication(login, realm);
+}
+
+/** For a realm with a user file for each host: the host must have one, and must be the only one named. */
+export function checkHost(request: RoutedRequest, realm: LiveRealm): Refusal | undefined {
+  const hasUsers = realm.store.serves(hostOf(request));
+  if (hasUsers && (realm.settings.accounts.htpasswdDir === undefined || !namesSeveralHosts(request.routing)))
+    return undefined;
+  const cause = hasUsers ? 'the request names several hosts, and each has users of its own' : undefined;
+  return { kind: 'refuse', status: 403, reason: 'no-users-for-host', cause, realm };
+}
+
+/** Whether the proof of an earlier login is still good for `account`, as `realm` has it now. */
+export function proofHolds(
+  services: Services,
+  earlier: Identity,
+  realm: LiveRealm,
+  account: Account,
+): boolean {
+  if (earlier.proof === 'password')
+    return [account.hash, services.rehasher.formerHash(account)].includes(earlier.account.hash);
+  const { session } = earlier;
+  return realm.sessions?.isLive(session) === true && sessionFits(services, realm, session, account);
+}
+
+/** The Set-Cookie value of a new session, if the realm has sessions. Every session begins here. */
+export function issueCookie(
+  { client }: RoutedRequest,
+  realm: LiveRealm,
+  account: Account,
+): string | undefined {
+  return realm.sessions?.start(account, client.protocol === 'https').setCookie;
+}
+
+/** A session is bound to the stored hash at its start, which `rehash` may have replaced since. */
+function sessionFits(
+  { rehasher }: Services,
+  { sessions }: LiveRealm,
+  session: Session,
+  account: Account,
+): boolean {
+  if (!sessions) return false;
+  if (sessions.fits(session, account.hash)) return true;
+  const former = rehasher.formerHash(account);
+  return former !== undefined && sessions.fits(session, former);
+}
+
+/**
+ * Whether to check the Basic header although there is a session cookie. A header that names someone else switches
+ * user, except under `login: form`, where it is only what the browser remembers from before. A header that will
+ * be passed to the app and does not name the session's user is always checked, since the app may believe it.
+ */
+function outranksCookie(
+  context: RequestContext,
+  credentials: Credentials | string,
+  session: Session,
+  { sessions }: LiveRealm,
+): boolean {
+  if (typeof credentials === 'string') return passesBasic(context);
+  return credentials.name !== session.name && (sessions?.settings.login !== 'form' || passesBasic(context));
+}
+
+function passesBasic({ routing, headers: { authorization } }: RequestContext): boolean {
+  if (authorization === undefined || routing.kind !== 'routed') return false;
+  return routing.route.authorization === 'pass' && LIKE_BASIC.test(authorization);
+}
+
+/** A guesser who is turned away at once asks again at once, and would take the time of everyone else. */
+function holdBackFloods(login: Login): Login | Promise<Login> {
+  return login.kind === 'throttled' || login.kind === 'busy' ? pause(FLOOD_DELAY, login) : login;
+}
+
+function toAuthentication(login: Login, realm: LiveRealm): Authentication {
+  switch (login.kind) {
+    case 'right':
+      return { kind: 'identity', realm, account: login.account, proof: 'password' };
+    case 'wrong':
+      return { kind: 'refuse', status: 401, reason: login.reason, realm, triedUser: login.name };
+    case 'throttled':
+      return { kind: 'refuse', status: 429, reason: 'throttled', realm, retryAfter: login.retryAfter };
+    case 'busy':
+      return {
+        kind: 'refuse',
+        status: 503,
+        reason: 'hash-queue-full',
+        realm,
+        retryAfter: RETRY_SOON_SECONDS,
+      };
+    case 'unavailable':
+      return {
+        kind: 'refuse',
+        status: 503,
+        reason: 'store-unavailable',
+        realm,
+        retryAfter: RETRY_SOON_SECONDS,
+      };
+  }
+}

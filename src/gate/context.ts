@@ -1,0 +1,62 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Config, Route } from '../config/config.js';
+import { type Client, peerOf, readClient } from '../http/client-address.js';
+import { type HeaderFacts, readHeaders } from '../policy/header-facts.js';
+import { readRequestFacts, type RequestFacts } from '../policy/request-facts.js';
+import { findRoutes, type Routing } from '../policy/routing.js';
+import type { Snapshot } from './snapshot.js';
+
+/** All that `authorize` needs to know of a request. `explain` and config tests make one up. */
+export interface RoutedRequest {
+  readonly config: Config;
+  readonly client: Client;
+  readonly routing: Routing<Route>;
+}
+
+/** One request, read once. */
+export interface RequestContext extends RoutedRequest {
+  readonly snapshot: Snapshot;
+  readonly request: IncomingMessage;
+  readonly response: ServerResponse;
+  readonly headers: HeaderFacts;
+  readonly facts: RequestFacts;
+  /** From `performance.now`. */
+  readonly started: number;
+}
+
+/** Reads the headers and the client's address, and finds the routes that the request may lead to. */
+export function readContext(
+  snapshot: Snapshot,
+  request: IncomingMessage,
+  response: ServerResponse,
+): RequestContext {
+  const { config } = snapshot;
+  const headers = readHeaders(request.rawHeaders);
+  const client = readClient(
+    peerOf(request.socket),
+    'encrypted' in request.socket,
+    headers,
+    config.trustedProxies,
+  );
+  const facts = readRequestFacts(request.method ?? '', request.url ?? '', headers, client);
+  const routing = findRoutes(config.table, facts);
+  return { snapshot, config, request, response, headers, client, facts, routing, started: performance.now() };
+}
+
+/** The normalised host name; empty for a malformed request. */
+export function hostOf({ routing }: RoutedRequest): string {
+  return routing.kind === 'malformed' ? '' : routing.target.host;
+}
+
+/** Whether the Origin header names the host and port that the browser asked for. Other ports are other origins. */
+export function isSameOrigin({ headers, facts, routing, client }: RequestContext): boolean {
+  if (headers.origin === undefined || routing.kind === 'malformed' || !URL.canParse(headers.origin))
+    return false;
+  const origin = new URL(headers.origin);
+  // An https page before a plain request is a front proxy that ends TLS. The reverse is a downgrade.
+  if (origin.protocol !== 'https:' && (origin.protocol !== 'http:' || client.protocol === 'https'))
+    return false;
+  const authority = facts.forwardedHost?.split(',', 1)[0]?.trim() ?? routing.target.authority;
+  const asked = `${origin.protocol}//${authority}`;
+  return URL.canParse(asked) && new URL(asked).origin === origin.origin;
+}

@@ -1,0 +1,83 @@
+import type { Account } from '../accounts/store.js';
+import type { WrongReason } from '../auth/password-login.js';
+import type { Session } from '../auth/sessions.js';
+import type { Config, Route } from '../config/config.js';
+import type { Client } from '../http/client-address.js';
+import type { ForwardFault } from '../http/reply.js';
+import type { Answers } from '../policy/decide.js';
+import type { User } from '../policy/requirement.js';
+import type { RequestFault } from '../policy/routing.js';
+import type { RequestTarget } from '../policy/target.js';
+import type { LiveRealm } from './snapshot.js';
+
+/** What `authorize` says of a request. */
+export type Decision = AllowedRequest | Refusal | OwnPage;
+
+/** Who sent a request, and how that was proven. */
+export type Identity = {
+  readonly kind: 'identity';
+  readonly realm: LiveRealm;
+  readonly account: Account;
+} & ({ readonly proof: 'password' } | { readonly proof: 'session'; readonly session: Session });
+
+/** A request that may go to the app. The proxy forwards nothing else. */
+export interface AllowedRequest {
+  readonly kind: 'allow';
+  readonly reason: 'public' | 'preflight' | Identity['proof'];
+  readonly config: Config;
+  readonly client: Client;
+  readonly route: Route;
+  readonly target: RequestTarget;
+  /** Undefined if no login was needed. */
+  readonly identity: Identity | undefined;
+  /** Whom the app is told of. Undefined too if only another route's reading of the path needed the login. */
+  readonly user: User | undefined;
+  /** What `ask` services said. */
+  readonly answers: Answers | undefined;
+  /** For the log: why the response failed or was cut, if it was. */
+  fault: { readonly reason: ForwardFault | 'revoked'; readonly cause: string | undefined } | undefined;
+}
+
+export type RefusalReason =
+  | WrongReason
+  | RequestFault
+  | ForwardFault
+  | 'no-credentials'
+  | 'malformed-credentials'
+  | 'foreign-origin'
+  | 'bad-upgrade'
+  | 'throttled'
+  | 'hash-queue-full'
+  | 'store-unavailable'
+  | 'ask-failed'
+  | 'requirement'
+  | 'no-address'
+  | 'no-route'
+  | 'no-users-for-host'
+  | 'several-realms'
+  | 'internal-error'
+  | 'no-such-page';
+
+export interface Refusal {
+  readonly kind: 'refuse';
+  readonly status: 400 | 401 | 403 | 404 | 413 | 429 | 500 | 502 | 503 | 504;
+  readonly reason: RefusalReason;
+  readonly route?: Route | undefined;
+  readonly realm?: LiveRealm | undefined;
+  /** Set once the user is proven. */
+  readonly identity?: Identity | undefined;
+  /** For the log alone: the existing user whose password was wrong. A page must not show that there is one. */
+  readonly triedUser?: string | undefined;
+  /** For the log alone. */
+  readonly cause?: string | undefined;
+  /** In seconds. */
+  readonly retryAfter?: number;
+}
+
+/** A request for one of htgate's own pages, under `/.htgate/`. */
+export interface OwnPage {
+  readonly kind: 'own';
+  readonly page: string;
+  /** Set once the page has proven its user. */
+  readonly identity?: Identity | undefined;
+}

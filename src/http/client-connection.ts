@@ -1,0 +1,138 @@
+import { type IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { hasBody } from './incoming.js';
+import type { Limits } from './limits.js';
+import { linger, watchBody } from './linger.js';
+import { refusalOfError, refusalOfRequest } from './malformed.js';
+import { sendReply, serializeReply } from './reply.js';
+
+export type Handler = (request: IncomingMessage, response: ServerResponse) => void;
+
+/**
+ * Takes a client's requests one at a time. Node would start pipelined ones at once: out of order, each with
+ * an upstream connection, and with a response that never emits `close` if the client leaves.
+ */
+export class ClientConnection {
+  readonly #socket: Socket;
+  readonly #handle: Handler;
+  readonly #limits: Limits;
+  #current: ServerResponse | undefined;
+  #waiting = 0;
+  #idleTime = 0;
+  /** No further request is taken. */
+  #closing = false;
+  #unparsable = false;
+
+  constructor(socket: Socket, handle: Handler, limits: Limits) {
+    this.#socket = socket;
+    this.#handle = handle;
+    this.#limits = limits;
+  }
+
+  accept(request: IncomingMessage, response: ServerResponse): void {
+    if (response.socket && this.#waiting === 0) {
+      this.#begin(request, response);
+      return;
+    }
+    if (++this.#waiting > this.#limits.pipelined) this.#socket.destroy();
+    const takeTurn = (): void => {
+      process.nextTick(() => {
+        this.#waiting--;
+        this.#begin(request, response);
+      });
+    };
+    if (response.socket) takeTurn();
+    else response.once('socket', takeTurn);
+  }
+
+  /** For a WebSocket handshake or CONNECT, whose socket Node has let go of. No HTTP is read from it again. */
+  acceptUpgrade(request: IncomingMessage, head: Buffer): void {
+    const socket = this.#socket;
+    socket.on('error', () => socket.destroy());
+    if (this.#busy() || this.#waiting > 0) return void socket.destroy();
+    const response = new ServerResponse(request);
+    response.shouldKeepAlive = false;
+    try {
+      response.assignSocket(socket);
+    } catch {
+      // An earlier response still has the socket, and Node no longer drives it.
+      return void socket.destroy();
+    }
+    socket.on('drain', () => response.emit('drain'));
+    response.once('finish', () => {
+      if (response.statusCode !== 101 && !socket.destroyed) linger(socket.end(), socket, this.#limits);
+    });
+    holdEarlyBytes(socket, head, response, this.#limits.headerBytes);
+    this.#begin(request, response);
+  }
+
+  /** For Node's `clientError`, which comes again for each read after a parse error. */
+  refuse(error: Error): void {
+    const socket = this.#socket;
+    const refusal = refusalOfError(error, this.#limits);
+    if (!refusal || socket.readableEnded) return void socket.destroy();
+    if (this.#unparsable) return;
+    this.#unparsable = true;
+    const current = this.#current;
+    if (current && !current.req.complete) {
+      if (!current.headersSent) {
+        current.statusCode = refusal.status;
+        socket.write(serializeReply(refusal));
+      }
+      socket.destroy();
+    } else if (this.#busy() || this.#waiting > 0) this.close();
+    else linger(socket.end(serializeReply(refusal)), socket, this.#limits);
+  }
+
+  /** Closes the connection once the response in flight, if any, has been sent. */
+  close(): void {
+    this.#closing = true;
+    const response = this.#busy();
+    if (!response) {
+      this.#socket.destroySoon();
+      return;
+    }
+    response.shouldKeepAlive = false;
+    response.once('close', () => this.#socket.destroySoon());
+  }
+
+  /** Says that this much time has passed. Closes the connection once it has been idle for too long. */
+  age(elapsed: number): void {
+    if (this.#busy()) this.#idleTime = 0;
+    else if ((this.#idleTime += elapsed) > this.#limits.idleTime) this.#socket.destroy();
+  }
+
+  #busy(): ServerResponse | undefined {
+    return this.#current?.socket ? this.#current : undefined;
+  }
+
+  #begin(request: IncomingMessage, response: ServerResponse): void {
+    if (this.#closing || !this.#socket.writable) return;
+    this.#current = response;
+    this.#idleTime = 0;
+    if (hasBody(request)) watchBody(request, response, this.#limits);
+    const refusal = refusalOfRequest(request, this.#limits);
+    if (refusal) sendReply(response, refusal);
+    else this.#handle(request, response);
+  }
+}
+
+/**
+ * Keeps back what a client sends before the 101, and puts it on the socket again once the handshake has been
+ * answered. The socket has to be read meanwhile, or a client that leaves would not be noticed.
+ */
+function holdEarlyBytes(socket: Socket, head: Buffer, response: ServerResponse, limit: number): void {
+  const held = [head];
+  let size = head.length;
+  const leave = (): void => void socket.destroy();
+  const hold = (chunk: Buffer): void => {
+    held.push(chunk);
+    size += chunk.length;
+    if (size > limit) leave();
+  };
+  socket.on('data', hold).on('end', leave);
+  response.prependOnceListener('finish', () => {
+    socket.pause().off('data', hold).off('end', leave);
+    if (size > 0 && !socket.destroyed) socket.unshift(Buffer.concat(held));
+  });
+}

@@ -1,0 +1,83 @@
+import { type ServerResponse, STATUS_CODES } from 'node:http';
+
+/** A response of htgate's own. Header values have one character a byte. */
+export interface Reply {
+  readonly kind: 'reply';
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string | string[]>>;
+  readonly body: string;
+}
+
+/** What a request handler comes to, now or later. Undefined means that something else writes the response. */
+export type Handling = Reply | undefined | Promise<Reply | undefined>;
+
+/** The ways in which an allowed request can fail on its way to the app. */
+export const FAULT_STATUS = {
+  'upstream-failed': 502,
+  'upstream-timeout': 504,
+  'body-too-large': 413,
+} as const;
+export type ForwardFault = keyof typeof FAULT_STATUS;
+
+export const HEALTHY: Reply = {
+  kind: 'reply',
+  status: 200,
+  headers: { 'content-type': 'text/plain; charset=utf-8', 'cache-control': 'no-store' },
+  body: 'ok\n',
+};
+
+/** A refusal in plain text, after which the connection closes. */
+export function plainReply(status: number, explanation: string): Reply {
+  return {
+    kind: 'reply',
+    status,
+    headers: {
+      'Content-Type': 'text/plain; charset=utf-8',
+      'Cache-Control': 'no-store',
+      Connection: 'close',
+    },
+    body: `${status} ${STATUS_CODES[status] ?? ''}: ${explanation}\n`,
+  };
+}
+
+export function sendReply(response: ServerResponse, { status, headers, body }: Reply): void {
+  // With a string for a body, Node would write the headers as UTF-8 too.
+  const bytes = Buffer.from(body);
+  const list = Object.entries(headers).filter(([name]) => name.toLowerCase() !== 'content-length');
+  if (status !== 204 && status !== 304) list.push(['Content-Length', String(bytes.length)]);
+  response.writeHead(status, STATUS_CODES[status], Object.fromEntries(list)).end(bytes);
+}
+
+/** Runs a handler and sends its reply. If it throws or rejects, that is a bug, and goes to `onBug`. */
+export function respond(
+  response: ServerResponse,
+  handle: () => Handling,
+  onBug: (error: unknown) => void,
+): void {
+  try {
+    const reply = handle();
+    if (reply instanceof Promise) {
+      reply.then(
+        (later) => respond(response, () => later, onBug),
+        (error: unknown) => sendFailure(response, error, onBug),
+      );
+    } else if (reply && response.req.socket.writable) sendReply(response, reply);
+  } catch (error) {
+    sendFailure(response, error, onBug);
+  }
+}
+
+/** The end of a request that met a bug: 500 if that can still be said. */
+export function sendFailure(response: ServerResponse, error: unknown, onBug: (error: unknown) => void): void {
+  onBug(error);
+  if (response.headersSent) response.destroy();
+  else sendReply(response, plainReply(500, 'htgate failed on this request. Its log has the cause.'));
+}
+
+/** For a connection that has no response object. */
+export function serializeReply({ status, headers, body }: Reply): string {
+  const lines = Object.entries({ ...headers, 'Content-Length': Buffer.byteLength(body) }).map(
+    ([name, value]) => `${name}: ${String(value)}\r\n`,
+  );
+  return `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\n${lines.join('')}\r\n${body}`;
+}

@@ -1,0 +1,44 @@
+import type { Reply } from '../http/reply.js';
+
+/** On everything that htgate says itself. Under `no-referrer`, browsers would post forms with `Origin: null`. */
+const COMMON_HEADERS = {
+  'cache-control': 'no-store',
+  'x-content-type-options': 'nosniff',
+  'referrer-policy': 'same-origin',
+};
+
+/** Browsers prompt for no scheme that they do not know, and a 401 must have one (RFC 9110 §15.5.2). */
+export const SILENT_CHALLENGE = 'Cookie realm="htgate"';
+
+export function replyOf(status: number, type: string, body: string): Reply {
+  return {
+    kind: 'reply',
+    status,
+    headers: { 'content-type': `${type}; charset=utf-8`, ...COMMON_HEADERS },
+    body,
+  };
+}
+
+export function jsonReply(status: number, value: object): Reply {
+  return replyOf(status, 'application/json', `${JSON.stringify(value)}\n`);
+}
+
+export function redirectTo(location: string): Reply {
+  return withHeaders(replyOf(303, 'text/plain', ''), { location });
+}
+
+export function withHeaders(reply: Reply, headers: Reply['headers']): Reply {
+  return { ...reply, headers: { ...reply.headers, ...headers } };
+}
+
+/** A path with a query. Parameters that are undefined or empty are left out. */
+export function linkTo(
+  path: string,
+  parameters: Readonly<Record<string, string | number | undefined>>,
+): string {
+  const query = new URLSearchParams();
+  for (const [name, value] of Object.entries(parameters)) {
+    if (value !== undefined && value !== '') query.set(name, String(value));
+  }
+  return query.size === 0 ? path : `${path}?${query.toString()}`;
+}

@@ -1,0 +1,108 @@
+import { type IncomingMessage, METHODS, type Server, type ServerResponse } from 'node:http';
+import httpProxy from '@fastify/http-proxy';
+import Fastify, { type FastifyReply, type FastifyRequest } from 'fastify';
+import type { Dispatcher } from 'undici';
+import type { Upstream } from '../config/config.js';
+import type { Handler } from '../http/client-connection.js';
+import { type Handling, respond, sendFailure } from '../http/reply.js';
+import { Exchange, type ExchangeContext, type Forwardable, type ForwardHooks } from './forward.js';
+import { Pools } from './upstream/pool.js';
+
+/** Sees every request first. It answers it, or calls `forward`, which is the only way to an upstream. */
+export type ProxyHandler = (
+  request: IncomingMessage,
+  response: ServerResponse,
+  forward: (allowed: Forwardable, hooks: ForwardHooks) => void,
+) => Handling;
+
+export interface Proxy {
+  /** For the requests of the server. */
+  readonly handle: Handler;
+  /** Closes the connections to every other upstream, each once its exchange is over. */
+  keepUpstreams(upstreams: readonly Upstream[]): void;
+}
+
+/** All that Fastify and the plugin see of a target. The plugin would normalise a real one after the decision. */
+const TARGET = '/';
+const EXCHANGE = Symbol('exchange');
+
+interface Carrier {
+  [EXCHANGE]: Exchange;
+}
+
+type FromOptions = NonNullable<Parameters<FastifyReply['from']>[1]>;
+type Arrived = (error: null, response: { statusCode: number; headers: object; body: Exchange }) => void;
+
+/** The plugin's `undici` option. The exchange holds the exact target, the raw headers and the raw body. */
+const TRANSPORT = {
+  request({ headers }: { headers: Carrier }, arrived: Arrived): void {
+    const exchange = headers[EXCHANGE];
+    // Fastify throws on a status above 599. The client gets the real one all the same.
+    exchange.send((status) =>
+      arrived(null, { statusCode: Math.min(status, 599), headers: {}, body: exchange }),
+    );
+  },
+};
+
+const FROM: FromOptions = {
+  rewriteRequestHeaders: (request) => ({ [EXCHANGE]: exchangeOf(request) }) as Record<string, never>,
+  onResponse: (request) => exchangeOf(request).respond(),
+};
+
+function exchangeOf(request: object): Exchange {
+  return (request as Carrier)[EXCHANGE];
+}
+
+/** Fastify with @fastify/http-proxy. `onBug` gets no faults of clients or upstreams. */
+export async function createProxy(
+  server: Server,
+  handleRequest: ProxyHandler,
+  onBug: (error: unknown) => void,
+): Promise<Proxy> {
+  const pools = new Pools();
+  const context: ExchangeContext = { pools, onBug };
+  let handler: Handler | undefined;
+  const app = Fastify({
+    serverFactory: (route) => {
+      handler = route;
+      return server;
+    },
+    rewriteUrl: () => TARGET,
+    exposeHeadRoutes: false,
+    clientErrorHandler: () => undefined,
+  });
+  // Fastify parses the body of no method that it believes has none.
+  for (const method of METHODS) app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
+  app.decorateRequest(EXCHANGE, null);
+  app.setErrorHandler((error, _request, reply) => sendFailure(reply.hijack().raw, error, onBug));
+
+  app.addHook('onRequest', (request: FastifyRequest, reply, next) => {
+    const { raw, originalUrl } = request;
+    const response = reply.raw;
+    const forward: Parameters<ProxyHandler>[2] = (allowed, hooks) => {
+      if (!raw.socket.writable) return;
+      if (raw.method === 'CONNECT') throw new Error('A CONNECT request was allowed.');
+      raw.url = TARGET;
+      (request as FastifyRequest & Carrier)[EXCHANGE] = new Exchange(allowed, hooks, response, context);
+      next();
+    };
+    raw.url = originalUrl;
+    respond(response, () => handleRequest(raw, response, forward), onBug);
+  });
+
+  await app.register(httpProxy, {
+    upstream: 'http://upstream.invalid',
+    routes: [TARGET],
+    httpMethods: METHODS,
+    proxyPayloads: false,
+    retryMethods: [],
+    disableRequestLogging: true,
+    internalRewriteLocationHeader: false,
+    undici: TRANSPORT as unknown as Pick<Dispatcher, 'request'>,
+    // With options of its own, the plugin would copy and check response headers that it never sends.
+    handler: (_request, reply, target) => void reply.from(target, FROM),
+  });
+  await app.ready();
+  if (!handler) throw new Error('Fastify did not ask for a server.');
+  return { handle: handler, keepUpstreams: (upstreams) => pools.keep(upstreams) };
+}

@@ -1,0 +1,97 @@
+import { type IncomingMessage, METHODS, type ServerResponse } from 'node:http';
+import type { Config } from '../../config/config.js';
+import type { RequestContext } from '../../gate/context.js';
+import type { Snapshot } from '../../gate/snapshot.js';
+import {
+  type Client,
+  forwardedAddress,
+  forwardedProtocol,
+  isTrusted,
+  peerOf,
+} from '../../http/client-address.js';
+import { type HeaderFacts, readHeaders } from '../../policy/header-facts.js';
+import { readRequestFacts } from '../../policy/request-facts.js';
+import { findRoutes, type RequestFault } from '../../policy/routing.js';
+
+/** Why a check cannot be decided. `cause` is for the log. */
+export interface CheckFault {
+  readonly reason: RequestFault;
+  readonly cause: string;
+}
+
+/** The request that a front asks about. With a fault, the context is malformed and serves only to refuse it. */
+export interface Check {
+  readonly context: RequestContext;
+  readonly fault: CheckFault | undefined;
+}
+
+const DESCRIBING = ['x-forwarded-method', 'x-forwarded-host', 'x-forwarded-uri'];
+const KNOWN_METHODS: ReadonlySet<string> = new Set(METHODS);
+
+export function readCheck(snapshot: Snapshot, request: IncomingMessage, response: ServerResponse): Check {
+  const sent = request.headersDistinct;
+  const [method = '', host = '', target = ''] = DESCRIBING.map((name) => sent[name]?.[0]);
+  const headers = readHeaders(request.rawHeaders);
+  headers.host = host;
+  // Fronts leave Upgrade and Content-Length out of a check, so those are inferred from the headers that they keep.
+  if (sent['sec-websocket-version'] ?? sent['sec-websocket-key']) headers.upgrade ??= 'websocket';
+  headers.hasBody ||= sent['content-type'] !== undefined;
+
+  const fault = findFault(sent, method, target);
+  const context = contextOf(snapshot, response, headers, KNOWN_METHODS.has(method) ? method : '', target);
+  return {
+    context: fault ? { ...context, routing: { kind: 'malformed', reason: fault.reason } } : context,
+    fault,
+  };
+}
+
+/** A request that the front passes on whole, for a page under `/.htgate/`. */
+export function readPageContext(
+  snapshot: Snapshot,
+  request: IncomingMessage,
+  response: ServerResponse,
+): RequestContext {
+  const headers = readHeaders(request.rawHeaders);
+  headers.host = headers.forwardedHost ?? headers.host;
+  return contextOf(snapshot, response, headers, request.method ?? '', request.url ?? '');
+}
+
+function findFault(sent: NodeJS.Dict<string[]>, method: string, target: string): CheckFault | undefined {
+  for (const name of DESCRIBING) {
+    const [value, second] = sent[name] ?? [];
+    if (second !== undefined) return { reason: 'doubled-header', cause: `the front sent ${name} twice` };
+    if (!value) return { reason: 'bad-target', cause: `the front sent no ${name}` };
+  }
+  // Go passes on `post`, which no route's `methods` names and many apps take for POST.
+  if (!KNOWN_METHODS.has(method)) return { reason: 'bad-target', cause: 'x-forwarded-method is no method' };
+  // An absolute URL would name a host of its own, which is not the one that the front went by.
+  if (!target.startsWith('/')) return { reason: 'bad-target', cause: 'x-forwarded-uri is no path' };
+  return undefined;
+}
+
+function contextOf(
+  snapshot: Snapshot,
+  response: ServerResponse,
+  headers: HeaderFacts,
+  method: string,
+  target: string,
+): RequestContext {
+  const { config } = snapshot;
+  const request = response.req;
+  const client = clientBehind(peerOf(request.socket), headers, config.trustedProxies);
+  const facts = { ...readRequestFacts(method, target, headers, client), forwardedHost: undefined };
+  const routing = findRoutes(config.table, facts);
+  return { snapshot, config, request, response, headers, client, facts, routing, started: performance.now() };
+}
+
+/**
+ * The peer is the front and never the client, so without a believable X-Forwarded-For there is no address.
+ * Reaching the listener does not make it believable: unless told otherwise, nginx passes on the client's own.
+ * X-Forwarded-Proto needs no trust, as all that `https` can do is make cookies and origins stricter.
+ */
+function clientBehind(peer: string, headers: HeaderFacts, proxies: Config['trustedProxies']): Client {
+  const { forwardedFor, forwardedProto } = headers;
+  const trusted = isTrusted(peer, proxies);
+  const address = trusted && forwardedFor !== undefined ? forwardedAddress(forwardedFor, proxies) : 'unknown';
+  return { address, peer, trusted, protocol: forwardedProtocol(forwardedProto) ?? 'http' };
+}

@@ -1,0 +1,105 @@
+import type { DestinationStream } from 'pino';
+import { HashPool } from '../auth/hash-pool.js';
+import { PasswordCache } from '../auth/password-cache.js';
+import { PasswordLogin } from '../auth/password-login.js';
+import { Rehasher } from '../auth/rehasher.js';
+import { SharedState } from '../auth/shared-state.js';
+import type { Clock } from '../clock.js';
+import type { Config } from '../config/config.js';
+import { Asker } from '../gate/ask.js';
+import { RequestEvents } from '../gate/events.js';
+import type { Services } from '../gate/services.js';
+import type { Snapshot } from '../gate/snapshot.js';
+import { createLog } from './log.js';
+import { closeStores, SnapshotBuilder } from './snapshot-builder.js';
+
+/** The services, and what the server alone may do with them. */
+export interface RunningServices extends Services {
+  /** Puts another config in force, or throws and changes nothing. */
+  apply(config: Config): Promise<void>;
+  flushLog(): void;
+  close(): Promise<void>;
+}
+
+/** Requests that began under the old config may still be waiting for its stores. */
+const STORE_AFTERLIFE = 30_000;
+
+/** Opens everything of a server but its listeners. */
+export async function startServices(
+  initial: Config,
+  clock: Clock,
+  logStream: DestinationStream | undefined,
+): Promise<RunningServices> {
+  const { logger: log, access, flush } = await createLog(initial.log, logStream);
+  const reloads = { config: { done: 0, failed: 0 }, accounts: { done: 0, failed: 0 } };
+  const shared = new SharedState(clock, log);
+  const builder = new SnapshotBuilder(shared, log, clock, reloads);
+  let snapshot = await builder.build(initial);
+
+  const hashes = new HashPool();
+  const passwordCache = new PasswordCache(hashes, clock);
+  const rehasher = new Rehasher(hashes, log);
+  const passwords = new PasswordLogin(passwordCache, (...login) => rehasher.upgrade(...login), clock);
+  const asker = new Asker();
+  const events = new RequestEvents();
+  let stopAccessLog = initial.log.access ? events.subscribe(access) : undefined;
+  const retiring = new Map<NodeJS.Timeout, () => Promise<void>>();
+
+  async function apply(config: Config): Promise<void> {
+    const old = snapshot;
+    const next = await builder.build(config, old);
+    snapshot = next;
+    log.level = config.log.level;
+    stopAccessLog?.();
+    stopAccessLog = config.log.access ? events.subscribe(access) : undefined;
+    if (checksPasswordsAnew(old, next)) passwordCache.forget();
+
+    const retire = (): Promise<void> => {
+      clearTimeout(timer);
+      retiring.delete(timer);
+      return closeStores(old.realms, next.realms);
+    };
+    const timer = setTimeout(() => void retire(), STORE_AFTERLIFE).unref();
+    retiring.set(timer, retire);
+  }
+
+  async function close(): Promise<void> {
+    const retired = [...retiring.values()].map((retire) => retire());
+    await Promise.all([
+      ...retired,
+      closeStores(snapshot.realms),
+      hashes.close(),
+      asker.close(),
+      shared.close(),
+    ]);
+    flush();
+  }
+
+  return {
+    snapshot: () => snapshot,
+    log,
+    clock,
+    events,
+    passwords,
+    passwordCache,
+    hashes,
+    rehasher,
+    ask: (question) => asker.ask(question),
+    endSession: (session) => shared.endSession(session),
+    reloads,
+    apply,
+    flushLog: flush,
+    close,
+  };
+}
+
+/** Whether to forget remembered passwords: `rehash` needs to see each again, and a new `command` may refuse it. */
+function checksPasswordsAnew(old: Snapshot, next: Snapshot): boolean {
+  return [...next.realms].some(([name, { settings, store }]) => {
+    const before = old.realms.get(name);
+    return (
+      (settings.rehash && !before?.settings.rehash) ||
+      (settings.accounts.command !== undefined && store !== before?.store)
+    );
+  });
+}

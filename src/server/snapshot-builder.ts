@@ -1,0 +1,98 @@
+import { randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { Logger } from 'pino';
+import { openAccounts } from '../accounts/open.js';
+import type { AccountStore, StoreEvent } from '../accounts/store.js';
+import { challengeFor } from '../auth/basic.js';
+import { Sessions } from '../auth/sessions.js';
+import type { SharedState } from '../auth/shared-state.js';
+import type { Clock } from '../clock.js';
+import type { Config, Realm } from '../config/config.js';
+import type { Services } from '../gate/services.js';
+import type { LiveRealm, Snapshot } from '../gate/snapshot.js';
+import { COOKIE_PREFIX } from '../http/cookies.js';
+import { formatProblem, HtgateError, type Problem } from '../problem.js';
+
+/** Opens what a config names, and keeps from the last snapshot whatever has not changed. */
+export class SnapshotBuilder {
+  readonly #fallbackSecret = randomBytes(32).toString('base64url');
+
+  constructor(
+    private readonly shared: SharedState,
+    private readonly log: Logger,
+    private readonly clock: Clock,
+    private readonly reloads: Services['reloads'],
+  ) {}
+
+  /** Throws, with nothing left open and `previous` untouched, if a file is unreadable or a test fails. */
+  async build(config: Config, previous?: Snapshot): Promise<Snapshot> {
+    const realms = new Map<string, LiveRealm>();
+    try {
+      for (const [name, realm] of config.realms)
+        realms.set(name, await this.#open(realm, previous?.realms.get(name)));
+      await passTests(config, realms);
+      const kept = previous && isDeepStrictEqual(previous.config.throttle, config.throttle);
+      const throttle = kept ? previous.throttle : await this.shared.throttleFor(config.throttle);
+      this.#warn(config.warnings);
+      for (const store of storesOnlyIn(realms, previous?.realms)) this.#warn(store.warnings);
+      return { config, realms, throttle };
+    } catch (error) {
+      await closeStores(realms, previous?.realms);
+      throw error;
+    }
+  }
+
+  async #open(realm: Realm, previous: LiveRealm | undefined): Promise<LiveRealm> {
+    const { clock } = this;
+    const store =
+      previous && isDeepStrictEqual(previous.settings.accounts, realm.accounts)
+        ? previous.store
+        : await openAccounts(realm.accounts, { clock, watch: true, onEvent: (event) => this.#report(event) });
+    const parts = {
+      prefix: COOKIE_PREFIX,
+      fallbackSecret: this.#fallbackSecret,
+      logouts: this.shared.logouts,
+      clock,
+    };
+    const sessions = realm.session && new Sessions(realm.name, realm.session, parts);
+    return { name: realm.name, settings: realm, store, sessions, challenge: challengeFor(realm.title) };
+  }
+
+  #report(event: StoreEvent): void {
+    if (event.kind === 'failed') {
+      this.reloads.accounts.failed++;
+      this.log.error(formatProblem(event.problem));
+    } else if (event.kind === 'recovered') {
+      this.log.info(`${event.place} is available again`);
+    } else {
+      this.reloads.accounts.done++;
+      this.log.info(`reloaded ${event.path}`);
+      this.#warn(event.warnings);
+    }
+  }
+
+  #warn(problems: readonly Problem[]): void {
+    for (const problem of problems) this.log.warn(formatProblem(problem));
+  }
+}
+
+/** Closes the stores of `realms` that `kept` does not use. */
+export async function closeStores(realms: Snapshot['realms'], kept?: Snapshot['realms']): Promise<void> {
+  await Promise.all(storesOnlyIn(realms, kept).map((store) => store.close()));
+}
+
+function storesOnlyIn(realms: Snapshot['realms'], others: Snapshot['realms'] | undefined): AccountStore[] {
+  return [...realms]
+    .filter(([name, { store }]) => others?.get(name)?.store !== store)
+    .map(([, { store }]) => store);
+}
+
+async function passTests(config: Config, realms: Snapshot['realms']): Promise<void> {
+  if (config.tests.length === 0) return;
+  const { runConfigTests } = await import('../inspect/run-tests.js');
+  const failures = await runConfigTests(
+    config,
+    new Map([...realms].map(([name, { store }]) => [name, store])),
+  );
+  if (failures.length > 0) throw new HtgateError('bad-config', failures);
+}

@@ -1,0 +1,149 @@
+import { once } from 'node:events';
+import { setTimeout as pause } from 'node:timers/promises';
+import t from 'tap';
+import { sendRaw } from '#rig/client';
+import { replyOf, startListener } from '#rig/listener';
+import { until } from '#rig/until';
+import { dial, head, noConnectionsTo, requestHead } from '#rig/wire';
+
+const KEEP = 'Connection: keep-alive';
+const CHUNKED = 'Transfer-Encoding: chunked';
+const refuse = () => replyOf(401, 'refused');
+const many = (count) => Array.from({ length: count }, (_, index) => `H${index}: a`);
+
+t.test('what cannot be forwarded as it was meant gets a refusal that says why', async (t) => {
+  const { url, upstream, errors } = await startListener(t);
+  for (const [text, status, reason] of [
+    ['\x16\x03\x01garbage\r\n\r\n', 400, 'TLS'],
+    [requestHead('BREW /'), 400, 'method'],
+    [requestHead('GET /?caf\xc3\xa9'), 400, '%XX'],
+    [requestHead('GET /', 'A : b'), 400, 'not valid HTTP'],
+    [requestHead('GET /', 'A: b', ' folded'), 400, 'not valid HTTP'],
+    [requestHead('GET /', 'A: b\nB: c'), 400, 'not valid HTTP'],
+    [requestHead('POST /', 'Content-Length: 1', 'Content-Length: 2'), 400, 'CONTENT_LENGTH'],
+    [requestHead('POST /', 'Content-Length: 1', CHUNKED), 400, 'not valid HTTP'],
+    [`${requestHead('POST /', CHUNKED)}zz\r\n`, 400, 'CHUNK'],
+    [requestHead('POST /', 'Transfer-Encoding: gzip, chunked'), 400, 'Transfer-Encoding'],
+    [requestHead('POST / HTTP/1.0', CHUNKED), 400, 'Transfer-Encoding'],
+    [head('GET / HTTP/1.1'), 400, 'needs a Host'],
+    [head('PRI * HTTP/2.0') + head('SM'), 400, 'not valid HTTP'],
+    [requestHead('PUT /', 'Expect: more'), 417, '100-continue'],
+    [requestHead('GET /', `Cookie: ${'a'.repeat(66_000)}`), 431, '64 KiB'],
+    [requestHead(`GET /${'a'.repeat(2_000_000)}`), 431, '64 KiB'],
+    [requestHead('GET /', ...many(2500)), 431, '500 headers'],
+  ]) {
+    t.match(await sendRaw(url, text), new RegExp(`^HTTP/1.1 ${status} .*\r\n\r\n.*${reason}`, 's'), reason);
+  }
+  t.strictSame([upstream.seen, errors], [[], []]);
+});
+
+t.test('headers within the limits all arrive', async (t) => {
+  const { url, upstream } = await startListener(t);
+  await sendRaw(url, requestHead('GET /', ...many(490), `Cookie: ${'a'.repeat(60_000)}`));
+  t.equal(upstream.seen[0].rawHeaders.filter((text) => /^H\d/.test(text)).length, 490);
+  t.equal(upstream.seen[0].headers.cookie.length, 60_000);
+});
+
+t.test('garbage behind a request does not cost that request its response', async (t) => {
+  const { url } = await startListener(t);
+  t.match(await sendRaw(url, `${requestHead('GET /', KEEP)}\x00\x01`), /^HTTP\/1.1 200 .*from the app$/s);
+});
+
+t.test('an idle connection is closed in the end, but not one that waits for its response', async (t) => {
+  const held = [];
+  const app = ({ url }, response) => (url === '/held' ? held.push(response) : response.end());
+  const { url } = await startListener(t, { app, limits: { idleTime: 200 } });
+  const waiting = dial(t, url, requestHead('GET /held'));
+  await until('it is held', () => held.length === 1);
+  t.match(await dial(t, url, requestHead('GET /', KEEP)).closed, /^HTTP\/1.1 200 /);
+  held[0].end('late');
+  t.match(await waiting.closed, /late$/);
+});
+
+t.test('slow headers get 408, but an idle connection and a slow body do not', async (t) => {
+  const { url, upstream } = await startListener(t, { limits: { headerTime: 300 } });
+  const [idle, uploading] = [requestHead('GET /', KEEP), `${requestHead('PUT /', 'Content-Length: 2')}a`].map(
+    (text) => dial(t, url, text),
+  );
+  for (const text of ['GET /slow HTTP/1.1\r\nHost: a', ''])
+    t.match(await dial(t, url, text).closed, /^HTTP\/1.1 408 /);
+  idle.write(requestHead('GET /'));
+  uploading.write('b');
+  t.equal((await idle.closed).match(/HTTP\/1.1 200/g).length, 2);
+  t.match(await uploading.closed, /^HTTP\/1.1 200 /);
+  t.notMatch(JSON.stringify(upstream.seen), /slow/);
+});
+
+t.test(
+  'a body is cut when the client lets it stand still, not while it moves or the upstream holds it up',
+  async (t) => {
+    const held = [];
+    const read = (request, response) => request.resume().on('end', () => response.end());
+    const app = (...exchange) => (exchange[0].url === '/held' ? held.push(exchange) : read(...exchange));
+    const { url, closes } = await startListener(t, { app, limits: { stallTime: 500 } });
+    const stalled = dial(t, url, `${requestHead('PUT /', 'Content-Length: 2')}a`);
+    await until('the gate has the request', () => closes.length > 0);
+    const size = 32 * 1024 * 1024;
+    const heldUp = dial(t, url, requestHead('PUT /held', `Content-Length: ${size}`) + 'x'.repeat(size));
+    const moving = dial(t, url, requestHead('PUT /', 'Content-Length: 100'));
+    for (let sent = 0; sent < 100; sent++) await pause(20, moving.write('x'));
+    t.equal(await stalled.closed, '');
+    t.strictSame(closes[0], [408]);
+    read(...held[0]);
+    for (const client of [moving, heldUp]) t.match(await client.closed, /^HTTP\/1.1 200 /);
+  },
+);
+
+t.test('the body of a refused request', async (t) => {
+  t.test(
+    'is read to its end if it is small, so that the client can log in on the same connection',
+    async (t) => {
+      const { url, upstream } = await startListener(t, { gate: refuse, limits: { lingerTime: 1000 } });
+      const smuggled = requestHead('GET /smuggled');
+      const client = dial(t, url, requestHead('PUT /', KEEP, `Content-Length: ${smuggled.length}`));
+      await client.sees('refused');
+      client.write(smuggled + requestHead('GET /'));
+      t.equal((await client.closed).match(/refused/g).length, 2);
+      t.strictSame(upstream.seen, []);
+    },
+  );
+
+  t.test('does not reset a client that reads only after it has sent everything', async (t) => {
+    const { url } = await startListener(t, { gate: refuse });
+    const size = 8_000_000;
+    const client = dial(t, url, undefined, { allowHalfOpen: true });
+    client.socket.pause().end(requestHead('PUT /', `Content-Length: ${size}`) + 'x'.repeat(size));
+    await once(client.socket, 'finish');
+    client.socket.resume();
+    t.match(await client.closed, /refused$/);
+  });
+
+  for (const connection of [KEEP, 'Connection: close']) {
+    t.test(`is cut off if it is long, with ${connection}`, async (t) => {
+      const { url, listener } = await startListener(t, {
+        gate: refuse,
+        limits: { lingerBytes: 100_000, lingerTime: 600_000 },
+      });
+      const accepted = once(listener.server, 'connection');
+      dial(t, url, requestHead('PUT /', connection, 'Content-Length: 99999999') + 'x'.repeat(5_000_000), {
+        allowHalfOpen: true,
+      });
+      const [socket] = await accepted;
+      await noConnectionsTo(listener.server);
+      t.ok(socket.bytesRead < 1_000_000);
+    });
+
+    t.test(`is cut off if it is slow, with ${connection}`, async (t) => {
+      const { url, listener } = await startListener(t, { gate: refuse, limits: { lingerTime: 50 } });
+      const client = dial(t, url, requestHead('PUT /', connection, CHUNKED), { allowHalfOpen: true });
+      await client.sees('refused');
+      await t.resolves(noConnectionsTo(listener.server));
+    });
+  }
+});
+
+t.test('a connection that pipelines without bound is cut', async (t) => {
+  const { url, closes } = await startListener(t, { app: () => undefined });
+  t.equal(await dial(t, url, requestHead('GET /', KEEP).repeat(300)).closed, '');
+  t.equal(closes.length, 1);
+});
