@@ -1,20 +1,38 @@
 #!/usr/bin/env node
+import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { HtgateError } from '../problem.js';
-import { COMMANDS } from './commands.js';
-import { readVersion } from './version.js';
 
 const WRONG_USAGE = 2;
 
+/** Each is loaded only when it is run or listed, so that one command never pays for another's imports. */
+const COMMANDS: Readonly<Record<string, () => Promise<{ define: (command: Command) => void }>>> = {
+  serve: () => import('./serve.js'),
+  demo: () => import('./demo.js'),
+  init: () => import('./init.js'),
+  user: () => import('./user.js'),
+  group: () => import('./group.js'),
+  hash: () => import('./hash.js'),
+  htpasswd: () => import('./htpasswd.js'),
+  check: () => import('./check.js'),
+  explain: () => import('./explain.js'),
+  access: () => import('./access.js'),
+  import: () => import('./import.js'),
+  health: () => import('./health.js'),
+};
+
+const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+
 const program = new Command('htgate')
   .description('A Basic Auth reverse proxy: a YAML route table over htpasswd and htgroup realms.')
-  .version(readVersion())
+  .version(version)
   .enablePositionalOptions()
   .showHelpAfterError('Add --help to see the options and some examples.')
   .exitOverride();
 
-const named = COMMANDS.filter(({ name }) => name === process.argv[2]);
-for (const { name, load } of named.length > 0 ? named : COMMANDS) {
+const all = Object.entries(COMMANDS);
+const named = all.filter(([name]) => name === process.argv[2]);
+for (const [name, load] of named.length > 0 ? named : all) {
   (await load()).define(program.command(name));
 }
 

@@ -2,16 +2,21 @@ import { NO_ACCOUNTS } from '../accounts/store.js';
 import { type Compiled, rejected } from '../policy/compiled.js';
 import { RouteTable } from '../policy/route-table.js';
 import { HtgateError } from '../problem.js';
-import type { Config, ConfigOrigin, Realm, Route, Upstream } from './config.js';
+import {
+  type Config,
+  type ConfigOrigin,
+  deepFreeze,
+  type Realm,
+  type Route,
+  type Upstream,
+} from './config.js';
 import { DEFAULT_LISTEN, DEFAULT_SETTINGS, defaultRoute } from './defaults.js';
 import { readEnvironmentUsers } from './environment-users.js';
-import { deepFreeze } from './freeze.js';
 import { parseListen } from './listen.js';
 import { parseRoutePath } from './route-path.js';
 import { SourceFiles } from './source-files.js';
-import { parseTrustedProxies } from './trusted-proxies.js';
 import { ownHost, parseUpstream } from './upstream.js';
-import { accepted, parseDuration, parseSize } from './values.js';
+import { accepted, parseDuration, parseSize, parseTrustedProxies } from './values.js';
 import { Variables } from './variables.js';
 
 const REALM = 'default';

@@ -1,8 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { HtgateError } from '../problem.js';
-import type { Config, ConfigOrigin } from './config.js';
-import { deepFreeze } from './freeze.js';
+import { type Config, type ConfigOrigin, deepFreeze } from './config.js';
 import { readTextFile, shortPath } from './source-files.js';
 import { hasSettings } from './variables.js';
 

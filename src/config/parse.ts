@@ -1,9 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { HtgateError } from '../problem.js';
-import type { Config, ConfigOrigin } from './config.js';
+import { type Config, type ConfigOrigin, deepFreeze } from './config.js';
 import { DocumentReader } from './document.js';
 import { Findings } from './entry.js';
-import { deepFreeze } from './freeze.js';
 import { readConfig } from './read-config.js';
 import { shortPath, SourceFiles } from './source-files.js';
 import { Substitution } from './substitution.js';

@@ -13,8 +13,7 @@ import { readTls } from './read-tls.js';
 import { UpstreamReader } from './read-upstream.js';
 import { duration, flag, listOf, nested, oneOf, parsed } from './schemas.js';
 import type { SourceFiles } from './source-files.js';
-import { parseTrustedProxies } from './trusted-proxies.js';
-import { accepted, parseUrl } from './values.js';
+import { accepted, parseTrustedProxies, parseUrl } from './values.js';
 
 const SHAPE = {
   listen: nested,

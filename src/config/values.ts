@@ -1,4 +1,6 @@
 import { type Compiled, rejected } from '../policy/compiled.js';
+import { compileNetworks } from '../policy/networks.js';
+import type { Config } from './config.js';
 
 const SECOND = 1000;
 const DAY = 86_400 * SECOND;
@@ -67,4 +69,14 @@ export function parseUserFileName(text: string): Compiled<string> {
   return rejected(
     'this looks like a user entry, but the name of a file belongs here. Entries go in `users` or HTGATE_USERS.',
   );
+}
+
+/** Takes addresses, ranges and the word `unix`. */
+export function parseTrustedProxies(sources: readonly string[]): Compiled<Config['trustedProxies']> {
+  const ranges = sources.filter((source) => source.toLowerCase() !== 'unix');
+  const unix = ranges.length < sources.length;
+  if (ranges.length === 0) return accepted({ networks: undefined, unix });
+  const networks = compileNetworks(ranges);
+  if (networks.ok) return accepted({ networks: networks.value, unix });
+  return rejected(`${networks.message} For a proxy on a unix socket, write unix.`);
 }

@@ -1,6 +1,6 @@
 import { quoted } from '../accounts/names.js';
 import type { Block } from '../auth/throttle.js';
-import { duration } from '../pages/refusal-words.js';
+import { duration } from '../pages/refusal.js';
 import { HtgateError } from '../problem.js';
 import { provenName } from './blocks.js';
 import { pageOf } from './paging.js';

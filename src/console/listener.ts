@@ -5,7 +5,7 @@ import { readContext, type RequestContext } from '../gate/context.js';
 import type { Services } from '../gate/services.js';
 import type { Listener } from '../http/listener.js';
 import { plainReply, type Reply } from '../http/reply.js';
-import { concludeWith, NO_SUCH_PAGE, type PageOutcome } from '../pages/outcome.js';
+import { finishPage, NO_SUCH_PAGE, type PageResult } from '../pages/page.js';
 import { redirectTo, withHeaders } from '../pages/replies.js';
 import { ACTIVITY } from './activity.js';
 import { Blocks } from './blocks.js';
@@ -35,19 +35,18 @@ const ISOLATION = {
 };
 const REQUEST_TIME = 30_000;
 
-type Serve = (context: RequestContext) => PageOutcome | Promise<PageOutcome>;
+type Serve = (context: RequestContext) => PageResult | Promise<PageResult>;
 
 /** The admin console, ready for `listen`. */
 export async function createConsole(services: Services): Promise<Listener> {
   const { clock, events, log } = services;
   const memory = { notes: new Notes(clock), blocks: new Blocks(), refusals: events.keepRefusals(clock) };
-  const conclude = concludeWith(events, consoleRefusalReply);
   const handlerOf =
     (serve: Serve): RouteHandlerMethod =>
     async ({ raw }, reply) => {
       const context = readContext(services.snapshot(), raw, reply.raw);
-      const outcome = checkCaller(context).then((refusal) => refusal ?? serve(context));
-      return send(reply, await conclude('console', context, outcome));
+      const result = checkCaller(context).then((refusal) => refusal ?? serve(context));
+      return send(reply, await finishPage(events, 'console', context, result, consoleRefusalReply));
     };
 
   // The app's cookies come here too, whatever their port, so the headers may be as long as the proxy allows.

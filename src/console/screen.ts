@@ -2,7 +2,7 @@ import { dirname, sep } from 'node:path';
 import type { Identity } from '../gate/decision.js';
 import type { RecentRefusal } from '../gate/events.js';
 import type { LiveRealm } from '../gate/snapshot.js';
-import type { PageCall } from '../pages/page-call.js';
+import type { PageCall } from '../pages/page.js';
 import { linkTo } from '../pages/replies.js';
 import { formatProblem, type Problem } from '../problem.js';
 import type { Blocks } from './blocks.js';

@@ -1,7 +1,6 @@
 import { quoted } from '../accounts/names.js';
 import { readForm, unreadFormReply } from '../pages/form.js';
-import { NO_SUCH_PAGE, type PageOutcome, servedTo } from '../pages/outcome.js';
-import { queryOf } from '../pages/page-call.js';
+import { NO_SUCH_PAGE, type PageResult, queryOf, servedTo } from '../pages/page.js';
 import { linkTo, redirectTo } from '../pages/replies.js';
 import { type ErrorCode, HtgateError, type Problem } from '../problem.js';
 import { identifyAdmin, LOGOUT_PATH } from './guard.js';
@@ -20,7 +19,7 @@ const STATUSES: Partial<Record<ErrorCode, number>> = {
 export async function serveScreen(
   screen: Screen,
   arrival: Pick<ConsoleCall, 'services' | 'memory' | 'context'>,
-): Promise<PageOutcome> {
+): Promise<PageResult> {
   const { services, memory, context } = arrival;
   const admin = await identifyAdmin(services, context);
   if (admin.kind === 'refuse') return admin;
@@ -32,12 +31,12 @@ export async function serveScreen(
     return servedTo(admin, await show(screen, call, 200, memory.notes.take(query.get('note'), admin)));
 
   const form = await readForm(context.request, context.response);
-  const outcome =
+  const result =
     typeof form === 'string' ? unreadFormReply(form, context) : change(screen, { ...call, form });
-  return servedTo(admin, await outcome);
+  return servedTo(admin, await result);
 }
 
-async function change(screen: Screen, call: ConsoleCall & { form: URLSearchParams }): Promise<PageOutcome> {
+async function change(screen: Screen, call: ConsoleCall & { form: URLSearchParams }): Promise<PageResult> {
   const { form } = call;
   const make = screen.changes?.get(form.get('change') ?? '');
   if (!make) return NO_SUCH_PAGE;
@@ -51,7 +50,7 @@ async function change(screen: Screen, call: ConsoleCall & { form: URLSearchParam
 }
 
 /** Redirects, so that reloading the page does not make the change again. */
-function announce(call: ConsoleCall, { summary, next, warnings = [], password }: Done): PageOutcome {
+function announce(call: ConsoleCall, { summary, next, warnings = [], password }: Done): PageResult {
   const { services, memory, context, admin, realm, form } = call;
   const { name } = admin.account;
   const facts = {
@@ -73,7 +72,7 @@ async function show(
   call: ConsoleCall,
   status: number,
   note: Note | undefined,
-): Promise<PageOutcome> {
+): Promise<PageResult> {
   const { admin, realm, context } = call;
   const content = await screen.show(call);
   const { section } = screen;

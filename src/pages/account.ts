@@ -8,13 +8,11 @@ import type { Identity, Refusal } from '../gate/decision.js';
 import type { Reply } from '../http/reply.js';
 import { HtgateError } from '../problem.js';
 import { newHash } from './new-hash.js';
-import { NO_SUCH_PAGE, type PageOutcome, servedTo, type WordedRefusal } from './outcome.js';
-import type { PageCall } from './page-call.js';
+import { NO_SUCH_PAGE, type PageCall, type PageResult, servedTo, type WordedRefusal } from './page.js';
 import type { PasswordChanges } from './password-changes.js';
 import { chooseRealm } from './realm-choice.js';
 import { refreshStores } from './refresh.js';
-import { wordsFor } from './refusal-words.js';
-import { headersOf, pageLink } from './refusal.js';
+import { headersOf, pageLink, wordsFor } from './refusal.js';
 import { withHeaders } from './replies.js';
 import { returnAddress } from './return-address.js';
 import { renewSession } from './session-change.js';
@@ -31,7 +29,7 @@ const NOT_NOW = 'The password cannot be changed just now. Try again in a moment.
 const UNDER_WAY = 'An earlier request is changing your password, so this one was not carried out.';
 
 /** `/.htgate/account`: who you are, and a form to change your password. */
-export async function account(call: AccountCall): Promise<PageOutcome> {
+export async function account(call: AccountCall): Promise<PageResult> {
   const { services, context, form } = call;
   const realm = chooseRealm(call, ({ settings }) => settings.account);
   if (!realm) return NO_SUCH_PAGE;
@@ -71,7 +69,7 @@ async function changePassword(
   call: AccountCall & { form: URLSearchParams },
   { realm, account: { name } }: Identity,
   show: Show,
-): Promise<PageOutcome> {
+): Promise<PageResult> {
   const { services, passwordChanges, context, form } = call;
   const [old, password] = [form.get('current') ?? '', form.get('password') ?? ''];
   const error = flawIn(old, password, form.get('again'));

@@ -2,18 +2,16 @@ import { credentialsOf } from '../auth/basic.js';
 import { authenticate, logIn } from '../gate/authenticate.js';
 import type { Identity, Refusal } from '../gate/decision.js';
 import type { LiveRealm } from '../gate/snapshot.js';
-import { NO_SUCH_PAGE, type PageOutcome, servedTo, type WordedRefusal } from './outcome.js';
-import type { PageCall } from './page-call.js';
+import { NO_SUCH_PAGE, type PageCall, type PageResult, servedTo, type WordedRefusal } from './page.js';
 import { chooseRealm } from './realm-choice.js';
-import { wordsFor } from './refusal-words.js';
-import { hasLoginForm, headersOf } from './refusal.js';
+import { hasLoginForm, headersOf, wordsFor } from './refusal.js';
 import { redirectTo, SILENT_CHALLENGE, withHeaders } from './replies.js';
 import { returnAddress } from './return-address.js';
 import { renewSession } from './session-change.js';
 import { loginPage } from './views/login.js';
 
 /** `/.htgate/login`: trades a typed password for a session cookie. */
-export async function login(call: PageCall): Promise<PageOutcome> {
+export async function login(call: PageCall): Promise<PageResult> {
   const { services, context, query, form } = call;
   const realm = chooseRealm(call, hasLoginForm);
   if (!realm) return NO_SUCH_PAGE;
@@ -43,8 +41,8 @@ async function currentUser({ services, context }: PageCall, realm: LiveRealm): P
   return identity.kind === 'identity' ? identity : undefined;
 }
 
-function tryAgain(refusal: Refusal, { settings: realm }: LiveRealm, name: string): WordedRefusal {
+function tryAgain(refusal: Refusal, realm: LiveRealm, name: string): WordedRefusal {
   const error = refusal.status === 401 ? 'Wrong user name or password.' : wordsFor(refusal).message;
-  const page = loginPage(refusal.status, { site: realm.title, name, error });
+  const page = loginPage(refusal.status, { site: realm.settings.title, name, error });
   return { kind: 'worded', refusal, reply: withHeaders(page, headersOf(refusal, SILENT_CHALLENGE)) };
 }

@@ -3,8 +3,7 @@ import type { Reply } from '../http/reply.js';
 import { formatFor } from './caller.js';
 import { forgetReply } from './forget.js';
 import { noticeReply } from './notice.js';
-import { NO_SUCH_PAGE, type PageOutcome } from './outcome.js';
-import type { PageCall } from './page-call.js';
+import { NO_SUCH_PAGE, type PageCall, type PageResult } from './page.js';
 import { realmsInReach } from './realm-choice.js';
 import { jsonReply, linkTo, replyOf, withHeaders } from './replies.js';
 import { returnAddress } from './return-address.js';
@@ -12,7 +11,7 @@ import { endSession } from './session-change.js';
 import { loggedOutPage, logoutPage } from './views/logout.js';
 
 /** `/.htgate/logout`: out of every realm, or the one in `?realm=`. A GET only asks, as any site can cause one. */
-export async function logout(call: PageCall): Promise<PageOutcome> {
+export async function logout(call: PageCall): Promise<PageResult> {
   const { context, query, form } = call;
   const realms = realmsToLeave(call);
   const [first] = realms;

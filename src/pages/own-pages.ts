@@ -7,8 +7,7 @@ import { readForm, unreadFormReply } from './form.js';
 import { login } from './login.js';
 import { logout } from './logout.js';
 import { noticeReply } from './notice.js';
-import { concludeWith, FOREIGN_ORIGIN, NO_SUCH_PAGE, type PageOutcome } from './outcome.js';
-import { queryOf } from './page-call.js';
+import { finishPage, FOREIGN_ORIGIN, NO_SUCH_PAGE, type PageResult, queryOf } from './page.js';
 import { PasswordChanges } from './password-changes.js';
 import { refusalReply } from './refusal.js';
 import { withHeaders } from './replies.js';
@@ -19,7 +18,7 @@ export type OwnPages = (page: string, context: RequestContext) => Promise<Reply>
 
 interface OwnPage {
   readonly methods: readonly string[];
-  readonly serve: (call: AccountCall) => Promise<PageOutcome>;
+  readonly serve: (call: AccountCall) => Promise<PageResult>;
 }
 
 const WITH_FORM = ['GET', 'HEAD', 'POST'];
@@ -33,7 +32,7 @@ const PAGES: ReadonlyMap<string, OwnPage> = new Map([
 export function createOwnPages(services: Services): OwnPages {
   const passwordChanges = new PasswordChanges();
 
-  async function serve(name: string, context: RequestContext): Promise<PageOutcome> {
+  async function serve(name: string, context: RequestContext): Promise<PageResult> {
     const page = PAGES.get(name);
     const { method } = context.facts;
     if (!page) return NO_SUCH_PAGE;
@@ -46,8 +45,7 @@ export function createOwnPages(services: Services): OwnPages {
     return typeof form === 'string' ? unreadFormReply(form, context) : page.serve({ ...call, form });
   }
 
-  const conclude = concludeWith(services.events, refusalReply);
-  return (page, context) => conclude(page, context, serve(page, context));
+  return (page, context) => finishPage(services.events, page, context, serve(page, context), refusalReply);
 }
 
 async function wrongMethod({ methods }: OwnPage, context: RequestContext): Promise<Reply> {

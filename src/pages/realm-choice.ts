@@ -5,7 +5,7 @@ import { hostName } from '../policy/host.js';
 import { evaluate, involvesLogin } from '../policy/requirement.js';
 import { coversHost } from '../policy/route-table.js';
 import { findRoutes } from '../policy/routing.js';
-import type { PageCall } from './page-call.js';
+import type { PageCall } from './page.js';
 import { referringAddress, returnAddress } from './return-address.js';
 
 /**

@@ -3,7 +3,7 @@ import type { Session } from '../auth/sessions.js';
 import { issueCookie } from '../gate/authenticate.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
-import type { PageCall } from './page-call.js';
+import type { PageCall } from './page.js';
 
 /** Ends the session that the request has in this realm, if any, so that a copy of its cookie is refused too. */
 export async function endSession(

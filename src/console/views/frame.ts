@@ -1,5 +1,5 @@
 import type { Reply } from '../../http/reply.js';
-import { documentAnswer } from '../../pages/views/document.js';
+import { documentReply } from '../../pages/views/document.js';
 import { ICONS } from '../../pages/views/icons.js';
 import { template } from '../../pages/views/template.js';
 import type { Note } from '../notes.js';
@@ -64,5 +64,5 @@ const renderFrame = template<FrameView & { sections: [string, string][]; icon: s
 
 export function framePage(status: number, view: FrameView): Reply {
   const body = renderFrame({ ...view, sections: Object.entries(SECTIONS), icon: ICONS.gate });
-  return documentAnswer(status, { title: `${view.title} · htgate console`, style: STYLE, body });
+  return documentReply(status, { title: `${view.title} · htgate console`, style: STYLE, body });
 }

@@ -1,6 +1,6 @@
 import type { Reply } from '../../http/reply.js';
 import { BASE_STYLE } from './base-style.js';
-import { documentAnswer, type DocumentView, inline } from './document.js';
+import { documentReply, type DocumentView, inline } from './document.js';
 import { template } from './template.js';
 
 export interface CardView extends Pick<DocumentView, 'title' | 'script' | 'moveOn' | 'leadsIntoApp'> {
@@ -37,5 +37,5 @@ const renderCard = template<CardView>(`
 /** A page that is one panel in the middle of the window. */
 export function cardPage(status: number, card: CardView): Reply {
   const title = card.site ? `${card.title} · ${card.site}` : card.title;
-  return documentAnswer(status, { ...card, title, style: STYLE, body: renderCard(card) });
+  return documentReply(status, { ...card, title, style: STYLE, body: renderCard(card) });
 }

@@ -42,7 +42,7 @@ export function inline(text: string): Inline {
   return { text, source: `'sha256-${hash('sha256', text, 'base64')}'` };
 }
 
-export function documentAnswer(status: number, view: DocumentView): Reply {
+export function documentReply(status: number, view: DocumentView): Reply {
   const policy = [
     "default-src 'none'",
     `style-src ${view.style.source}`,

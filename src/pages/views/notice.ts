@@ -1,6 +1,5 @@
 import { STATUS_CODES } from 'node:http';
 import type { Reply } from '../../http/reply.js';
-import type { Words } from '../refusal-words.js';
 import { cardPage } from './card.js';
 import { ICONS } from './icons.js';
 import { template } from './template.js';
@@ -11,8 +10,10 @@ export interface Action {
   readonly post?: boolean;
 }
 
-export interface NoticeView extends Words {
+export interface NoticeView {
   readonly status: number;
+  readonly title: string;
+  readonly message: string;
   readonly site?: string | undefined;
   /** Who is logged in. */
   readonly user?: string | undefined;
