@@ -1,6 +1,7 @@
 import type { Clock } from '../clock.js';
-import { HtgateError } from '../problem.js';
+import type { CommandSource } from './directories/command/run-program.js';
 import type { Directory } from './directories/directory.js';
+import type { SqlSource } from './directories/sql/user-queries.js';
 import type { StoreContext } from './outage.js';
 import { RealmStore } from './realm-store.js';
 import type { AccountSource, AccountStore, StoreEvent } from './store.js';
@@ -24,25 +25,21 @@ export async function openAccounts(source: AccountSource, options: OpenOptions):
       folder === undefined
         ? undefined
         : new (await import('./files/host-files.js')).HostFiles(folder, source, context);
-    return { hosts, outside: await openOutside(source, context) };
+    return { hosts, outside: await openDirectory(source, context) };
   }, options.watch);
   opened = true;
   return store;
 }
 
-async function openOutside(source: AccountSource, context: StoreContext): Promise<Directory | undefined> {
-  const { sql, command, allowPlaintext } = source;
-  if (sql && command) {
-    const message = 'a realm cannot have both `sql` and `command`. Give each a realm of its own.';
-    throw new HtgateError('bad-config', { place: 'command', message });
+/** A new kind of directory is added here, and its config key to `DIRECTORIES` in config/read-realm.ts. */
+async function openDirectory(realm: AccountSource, context: StoreContext): Promise<Directory | undefined> {
+  const source = realm.directory as SqlSource | CommandSource | undefined;
+  switch (source?.kind) {
+    case undefined:
+      return undefined;
+    case 'sql':
+      return (await import('./directories/sql/database-users.js')).openDatabaseUsers(source, context, realm);
+    case 'command':
+      return (await import('./directories/command/program-users.js')).openProgramUsers(source, context);
   }
-  if (sql)
-    return (await import('./directories/sql/database-users.js')).openDatabaseUsers(
-      sql,
-      allowPlaintext,
-      context,
-    );
-  if (command)
-    return (await import('./directories/command/program-users.js')).openProgramUsers(command, context);
-  return undefined;
 }

@@ -13,8 +13,7 @@ export interface AccountSource {
   readonly defaultGroups: readonly string[];
   readonly allowPlaintext: boolean;
   readonly htpasswdDir: string | undefined;
-  readonly sql: SqlSource | undefined;
-  readonly command: CommandSource | undefined;
+  readonly directory: DirectorySource | undefined;
 }
 
 export const NO_ACCOUNTS: Omit<AccountSource, 'title'> = {
@@ -26,23 +25,20 @@ export const NO_ACCOUNTS: Omit<AccountSource, 'title'> = {
   defaultGroups: [],
   allowPlaintext: false,
   htpasswdDir: undefined,
-  sql: undefined,
-  command: undefined,
+  directory: undefined,
 };
 
 export type UserFileFormat = 'htpasswd' | 'htdigest' | 'plain';
 
-export interface SqlSource {
-  readonly url: string;
-  readonly passwordQuery: string;
-  readonly groupsQuery: string | undefined;
-}
-
-export interface CommandSource {
-  readonly argv: readonly string[];
-  /** The config's folder. */
-  readonly cwd: string;
-  /** The user names in the realm's rules. Like those in its groups, they fix how a name must be spelled. */
+/** What the settings of every kind of directory have. Each kind adds its own, in its folder of directories/. */
+export interface DirectorySource {
+  /** What messages call it, such as "the database". */
+  readonly label: string;
+  /** The password that htgate logs in to it with, as the config spells it. */
+  readonly secret?: string | undefined;
+  /** Set if it gives no hash, and only says whether a password is right. */
+  readonly checksPasswords?: true;
+  /** If it checks passwords: the user names in the realm's rules, which fix how a name must be spelled. */
   readonly ruleNames?: readonly string[];
 }
 

@@ -1,3 +1,4 @@
+import { foldLoosely } from '../accounts/directories/spelling.js';
 import type { Account, AccountStore, Lookup } from '../accounts/store.js';
 import type { Clock } from '../clock.js';
 import type { Realm } from '../config/config.js';
@@ -131,21 +132,12 @@ function isClear({ throttle }: Attempt, pair: Pair): boolean {
 }
 
 function pairOf({ address, realm, store, credentials, host }: Attempt): Pair {
-  const name = store.looseNames ? foldName(credentials.name) : credentials.name;
+  const name = store.looseNames ? foldLoosely(credentials.name) : credentials.name;
   const site = hasSharedUsers(realm) ? '' : store.siteOf(host);
   return { client: networkOf(address), realm: realm.name, site, name };
 }
 
 /** A user whom every host knows would otherwise have a set of guesses for each host. */
-function hasSharedUsers({ accounts: { users, userFiles, sql, command } }: Realm): boolean {
-  return users.length > 0 || userFiles.length > 0 || sql !== undefined || command !== undefined;
-}
-
-/** One spelling for all that a collation or a directory might take as the same name. */
-function foldName(name: string): string {
-  return name
-    .normalize('NFKD')
-    .replace(/[\p{M}\p{Z}\p{C}]/gu, '')
-    .toUpperCase()
-    .toLowerCase();
+function hasSharedUsers({ accounts: { users, userFiles, directory } }: Realm): boolean {
+  return users.length > 0 || userFiles.length > 0 || directory !== undefined;
 }

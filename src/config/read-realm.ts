@@ -1,5 +1,7 @@
 import { resolve } from 'node:path';
-import type { AccountSource, SqlSource } from '../accounts/store.js';
+import type { CommandSource } from '../accounts/directories/command/run-program.js';
+import type { SqlSource } from '../accounts/directories/sql/user-queries.js';
+import type { AccountSource, DirectorySource } from '../accounts/store.js';
 import { rejected } from '../policy/compiled.js';
 import { partsOf } from '../policy/requirement.js';
 import type { Realm, Route, SessionSettings } from './config.js';
@@ -9,7 +11,9 @@ import { suggest } from './suggestion.js';
 import { accepted, parseDuration, parseUrl, parseUserFileName, parseUserName } from './values.js';
 
 const FORMATS = ['htpasswd', 'htdigest', 'plain'] as const;
-const USER_SOURCES = [...FORMATS, 'users', 'htpasswd_dir', 'sql', 'command'];
+/** The reader of each config key that gives a realm a directory. */
+const DIRECTORIES = { sql: readSql, command: readCommand };
+const USER_SOURCES = [...FORMATS, 'users', 'htpasswd_dir', ...Object.keys(DIRECTORIES)];
 const MIN_SECRET_LENGTH = 32;
 /** Browsers keep no cookie for longer. */
 const MAX_LIFETIME_DAYS = 400;
@@ -30,8 +34,7 @@ const SHAPE = {
   default_groups: listOf(groupName),
   allow_plaintext: flag,
   htpasswd_dir: text,
-  sql: nested,
-  command: listOf(text),
+  ...Object.fromEntries(Object.keys(DIRECTORIES).map((key) => [key, nested])),
   session: nested,
   account: flag,
   rehash: flag,
@@ -60,19 +63,11 @@ const SQL_SHAPE = {
 
 export function readRealm(name: string, entry: Entry, folder: string): Realm {
   const fields = entry.fields(SHAPE);
-  const { title = name, account = false, rehash = false, command } = fields;
+  const { title = name, account = false, rehash = false } = fields;
   if (/[\x00-\x1f\x7f]/.test(name))
     entry.reportKey("a realm's name cannot hold a control character. Remove it.");
   if (entry.isMap && !USER_SOURCES.some((key) => entry.has(key))) {
     entry.reportKey(`this realm has no users. Give it one of: ${USER_SOURCES.join(', ')}.`);
-  }
-  if (entry.has('sql') && entry.has('command')) {
-    entry
-      .at('command')
-      .reportKey('a realm cannot have both `sql` and `command`. Give each a realm of its own.');
-  }
-  if (command && typeof entry.at('command').value === 'string' && command[0]?.includes(' ')) {
-    entry.at('command').report('no shell splits this into words. Write it as [program, argument, …].');
   }
   for (const key of ['roles_field', 'rehash'] as const) {
     if (fields[key] && !entry.has('htpasswd') && !entry.has('htpasswd_dir')) {
@@ -93,8 +88,7 @@ export function readRealm(name: string, entry: Entry, folder: string): Realm {
     defaultGroups: fields.default_groups ?? [],
     allowPlaintext: fields.allow_plaintext ?? false,
     htpasswdDir: fields.htpasswd_dir && resolve(folder, fields.htpasswd_dir),
-    sql: entry.has('sql') ? readSql(entry.at('sql')) : undefined,
-    command: command && { argv: command, cwd: folder },
+    directory: readDirectory(entry, folder),
   };
   const session = entry.has('session') ? readSession(entry.at('session')) : undefined;
   return { name, place: entry.place, title, accounts, session, account, rehash };
@@ -142,13 +136,29 @@ function readGroups(entry: Entry): AccountSource['groups'] {
   });
 }
 
+function readDirectory(realm: Entry, folder: string): DirectorySource | undefined {
+  const [first, second] = Object.entries(DIRECTORIES).flatMap(([key, read]) =>
+    realm.has(key) ? { key, source: read(realm.at(key), folder) } : [],
+  );
+  if (first && second) {
+    const both = `\`${first.key}\` and \`${second.key}\``;
+    realm.at(second.key).reportKey(`a realm cannot have both ${both}. Give each a realm of its own.`);
+  }
+  return first?.source;
+}
+
 function readSql(entry: Entry): SqlSource {
   const fields = entry.fields(SQL_SHAPE, ['url', 'password_query']);
-  return {
-    url: fields.url ?? '',
-    passwordQuery: fields.password_query ?? '',
-    groupsQuery: fields.groups_query,
-  };
+  const { url = '', password_query: passwordQuery = '', groups_query: groupsQuery } = fields;
+  const secret = URL.parse(url)?.password;
+  return { kind: 'sql', label: 'the database', secret, url, passwordQuery, groupsQuery };
+}
+
+function readCommand(entry: Entry, cwd: string): CommandSource {
+  const argv = entry.read(listOf(text)) ?? [];
+  if (typeof entry.value === 'string' && argv[0]?.includes(' '))
+    entry.report('no shell splits this into words. Write it as [program, argument, …].');
+  return { kind: 'command', label: 'the outside program', checksPasswords: true, argv, cwd };
 }
 
 function readSession(entry: Entry): SessionSettings | undefined {
@@ -158,11 +168,11 @@ function readSession(entry: Entry): SessionSettings | undefined {
 
 /** A program may take `alice` for the `Alice` that a `not` keeps out, so its realm must know the rules' spellings. */
 export function withRuleNames(realm: Realm, rules: readonly Pick<Route, 'realm' | 'requirement'>[]): Realm {
-  const { command } = realm.accounts;
-  if (!command) return realm;
+  const { directory } = realm.accounts;
+  if (!directory?.checksPasswords) return realm;
   const ruleNames = rules
     .filter((rule) => rule.realm === realm.name)
     .flatMap((rule) => [...partsOf(rule.requirement)])
     .flatMap((part) => (part.kind === 'member' ? [...part.users] : []));
-  return { ...realm, accounts: { ...realm.accounts, command: { ...command, ruleNames } } };
+  return { ...realm, accounts: { ...realm.accounts, directory: { ...directory, ruleNames } } };
 }

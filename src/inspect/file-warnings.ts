@@ -39,11 +39,10 @@ export function findFileWarnings(config: Config, stores: Stores): Problem[] {
 
 /** As a file would have them, so that a config which only refers to its secrets is not blamed. */
 function secretsOf({ realms, table, tls, throttle }: Config): string[] {
-  const urls = [throttle?.redis, ...[...realms.values()].map(({ accounts }) => accounts.sql?.url)];
   const logins = new Set(table.routes.flatMap(({ upstream }) => upstream?.authorization ?? []));
   return [
     tls?.key.trim(),
-    ...urls.map((url) => url && new URL(url).password),
+    throttle?.redis && new URL(throttle.redis).password,
     ...[...logins].map((login) =>
       Buffer.from(login.slice('Basic '.length), 'base64')
         .toString()
@@ -51,6 +50,7 @@ function secretsOf({ realms, table, tls, throttle }: Config): string[] {
     ),
     ...[...realms.values()].flatMap(({ session, accounts }) => [
       session?.secret,
+      accounts.directory?.secret,
       accounts.users[0]?.hash.replace(/^\{PLAIN\}/, ''),
       accounts.users.at(-1)?.hash,
     ]),

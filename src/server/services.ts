@@ -99,7 +99,7 @@ function checksPasswordsAnew(old: Snapshot, next: Snapshot): boolean {
     const before = old.realms.get(name);
     return (
       (settings.rehash && !before?.settings.rehash) ||
-      (settings.accounts.command !== undefined && store !== before?.store)
+      (settings.accounts.directory?.checksPasswords === true && store !== before?.store)
     );
   });
 }

@@ -143,9 +143,9 @@ t.test('realm keys are read as documented, with user files in the order written'
     ['htpasswd_dir: hosts', { accounts: { htpasswdDir: '/etc/htgate/hosts' } }],
     [
       'command: [./check, "a,b"]',
-      { accounts: { command: { argv: ['./check', 'a,b'], cwd: '/etc/htgate' } } },
+      { accounts: { directory: { argv: ['./check', 'a,b'], cwd: '/etc/htgate' } } },
     ],
-    ['sql: { url: "mysql://db/a", password_query: q }', { accounts: { sql: { passwordQuery: 'q' } } }],
+    ['sql: { url: "mysql://db/a", password_query: q }', { accounts: { directory: { passwordQuery: 'q' } } }],
     ['htpasswd: a, session: true', { session: { secret: undefined, lifetime: 43_200_000, login: 'basic' } }],
     [
       'htpasswd: a, session: { lifetime: 30d, login: form }',

@@ -54,7 +54,8 @@ for (const [product, { start, prepare, nameType, misfit, stall }] of Object.entr
       const statusOf = async (login, path = '/') => (await gateway.send(path, { login })).status;
       return { ...gateway, time, statusOf };
     }
-    const open = (t, sql) => openStore(t, {}, { sql: { url: database.url, passwordQuery: USERS, ...sql } });
+    const open = (t, sql) =>
+      openStore(t, {}, { directory: { kind: 'sql', url: database.url, passwordQuery: USERS, ...sql } });
 
     await t.test('users log in with their groups, quotes in their names and all', async (t) => {
       const { statusOf, upstream } = await serve(t);
@@ -142,7 +143,7 @@ for (const [product, { start, prepare, nameType, misfit, stall }] of Object.entr
     });
 
     await t.test('an open store does not keep a process alive', async (t) => {
-      const source = sourceOf({ sql: { url: database.url, passwordQuery: USERS } });
+      const source = sourceOf({ directory: { kind: 'sql', url: database.url, passwordQuery: USERS } });
       const script = `import { openAccounts } from '#dist/accounts/open';
         const store = await openAccounts(${JSON.stringify(source)}, { clock: Date.now, watch: false });
         console.log((await store.find('alice', '')).kind);

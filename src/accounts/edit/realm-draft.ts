@@ -23,9 +23,9 @@ export function pathsOf({ userFiles, groupFiles }: AccountSource): string[] {
 }
 
 /** Where the realm has users that no edit can see, if anywhere. */
-export function outsideOf({ htpasswdDir, sql, command }: AccountSource): string | undefined {
+export function outsideOf({ htpasswdDir, directory }: AccountSource): string | undefined {
   if (htpasswdDir !== undefined) return 'the files of `htpasswd_dir`';
-  return sql ? 'the database' : command && 'the outside program';
+  return directory?.label;
 }
 
 export function refusal(code: HtgateError['code'], place: string, message: string): HtgateError {

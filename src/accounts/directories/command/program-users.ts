@@ -4,10 +4,10 @@ import { delimiter, resolve } from 'node:path';
 import { HtgateError, type Problem } from '../../../problem.js';
 import type { AccountIndex } from '../../account-index.js';
 import { Outage, type StoreContext } from '../../outage.js';
-import type { CommandSource, Lookup } from '../../store.js';
+import type { Lookup } from '../../store.js';
 import type { Directory } from '../directory.js';
-import { runProgram, SEARCH_PATH_DEFAULT } from './run-program.js';
-import { Spellings } from './spelling.js';
+import { type CommandSource, runProgram, SEARCH_PATH_DEFAULT } from './run-program.js';
+import { Spellings } from '../spelling.js';
 
 const TIMEOUT = 10_000;
 
@@ -21,7 +21,7 @@ export async function openProgramUsers(
   const folders = program.includes('/') ? [''] : (process.env.PATH ?? SEARCH_PATH_DEFAULT).split(delimiter);
   const found = await Promise.all(folders.map((folder) => canRun(resolve(source.cwd, folder, program))));
   if (found.includes(true)) return new ProgramUsers(source, context, timeout);
-  // What follows a space may be arguments, and so a secret.
+  // The message leaves out what follows a space: it may be arguments, with a secret among them.
   throw new HtgateError('bad-config', {
     place: program.replace(/\s.*/s, ' …'),
     message:
@@ -40,7 +40,7 @@ async function canRun(path: string): Promise<boolean> {
 
 /** Checks passwords by the pipe method of mod_authnz_external: a line with the name, one with the password. */
 class ProgramUsers implements Directory {
-  /** Only a login could show that the program works again, and a replica that is not ready gets none. */
+  /** True even while the program fails: a replica that is not ready gets no logins, so it would never recover. */
   readonly available = true;
   readonly warnings: readonly Problem[] = [];
   readonly #spellings = new WeakMap<AccountIndex, Spellings>();

@@ -1,6 +1,13 @@
 import { spawn } from 'node:child_process';
 import { errorCode } from '../../../problem.js';
-import type { CommandSource } from '../../store.js';
+import type { DirectorySource } from '../../store.js';
+
+export interface CommandSource extends DirectorySource {
+  readonly kind: 'command';
+  readonly argv: readonly string[];
+  /** The config's folder. */
+  readonly cwd: string;
+}
 
 export const SEARCH_PATH_DEFAULT = '/usr/local/bin:/usr/bin:/bin';
 

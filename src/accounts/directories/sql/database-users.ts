@@ -6,10 +6,10 @@ import { Decoys } from '../../decoys.js';
 import { readHash, type StoredHash } from '../../files/user-line.js';
 import { nameFault } from '../../names.js';
 import { Outage, type StoreContext } from '../../outage.js';
-import type { Lookup, SqlSource } from '../../store.js';
+import type { AccountSource, Lookup } from '../../store.js';
 import { type Directory, UNAVAILABLE } from '../directory.js';
-import { describeFailure } from './failure.js';
-import { openUserQueries, type UserQueries } from './user-queries.js';
+import { describeFailure } from './driver.js';
+import { openUserQueries, type SqlSource, type UserQueries } from './user-queries.js';
 
 /** Counted from before the query, so this is the longest that a removed user lasts. */
 const CACHE_MS = 5000;
@@ -25,11 +25,11 @@ interface Answer {
   readonly groups: readonly string[];
 }
 
-/** A database that is down does not stop the start, as it may only be slower to come up. Unfit queries do. */
+/** Throws if a query is unfit. A database that is down is only a warning: it may still be starting. */
 export async function openDatabaseUsers(
   source: SqlSource,
-  allowPlaintext: boolean,
   context: StoreContext,
+  { allowPlaintext }: AccountSource,
 ): Promise<Directory> {
   const users = new DatabaseUsers(await openUserQueries(source), allowPlaintext, context);
   const failure = await users.probe();
@@ -40,7 +40,7 @@ export async function openDatabaseUsers(
 
 export class DatabaseUsers implements Directory {
   readonly #answers = new LRUCache<string, Answer>({ max: MAX_CACHED });
-  /** Replaced by `forget`, so that an answer from before it is neither joined nor kept. */
+  /** Lookups under way, by name. `forget` swaps the map, so that their results are not shared or cached. */
   #asking = new Map<string, Promise<Answer | undefined>>();
   #waiting = 0;
   #closing: Promise<void> | undefined;

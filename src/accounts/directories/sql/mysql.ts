@@ -18,7 +18,7 @@ export function openMysql(url: string): Driver {
   return {
     run: (statement, name) => runInTime(pool, statement, name),
     isAboutName: (error) => ABOUT_NAME.test(errorCode(error) ?? ''),
-    // Saying goodbye fails on a dead connection, and waits on sockets that do not keep the process alive.
+    // `end` rejects if a connection is dead. The timer keeps the process alive for it, as the sockets do not.
     close: () => inTime(pool.end(), () => undefined).catch(() => undefined),
   };
 }

@@ -1,8 +1,15 @@
 import { HtgateError } from '../../../problem.js';
 import { commaList } from '../../names.js';
-import type { SqlSource } from '../../store.js';
+import type { DirectorySource } from '../../store.js';
 import type { Driver, Rows } from './driver.js';
 import { type Dialect, prepare, type Statement } from './placeholders.js';
+
+export interface SqlSource extends DirectorySource {
+  readonly kind: 'sql';
+  readonly url: string;
+  readonly passwordQuery: string;
+  readonly groupsQuery: string | undefined;
+}
 
 export interface UserRecord {
   /** Undefined if no user has exactly this name. */
@@ -54,11 +61,11 @@ export async function openUserQueries({ url, passwordQuery, groupsQuery }: SqlSo
       let stored: string | undefined;
       try {
         stored = hashIn(await driver.run(users, name), name);
-        // Asked for an unknown name too, so that it takes as long.
+        // Run for an unknown name too, so that the time taken does not show which users exist.
         const rows = groups ? (await driver.run(groups, name)).rows : [];
         return { stored, groups: rows.flatMap(([group]) => commaList(textOf(group))) };
       } catch (error) {
-        // Anyone can send such a name, so it must not count as an outage.
+        // Anyone can send a name that the column cannot hold, such as an emoji. That must not count as an outage.
         if (stored === undefined && driver.isAboutName(error)) return { stored, groups: [] };
         throw error;
       }

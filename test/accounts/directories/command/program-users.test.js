@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { openProgramUsers } from '#dist/accounts/directories/command/program-users';
-import { Spellings } from '#dist/accounts/directories/command/spelling';
+import { Spellings } from '#dist/accounts/directories/spelling';
 import { AccountIndex } from '#dist/accounts/account-index';
 import { openStore, sourceOf } from '#rig/accounts';
 import { makeFolder } from '#rig/folder';
@@ -77,7 +77,7 @@ t.test('a user locked in a file is not offered to the program under any spelling
   const { kindOf } = await openStore(
     t,
     { 'a.htpasswd': 'Bob:!\n' },
-    { command: { argv: ['true'], cwd: '/' } },
+    { directory: { kind: 'command', argv: ['true'], cwd: '/' } },
   );
   t.strictSame([kindOf('Bob'), kindOf('bob'), kindOf('alice')], ['unusable', 'unknown', 'found']);
 });
@@ -130,6 +130,9 @@ t.test('closing ends the checks that run', async (t) => {
 t.test('a program that is not there stops the start', async (t) => {
   const cwd = makeFolder(t, { 'not-executable': '' });
   for (const program of ['./absent', './not-executable', '.', 'no-such-htgate-helper']) {
-    await t.rejects(openStore(t, {}, { command: { argv: [program], cwd } }), /no such program/);
+    await t.rejects(
+      openStore(t, {}, { directory: { kind: 'command', argv: [program], cwd } }),
+      /no such program/,
+    );
   }
 });

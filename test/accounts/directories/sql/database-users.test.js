@@ -83,7 +83,7 @@ t.test('a database that refuses or never answers is unavailable, and its login s
   const trials = ['mysql', 'postgres'].flatMap((scheme) =>
     ports.map(async (port) => {
       const sql = { url: `${scheme}://gate:hunter2@127.0.0.1:${port}/db`, passwordQuery };
-      const { store, warnings } = await openStore(t, {}, { sql });
+      const { store, warnings } = await openStore(t, {}, { directory: { kind: 'sql', ...sql } });
       t.equal((await store.find('alice', '')).kind, 'unavailable');
       t.match(warnings(), [`${scheme}://127.0.0.1:${port}/db: the database`]);
       t.notMatch(warnings().join(), /hunter2|gate:/);
@@ -101,6 +101,9 @@ t.test('an unfit URL or query stops the start', async (t) => {
       /does not use the user name/,
     ],
   ]) {
-    await t.rejects(openStore(t, {}, { sql }), { code: 'bad-config', message });
+    await t.rejects(openStore(t, {}, { directory: { kind: 'sql', ...sql } }), {
+      code: 'bad-config',
+      message,
+    });
   }
 });

@@ -1,4 +1,4 @@
-import { nameFault } from '../../names.js';
+import { nameFault } from '../names.js';
 
 /** What LDAP makes of a name before it compares (RFC 4518): no case, no invisible characters, single spaces. */
 function fold(name: string): string {
@@ -6,6 +6,14 @@ function fold(name: string): string {
     .normalize('NFKC')
     .replace(/[\p{Cf}\p{Default_Ignorable_Code_Point}\u1806\ufffc]/gu, '');
   return visible.toUpperCase().toLowerCase().normalize('NFKC').replace(/\s+/g, ' ').trim();
+}
+
+/**
+ * One spelling for all that a directory or a database's collation might take as the same name, so that they can
+ * share a throttle. It goes further than `fold`, and drops accents and spaces too: `Zoë B` becomes `zoeb`.
+ */
+export function foldLoosely(name: string): string {
+  return fold(name.normalize('NFKD').replace(/[\p{M}\p{Z}\p{C}]/gu, '')).normalize('NFKD');
 }
 
 /**
