@@ -1,8 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Config, Route } from '../config/config.js';
 import { type Client, peerOf, readClient } from '../http/client-address.js';
-import { type HeaderFacts, readHeaders } from '../policy/header-facts.js';
-import { readRequestFacts, type RequestFacts } from '../policy/request-facts.js';
+import {
+  type HeaderFacts,
+  readHeaders,
+  readRequestFacts,
+  type RequestFacts,
+} from '../policy/request-facts.js';
 import { findRoutes, type Routing } from '../policy/routing.js';
 import type { Snapshot } from './snapshot.js';
 

@@ -4,7 +4,7 @@ import type { ImportedRealm } from './access/access.js';
 import type { Formula } from './access/formula.js';
 import { escapePath, toRoutePattern } from './paths/route-pattern.js';
 import type { Report } from './report.js';
-import type { ImportedRoute } from './site/routes.js';
+import type { ImportedRoute } from './site/cover.js';
 
 const MAX_PLACES = 4;
 

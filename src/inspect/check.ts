@@ -65,7 +65,7 @@ export async function checkConfig(config: Config, stores: Stores): Promise<Check
   };
 }
 
-/** Realms may share a file. */
+/** Realms that share a file would each report its problems. */
 function unique(problems: readonly Problem[]): Problem[] {
   return [...new Map(problems.map((problem) => [formatProblem(problem), problem])).values()];
 }

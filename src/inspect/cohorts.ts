@@ -10,7 +10,7 @@ export interface Cohort {
   readonly names: string[];
 }
 
-/** Sorts those who can log in into cohorts. A rule is then judged once a cohort, and not 100,000 times. */
+/** Sorts those who can log in into cohorts. A rule is then evaluated once for each cohort, not for each user. */
 export function findCohorts(realm: Realm, store: AccountStore, routes: readonly Route[]): Promise<Cohort[]> {
   return listByTurns(() => sortUsers(realm, store, routes));
 }

@@ -1,8 +1,9 @@
 import type { Route } from '../config/config.js';
+import { isWaived } from '../policy/decide.js';
 import { describeRequirement } from '../policy/describe.js';
 import { joinPath } from '../policy/readings.js';
 import type { Params } from '../policy/regex.js';
-import { evaluate, type Facts, type Requirement } from '../policy/requirement.js';
+import { childrenOf, evaluate, type Facts, type Requirement } from '../policy/requirement.js';
 import { coversHost, type Leniency, type Match, type Subject } from '../policy/route-table.js';
 import type { Routing } from '../policy/routing.js';
 
@@ -93,11 +94,9 @@ function passOver(routes: readonly Route[], subject: Subject): PassedOver[] {
   });
 }
 
-function explainMatch(
-  { route, params, subject }: Match<Route>,
-  facts: Omit<Facts, 'params'>,
-): ExplainedMatch {
-  const waived = route.preflight && subject.preflightOf !== undefined;
+function explainMatch(match: Match<Route>, facts: Omit<Facts, 'params'>): ExplainedMatch {
+  const { route, params } = match;
+  const waived = isWaived(match);
   const requirement = explainPart(route.requirement, {
     ...facts,
     params,
@@ -108,7 +107,7 @@ function explainMatch(
 
 function explainPart(requirement: Requirement, facts: Facts): PartResult {
   const truth = evaluate(requirement, facts);
-  const parts = 'parts' in requirement ? requirement.parts : 'part' in requirement ? [requirement.part] : [];
+  const parts = childrenOf(requirement);
   const assumed = requirement.kind === 'ask' ? ' (assumed, not asked)' : '';
   return {
     text: parts.length > 0 ? requirement.kind : describeRequirement(requirement) + assumed,

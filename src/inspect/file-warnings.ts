@@ -37,7 +37,7 @@ export function findFileWarnings(config: Config, stores: Stores): Problem[] {
   });
 }
 
-/** As a file would have them, so that a config which only refers to its secrets is not blamed. */
+/** The secrets' own text, to search files for: a config that has only `${PASSWORD}` holds none. */
 function secretsOf({ realms, table, tls, throttle }: Config): string[] {
   const logins = new Set(table.routes.flatMap(({ upstream }) => upstream?.authorization ?? []));
   return [

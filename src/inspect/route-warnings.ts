@@ -1,7 +1,7 @@
 import { METHODS } from 'node:http';
 import type { Config, Route } from '../config/config.js';
 import { literalPrefix, type Part } from '../policy/path-pattern.js';
-import { foldCase, joinPath } from '../policy/readings.js';
+import { joinPath, toReading } from '../policy/readings.js';
 import type { Problem } from '../problem.js';
 import { findShadowed } from './shadowing.js';
 import type { Stores } from './stores.js';
@@ -41,7 +41,7 @@ function otherMethods(guard: Route, table: Table, admitsMore: AdmitsMore): strin
   const falls = new Map<Route, string[]>();
   for (const method of ALL_METHODS.filter((other) => !methods.has(other))) {
     const route = segments && routeOf(table, segments, method, guard);
-    // A route that names its methods means them, if it is for the same paths or only lets people read.
+    // No gap if the other route lists this method on purpose: for the same path, or as a reading method.
     if (!route || (route.methods && (route.pattern.source === pattern.source || READING.includes(method))))
       continue;
     falls.set(route, [...(falls.get(route) ?? []), method]);
@@ -63,7 +63,7 @@ function deeperPaths(guard: Route, table: Table, admitsMore: AdmitsMore): string
   const depth = Math.max(1, literalPrefix(guard.pattern).length);
   for (const method of guard.methods ?? ['GET', 'POST']) {
     const route = routeOf(table, below, method, guard);
-    // A route that spells out the same start was written for these very paths.
+    // No gap if the other route has the same prefix, as `/admin/**` after `/admin`: that is meant.
     if (!route || literalPrefix(route.pattern).length >= depth || !admitsMore(route, guard)) continue;
     const whole = `${source.replace(/\/\*?$/, '')}/**`;
     return `${guard.label} does not guard the paths below it: ${method} ${joinPath(below)} falls to the weaker ${name(route)}, and many apps serve it from the same place. Write ${whole}.`;
@@ -97,11 +97,10 @@ function openSuffix(open: Route, table: Table): string | undefined {
   return `${open.label} is public by its ending alone: ${joinPath(path)} matches too, and many apps run ${joinPath(script)} for it. Make a folder public instead, as in /static/**.`;
 }
 
-/** The route of a plain request to one of the hosts of `like`. */
+/** The route that takes this path and method, on the first host that the route `like` names. */
 function routeOf(table: Table, segments: readonly string[], method: string, like: Route): Route | undefined {
-  const reading = { segments, folded: segments.map(foldCase) };
   const host = like.hosts?.[0]?.replace('*', 'x') ?? '';
-  return table.match({ reading, method, host, preflightOf: undefined })[0]?.route;
+  return table.match({ reading: toReading(segments), method, host, preflightOf: undefined })[0]?.route;
 }
 
 /** A path that the route matches. For a regex it is a guess from the plain text at its start, and may fail. */

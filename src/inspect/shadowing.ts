@@ -1,9 +1,9 @@
 import type { Route } from '../config/config.js';
 import { hostMatches } from '../policy/host.js';
-import type { Part, PathPattern } from '../policy/path-pattern.js';
-import { foldCase } from '../policy/readings.js';
+import { matchesGlob, type Part, type PathPattern } from '../policy/path-pattern.js';
+import { toReading } from '../policy/readings.js';
 
-/** Each route that can never match, with the earlier routes that take all its requests. It errs towards silence. */
+/** Each route that can never match, with the earlier routes that take all its requests. In doubt, a route is left out. */
 export function findShadowed(routes: readonly Route[]): Map<Route, Route[]> {
   const shadowed = new Map<Route, Route[]>();
   routes.forEach((route, position) => {
@@ -33,12 +33,11 @@ function coversPattern(wide: PathPattern, narrow: PathPattern): boolean {
   if (!narrow.parts) return wide.source === narrow.source;
   const segments = narrow.parts.map((part) => (part.kind === 'literal' ? part.text : undefined));
   return (
-    segments.every((segment) => segment !== undefined) &&
-    wide.match({ segments, folded: segments.map(foldCase) }, false) !== undefined
+    segments.every((segment) => segment !== undefined) && wide.match(toReading(segments), false) !== undefined
   );
 }
 
-/** Matches one pattern against the other as if that were a path, in which only `**` can take a `**`. */
+/** Whether `wide` matches every path that `narrow` does, as `/a/**` does for `/a/:id/x`. */
 function coversParts(wide: readonly Part[], narrow: readonly Part[]): boolean {
   let reached = [0];
   for (const part of wide) {
@@ -58,16 +57,6 @@ function coversPart(wide: Part, narrow: Part | undefined): boolean {
   // No pattern holds a NUL, so only a star of the wide pattern can take it.
   const text =
     narrow.kind === 'literal' ? narrow.text : narrow.kind === 'glob' ? narrow.pieces.join('\0') : '\0';
-  if (wide.kind === 'glob') return fits(wide.pieces, text);
+  if (wide.kind === 'glob') return matchesGlob(wide.pieces, text);
   return narrow.kind === 'param' || text.replaceAll('\0', '') !== '';
-}
-
-function fits([first = '', ...rest]: readonly string[], text: string): boolean {
-  const last = rest.pop() ?? '';
-  let at = text.startsWith(first) ? first.length : Infinity;
-  for (const piece of rest) {
-    const found = text.indexOf(piece, at);
-    at = found === -1 || found < at ? Infinity : found + piece.length;
-  }
-  return text.endsWith(last) && at <= text.length - last.length;
 }

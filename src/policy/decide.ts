@@ -80,13 +80,14 @@ function evaluateMatch(
   user: User | undefined,
   answers: Answers | undefined,
 ): Truth {
-  // A waived route did not ask for this login, which may be to another realm.
+  // A preflight's route asked for no login, so any user here is another route's, maybe of another realm.
   const known = isWaived(match) ? undefined : user;
   const answerOf = known && answers && ((url: string) => answers(questionOf(url, match, known)));
   return evaluate(match.route.requirement, { user: known, address, params: match.params, answerOf });
 }
 
-function isWaived({ route, subject }: Match): boolean {
+/** Whether this is a CORS preflight on a route that lets those through without a login. */
+export function isWaived({ route, subject }: Match): boolean {
   return route.preflight && subject.preflightOf !== undefined;
 }
 

@@ -126,7 +126,7 @@ function matchesSegment(part: Part, segment: string, ignoreCase: boolean): boole
   return segment !== '';
 }
 
-function matchesGlob(pieces: readonly string[], segment: string): boolean {
+export function matchesGlob(pieces: readonly string[], segment: string): boolean {
   const first = pieces[0] ?? '';
   const last = pieces.at(-1) ?? '';
   if (!segment.startsWith(first) || !segment.endsWith(last)) return false;

@@ -17,7 +17,7 @@ interface Stage {
 }
 
 const MAX_STAGES = 256;
-/** Work is counted in characters, and a segment costs as much as this many. */
+/** The work on one path is limited. It is counted in characters, and each segment adds this many. */
 const SEGMENT_COST = 16;
 const SPARE_WORK = 131_072;
 
@@ -27,7 +27,7 @@ const CONTROL = /[\x00-\x1f\x7f]/;
 /** Windows drops last spaces first, which makes `.. ` a parent segment. */
 const DOT_SEGMENT = /^\.\.?(?: [. ]*)?$/;
 
-/** Each runs only if its sign is in the path, written with a line feed before each segment. */
+/** What apps do to clean up a path. A step runs only if `sign` matches, tested on `\na\nb` for `/a/b`. */
 const STEPS: readonly { sign: RegExp; apply: (segments: readonly string[]) => readonly string[] }[] = [
   { sign: /\//, apply: (segments) => segments.flatMap((segment) => segment.split('/')) },
   { sign: /\\/, apply: (segments) => segments.flatMap((segment) => segment.split('\\')) },
@@ -122,7 +122,7 @@ function asTexts(segments: readonly string[]): (readonly string[])[] {
   return isUtf8(bytes) ? [utf8] : [utf8, segments];
 }
 
-function toReading(segments: readonly string[]): Reading {
+export function toReading(segments: readonly string[]): Reading {
   return { segments, folded: segments.map(foldCase) };
 }
 

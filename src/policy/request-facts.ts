@@ -1,5 +1,3 @@
-import type { HeaderFacts } from './header-facts.js';
-
 /** All that a decision may know of a request, apart from the user. */
 export interface RequestFacts {
   readonly method: string;
@@ -41,7 +39,10 @@ export function readRequestFacts(
   };
 }
 
-/** The app must see a preflight too, or it would run its handler. Headers that Connection names do not reach it. */
+/**
+ * The method that a CORS preflight asks about. If `Connection` names the CORS headers they are not forwarded, and the
+ * app would see an ordinary OPTIONS request, so that is no preflight.
+ */
 function preflightMethod({
   origin,
   preflightOf = '',
@@ -51,4 +52,103 @@ function preflightMethod({
 }: HeaderFacts): string | undefined {
   const isReal = Boolean(origin) && /^[\w-]+$/.test(preflightOf) && !hasBody && upgrade === undefined;
   return isReal && !/origin|access-control/i.test(connection) ? preflightOf : undefined;
+}
+
+/** The request headers that bear on who gets in. Repeated list headers are joined. */
+export interface HeaderFacts {
+  host: string | undefined;
+  authorization: string | undefined;
+  cookie: string | undefined;
+  origin: string | undefined;
+  upgrade: string | undefined;
+  connection: string | undefined;
+  destination: string | undefined;
+  methodOverrides: string[] | undefined;
+  preflightOf: string | undefined;
+  forwardedFor: string | undefined;
+  forwardedHost: string | undefined;
+  forwardedProto: string | undefined;
+  hasBody: boolean;
+  /** A header that takes one value came twice, and the app might go by the other. */
+  doubled: boolean;
+}
+
+/** CGI, PHP and WSGI read `X_HTTP_Method` as `X-HTTP-Method`, and some servers do so for any punctuation. */
+const METHOD_OVERRIDE = /^x[^a-z\d](?:http[^a-z\d]method(?:[^a-z\d]override)?|method[^a-z\d]override)$/;
+
+/** Takes names and values in turn, as in Node's `rawHeaders`. */
+export function readHeaders(rawHeaders: readonly string[]): HeaderFacts {
+  const facts: HeaderFacts = {
+    host: undefined,
+    authorization: undefined,
+    cookie: undefined,
+    origin: undefined,
+    upgrade: undefined,
+    connection: undefined,
+    destination: undefined,
+    methodOverrides: undefined,
+    preflightOf: undefined,
+    forwardedFor: undefined,
+    forwardedHost: undefined,
+    forwardedProto: undefined,
+    hasBody: false,
+    doubled: false,
+  };
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    note(facts, (rawHeaders[index] ?? '').toLowerCase(), rawHeaders[index + 1] ?? '');
+  }
+  return facts;
+}
+
+function note(facts: HeaderFacts, name: string, value: string): void {
+  switch (name) {
+    case 'host':
+      facts.doubled ||= facts.host !== undefined;
+      facts.host = value;
+      break;
+    case 'authorization':
+      facts.doubled ||= facts.authorization !== undefined;
+      facts.authorization = value;
+      break;
+    case 'destination':
+      facts.doubled ||= facts.destination !== undefined;
+      facts.destination = value;
+      break;
+    case 'cookie':
+      facts.cookie = join(facts.cookie, '; ', value);
+      break;
+    case 'origin':
+      facts.origin = join(facts.origin, ', ', value);
+      break;
+    case 'upgrade':
+      facts.upgrade = join(facts.upgrade, ', ', value);
+      break;
+    case 'connection':
+      facts.connection = join(facts.connection, ', ', value);
+      break;
+    case 'access-control-request-method':
+      facts.preflightOf = join(facts.preflightOf, ', ', value);
+      break;
+    case 'x-forwarded-for':
+      facts.forwardedFor = join(facts.forwardedFor, ',', value);
+      break;
+    case 'x-forwarded-host':
+      facts.forwardedHost = join(facts.forwardedHost, ',', value);
+      break;
+    case 'x-forwarded-proto':
+      facts.forwardedProto = join(facts.forwardedProto, ',', value);
+      break;
+    case 'content-length':
+      facts.hasBody ||= value !== '0';
+      break;
+    case 'transfer-encoding':
+      facts.hasBody = true;
+      break;
+    default:
+      if (name.startsWith('x') && METHOD_OVERRIDE.test(name)) (facts.methodOverrides ??= []).push(value);
+  }
+}
+
+function join(earlier: string | undefined, separator: string, value: string): string {
+  return earlier === undefined ? value : earlier + separator + value;
 }

@@ -80,7 +80,7 @@ function combine(parts: readonly Requirement[], facts: Facts, decisive: Truth, n
   for (const part of parts) {
     const truth = evaluate(part, facts);
     if (truth === decisive) return decisive;
-    // A login or an answer may still settle what a missing address cannot.
+    // `login` and `ask` outrank `doubt`: `any: [ip, valid-user]` still prompts a client with no address.
     if (truth !== neutral && (result === neutral || result === 'doubt')) result = truth;
   }
   return result;
@@ -89,8 +89,11 @@ function combine(parts: readonly Requirement[], facts: Facts, decisive: Truth, n
 /** The requirement and everything nested in it, outermost first. */
 export function* partsOf(requirement: Requirement): Generator<Requirement> {
   yield requirement;
-  if ('parts' in requirement) for (const part of requirement.parts) yield* partsOf(part);
-  if ('part' in requirement) yield* partsOf(requirement.part);
+  for (const child of childrenOf(requirement)) yield* partsOf(child);
+}
+
+export function childrenOf(requirement: Requirement): readonly Requirement[] {
+  return 'parts' in requirement ? requirement.parts : 'part' in requirement ? [requirement.part] : [];
 }
 
 /** Whether any part is about the user, so that a route with it needs a realm. */

@@ -21,7 +21,7 @@ export interface Rule {
   readonly upstream: { readonly id: string; readonly origin: string } | undefined;
 }
 
-/** One meaning of a request. */
+/** One way to understand a request: a reading of its path, with one of its methods and hosts. */
 export interface Subject {
   readonly reading: Reading;
   readonly method: string;
@@ -49,7 +49,7 @@ const LENIENCIES: readonly Leniency[] = [
   { ignoreCase: true, ignoreLastSlash: true },
 ];
 
-/** A tree of literal prefixes, folded. A path can only match routes on the branch that it walks. */
+/** Routes indexed by their literal first segments in lower case, so that `/a/x` is not tried on `/b/**`. */
 interface Branch<R> {
   readonly children: Map<string, Branch<R>>;
   readonly positions: number[];

@@ -34,7 +34,7 @@ const OWN_SEGMENT = '.htgate';
 const MAX_METHODS = 3;
 const MAX_HOSTS = 3;
 const METHOD = /^[A-Z][A-Z_-]*$/;
-/** What is left after a prefix must not read as `//host/path`. */
+/** `/app//x/y` under `strip_prefix: /app` would go on as `//x/y`, in which apps take `x` for a host. */
 const AUTHORITY_LIKE = /^\/(?:[/\\]|%(?:25)?(?:2f|5c))/i;
 
 export function findRoutes<R extends Rule>(table: RouteTable<R>, request: RequestFacts): Routing<R> {
@@ -110,7 +110,7 @@ function addDefaultHost<R extends Rule>(
     : routing;
 }
 
-/** The upstream reads a Destination in its own terms, so it must lead to the same place as the request. */
+/** Adds the routes of a WebDAV Destination. It must have the request's upstream and `strip_prefix`. */
 function addDestination<R extends Rule>(
   table: RouteTable<R>,
   request: RequestFacts,

@@ -3,8 +3,18 @@ import { parseUserFileName } from '../../config/values.js';
 import type { Problem } from '../../problem.js';
 import type { Directive } from '../apache/syntax.js';
 import type { Report } from '../report.js';
-import { all, any, assumeWorst, DENY, type Formula, hasTest, isAboutUser } from './formula.js';
-import { mapTests, PUBLIC, withoutUser } from './formula.js';
+import {
+  all,
+  any,
+  assumeWorst,
+  DENY,
+  type Formula,
+  hasTest,
+  isAboutUser,
+  mapTests,
+  PUBLIC,
+  withoutUser,
+} from './formula.js';
 import { satisfy } from './host-rules.js';
 import { grants } from './require.js';
 import type { Settings } from './settings.js';
@@ -131,7 +141,7 @@ function isFileName(name: string): boolean {
   return name.trim() !== '' && parseUserFileName(name).ok;
 }
 
-/** Lets in only what all of them do. A request has one login, so that to any second realm counts as missing. */
+/** Lets in only what all of them do. A request has one login, so rules of a second realm see no user. */
 export function strictest(list: readonly Access[]): Access {
   const first = list.find(({ realm }) => realm);
   const usersOf = (realm: ImportedRealm | undefined): string =>

@@ -1,7 +1,6 @@
 import type { Directive } from '../apache/syntax.js';
-import { readAddress } from './addresses.js';
 import { all, any, type Formula, listed, not, PUBLIC, UNKNOWN } from './formula.js';
-import type { Limit } from './methods.js';
+import { type Limit, readAddress } from './require.js';
 
 /** An Order, Allow, Deny or Satisfy line of mod_access_compat. */
 export type HostRule = { readonly limit: Limit } & (

@@ -1,8 +1,9 @@
+import { METHODS } from 'node:http';
+import { isIPv4 } from 'node:net';
 import { parseUserName } from '../../config/values.js';
+import { compileNetworks } from '../../policy/networks.js';
 import type { Directive } from '../apache/syntax.js';
-import { readAddress } from './addresses.js';
 import { all, any, DENY, type Formula, listed, not, PUBLIC, UNKNOWN } from './formula.js';
-import { type Limit, readMethods } from './methods.js';
 
 /** A Require line or container, as mod_authz_core holds it. */
 export type RequireNode = { readonly negated: boolean } & (
@@ -10,7 +11,7 @@ export type RequireNode = { readonly negated: boolean } & (
   | { readonly kind: 'any' | 'all'; readonly children: readonly RequireNode[] }
 );
 
-/** A node grants, denies or is neutral. `passes`: it does not deny. One that is never neutral has the two the same. */
+/** In Apache a rule grants, denies or is neutral. These say when it grants, and when it does not deny. */
 interface Result {
   readonly grants: Formula;
   readonly passes: Formula;
@@ -46,7 +47,7 @@ export function readTest(
 
 /** The test, or why there is none. */
 function readProvider(provider: string, words: readonly string[], negations: number): Formula | string {
-  // Apache's first pass, made before the login, would settle such a test the other way.
+  // Apache first evaluates with no user, and under two negations that gives another result than with one.
   if (negations > 1 && ['valid-user', 'user', 'group'].includes(provider))
     return 'stands under two negations. Write it without them.';
   switch (provider) {
@@ -119,4 +120,42 @@ function decisive(formula: Formula): Result {
 
 function isFor(node: RequireNode, method: string): boolean {
   return node.kind === 'line' ? node.limit(method) : node.children.some((child) => isFor(child, method));
+}
+
+/** Stands for every method that no rule names. */
+export const OTHER_METHODS = '*';
+
+/** The methods that a rule is for. */
+export type Limit = (method: string) => boolean;
+
+/** Apache counts HEAD as GET. Undefined if a name is not in capitals: to Apache, `get` is another method. */
+export function readMethods(names: readonly string[]): string[] | undefined {
+  if (names.length === 0 || names.some((name) => !/^[A-Z][A-Z_-]*$/.test(name))) return undefined;
+  return names
+    .map((name) => (name === 'HEAD' ? 'GET' : name))
+    .filter((name) => name !== 'CONNECT' && METHODS.includes(name));
+}
+
+/** A range from any form that Apache takes: `10.1`, `10.1.0.0/255.255.0.0`, `10.1.0.0/16`, IPv6. */
+export function readAddress(text: string): string | undefined {
+  const [address = '', mask, ...more] = text.split('/');
+  // Apache refuses an IPv4 address in IPv6 form, and a prefix of no bits.
+  if (more.length > 0 || /^::ffff:/i.test(address)) return undefined;
+  const bits = mask !== undefined && isIPv4(mask) ? bitsOf(mask) : mask;
+  if (bits !== undefined && !(Number(bits) > 0)) return undefined;
+  let range = bits === undefined ? address : `${address}/${bits}`;
+  if (bits === undefined && /^\d{1,3}(?:\.\d{1,3}){0,2}\.?$/.test(address)) {
+    const octets = address.replace(/\.$/, '').split('.');
+    range = `${[...octets, 0, 0, 0].slice(0, 4).join('.')}/${octets.length * 8}`;
+  }
+  return compileNetworks([range]).ok ? range : undefined;
+}
+
+/** '0' for a mask with gaps, which no range can stand for. */
+function bitsOf(mask: string): string {
+  const binary = mask
+    .split('.')
+    .map((octet) => Number(octet).toString(2).padStart(8, '0'))
+    .join('');
+  return String(/^(1*)0*$/.exec(binary)?.[1]?.length ?? 0);
 }

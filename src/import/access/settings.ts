@@ -3,8 +3,7 @@ import { isHarmless } from '../apache/harmless.js';
 import type { Directive } from '../apache/syntax.js';
 import type { Report } from '../report.js';
 import { type HostRule, readHostRule } from './host-rules.js';
-import { type Limit, readMethods } from './methods.js';
-import { readTest, type RequireNode } from './require.js';
+import { type Limit, readMethods, readTest, type RequireNode } from './require.js';
 
 const LOGIN_KEYS = [
   'authtype',
@@ -20,7 +19,7 @@ const CONTAINERS = ['<requireall', '<requireany', '<requirenone'];
 
 /** What one section says about access. */
 export interface Settings {
-  /** Each is inherited by itself. */
+  /** AuthType, AuthName and their kin. A nested section inherits each one that it does not set. */
   readonly login: Partial<Record<(typeof LOGIN_KEYS)[number], Directive>>;
   require?: { readonly node: RequireNode; readonly places: readonly string[] } | undefined;
   merging?: 'and' | 'or' | 'off' | undefined;
@@ -67,7 +66,7 @@ export function barred({ place, message }: Problem): Settings {
   };
 }
 
-/** Whatever it does not know becomes a barrier. */
+/** Reads one section's directives. An unknown one sets `barrier`, so that the section denies. */
 export function readSettings(
   directives: readonly Directive[],
   { report, methods }: SettingsContext,

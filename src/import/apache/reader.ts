@@ -85,7 +85,7 @@ export class ApacheReader {
     if (verdict) return this.#expandAll(children);
     const defined = children.filter(({ name }) => /^define$/i.test(name));
     if (verdict === false) {
-      // A name that the config sets itself is not one that the command line would.
+      // A Define in a skipped section marks its name as known to be unset, so a later IfDefine can be settled.
       for (const [name = ''] of defined.map(({ rest }) => splitWords(rest)))
         defines.set(name, defines.get(name));
       return [];

@@ -76,3 +76,8 @@ export function splitWords(text: string): string[] {
 export function faulty({ place, message }: Problem): Directive {
   return { key: '', name: '', args: [], place, children: [], fault: message };
 }
+
+/** The directives and all that are nested in them, in the order of the file. */
+export function flatten(directives: readonly Directive[]): Directive[] {
+  return directives.flatMap((one) => [one, ...flatten(one.children)]);
+}

@@ -1,4 +1,5 @@
 import { denied, strictest } from '../access/access.js';
+import { OTHER_METHODS } from '../access/require.js';
 import { intersect, isPrefix, splitStart } from '../paths/intersect.js';
 import { BELOW, type Language } from '../paths/language.js';
 import type { Region } from '../paths/regions.js';
@@ -7,13 +8,13 @@ import type { Report } from '../report.js';
 import { keyOf, type Outcome } from './outcomes.js';
 
 /** A region with its outcome for each method. */
-export interface Cell {
+interface Cell {
   readonly region: Region;
   readonly outcomes: readonly Outcome[];
 }
 
 /** A pattern of the route table, and what it does for each method. */
-export interface Row {
+interface Row {
   readonly paths: Language;
   /** Every cell that it matches, those that an earlier row takes too. */
   readonly cells: readonly Cell[];
@@ -80,7 +81,7 @@ export function cover(
       least([...plain, ...overlaps()], (one) => leftIn(one).length) as Candidate;
     const chosen = exact ?? fewestLeft();
     const taken = leftIn(chosen);
-    // The cell that fewest other patterns touch names the lines that a reader expects.
+    // The route's comment cites the Apache lines of this cell, which has the fewest unrelated sections.
     const typical = least(taken, ({ region }) => region.matched.size) as Cell;
     const outcomes = typical.outcomes.map((outcome, index) =>
       exact
@@ -141,4 +142,58 @@ function compromise(wanted: readonly Outcome[], paths: Language, report: Report)
     report.problem({ place, message });
   }
   return outcome;
+}
+
+export interface ImportedRoute extends Outcome {
+  readonly paths: Language;
+  readonly hosts: readonly string[] | undefined;
+  /** Undefined means every method. */
+  readonly methods: readonly string[] | undefined;
+}
+
+interface Draft {
+  readonly route: ImportedRoute;
+  readonly key: string;
+  readonly cells: ReadonlySet<Cell>;
+}
+
+/** A route for each outcome of each row, less those whose requests a later route would treat alike. */
+export function toRoutes(
+  rows: readonly Row[],
+  methods: readonly string[],
+  hosts: ImportedRoute['hosts'],
+): ImportedRoute[] {
+  let drafts = rows.flatMap((row) => draftsOf(row, methods, hosts));
+  for (const draft of drafts) {
+    const position = drafts.indexOf(draft);
+    const needed = [...draft.cells].some((cell) =>
+      (draft.route.methods ?? methods).some((method) => {
+        const takes = ({ cells, route }: Draft): boolean =>
+          cells.has(cell) && (route.methods?.includes(method) ?? true);
+        return (
+          drafts.findIndex(takes) === position && drafts.slice(position + 1).find(takes)?.key !== draft.key
+        );
+      }),
+    );
+    if (!needed) drafts = drafts.toSpliced(position, 1);
+  }
+  return drafts.map(({ route }) => route);
+}
+
+function draftsOf(
+  { paths, cells, outcomes }: Row,
+  methods: readonly string[],
+  hosts: ImportedRoute['hosts'],
+): Draft[] {
+  const keys = outcomes.map(keyOf);
+  const drafts = [...new Set(keys)].map((key): Draft => {
+    const named = methods.filter((_, index) => keys[index] === key);
+    const outcome = outcomes[keys.indexOf(key)] as Outcome;
+    return {
+      key,
+      cells: new Set(cells),
+      route: { ...outcome, paths, hosts, methods: named.includes(OTHER_METHODS) ? undefined : named },
+    };
+  });
+  return drafts.sort((a, b) => Number(!a.route.methods) - Number(!b.route.methods));
 }

@@ -1,12 +1,11 @@
-import { kindOf } from '../apache/include.js';
 import { barred } from '../access/settings.js';
+import { kindOf } from '../apache/include.js';
 import type { Directive } from '../apache/syntax.js';
 import { ANYTHING, BELOW, type Language, literal, sequence, sequenceOf } from '../paths/language.js';
 import { readPcre } from '../paths/pcre.js';
 import { readPrefix } from '../paths/wildcard.js';
 import type { Report } from '../report.js';
 import type { Layer, Scope } from './layer.js';
-import { readRewriteFlags } from './rewrite-flags.js';
 import { boundOf } from './section-patterns.js';
 
 const KEYS = /^(?:rewrite(?:rule|cond|base)|redirect(?:match|temp|permanent)?|fallbackresource)$/;
@@ -124,4 +123,34 @@ function readRedirect({ key, name, args, place }: Directive, scope: Scope): Laye
   const settings =
     refuses && paths ? { login: {}, barrier: place, problems: [] } : barred({ place, message });
   return { ...scope, within: [...scope.within, paths ?? boundOf(path)], settings };
+}
+
+/** What the flags of a RewriteRule mean for access. */
+interface RewriteFlags {
+  readonly ignoresCase: boolean;
+  readonly refuses: boolean;
+  readonly redirects: boolean;
+  /** It sends the request to a proxy, or keeps it from one. */
+  readonly proxies: boolean;
+}
+
+const KNOWN_FLAGS: ReadonlySet<string> = new Set(
+  `b backrefnoplus bctls bne bnp c chain co cookie discardpath dpi e end env f forbidden g gone h handler l last n nc
+  ne next nocase noescape nosubreq ns p passthrough proxy pt qsa qsappend qsd qsdiscard qsl qslast r redirect s skip t
+  type unc unsafeallow3f unsafeprefixstat`.split(/\s+/),
+);
+
+/** Undefined if they are malformed or one is unknown: Apache may refuse the file, or the flag may restrict access. */
+function readRewriteFlags(text = ''): RewriteFlags | undefined {
+  const list = /^\[(.*)\]$/.exec(text.toLowerCase())?.[1];
+  if (text !== '' && list === undefined) return undefined;
+  const flags = list?.split(',').map((flag) => flag.trim()) ?? [];
+  if (!flags.every((flag) => KNOWN_FLAGS.has(flag.replace(/=.*/, '')))) return undefined;
+  const has = (pattern: RegExp): boolean => flags.some((flag) => pattern.test(flag));
+  return {
+    ignoresCase: has(/^(?:nc|nocase)\b/),
+    refuses: has(/^(?:f|forbidden|g|gone)\b|^(?:r|redirect)=(?!3\d\d$|permanent$|temp$|seeother$)/),
+    redirects: has(/^(?:r|redirect)\b/),
+    proxies: has(/^(?:p|proxy)\b|^(?:e|env)=no-proxy\b/),
+  };
 }

@@ -3,7 +3,7 @@ import { dirname, join, relative, sep } from 'node:path';
 import { errorCode, type Problem } from '../../problem.js';
 import { isAccessRule } from '../access/settings.js';
 import { kindOf } from '../apache/include.js';
-import { type Directive, faulty } from '../apache/syntax.js';
+import { type Directive, faulty, flatten } from '../apache/syntax.js';
 import { isDiversion } from './diversions.js';
 
 const MAX_FOLDERS = 200_000;
@@ -56,8 +56,7 @@ export function checkOverrides(
 ): readonly Directive[] {
   const words = allowed.map((word) => word.toLowerCase());
   if (words.includes('all')) return directives;
-  const flatten = (directive: Directive): Directive[] => [directive, ...directive.children.flatMap(flatten)];
-  const refused = directives.flatMap(flatten).find((directive) => {
+  const refused = flatten(directives).find((directive) => {
     const kind = overrideFor(directive);
     return kind !== undefined && !words.includes(kind);
   });

@@ -2,19 +2,28 @@ import { basename } from 'node:path';
 import { barred, isAccessRule, readSettings, type SettingsContext } from '../access/settings.js';
 import { isHarmless } from '../apache/harmless.js';
 import { type Directive, faulty } from '../apache/syntax.js';
-import { after, ANYTHING, BELOW, includes, literal, sequence } from '../paths/language.js';
+import { isPrefix } from '../paths/intersect.js';
+import {
+  after,
+  ANYTHING,
+  BELOW,
+  choice,
+  includes,
+  type Language,
+  literal,
+  sequence,
+} from '../paths/language.js';
 import { readPcre } from '../paths/pcre.js';
 import { hasWildcard, readWildcard } from '../paths/wildcard.js';
 import { isDiversion, readDiversions } from './diversions.js';
 import { bearsOn, findFolderSections, type FolderContext, type Section } from './folders.js';
-import { joinBarriers, joinFiles } from './join.js';
 import type { Layer, Scope } from './layer.js';
 import { ALIAS_KEYS, type FolderMount, type Mount, PROXY_KEYS } from './mounts.js';
 import { boundOf, filesIn, hasStem, readFileNames, readLocation, regexOf } from './section-patterns.js';
 
 const UNREADABLE =
   'this pattern has no equal in RE2 syntax. Write it without look-around or back-references.';
-/** Read elsewhere, as they say how a site is laid out. */
+/** Directives that lay out a site. They are read with its mounts and sections, not as access settings. */
 const SERVER_KEYS =
   /^(?:<(?:directory|location|proxy|files)(?:match)?|documentroot|servername|serveralias|accessfilename|traceenable|remoteip\w+)$/;
 const EXPLANATIONS = new Map([
@@ -188,4 +197,42 @@ function explain(directive: Directive): Directive {
 function isReadElsewhere({ key, args }: Directive): boolean {
   if (key === 'directoryindex') return !args.some((name) => name.includes('/'));
   return key === 'allowoverride' || key === 'proxypreservehost';
+}
+
+/** Each pattern that can match anywhere in a path doubles the regions. Up to this many, each keeps its own route. */
+const FEW = 4;
+
+interface FilesSection {
+  readonly section: Directive;
+  /** Undefined if they cannot be told. */
+  readonly names: Language | undefined;
+}
+
+/** In a long list of Files sections, neighbours that say the same become one. */
+function joinFiles(sections: readonly Directive[]): FilesSection[] {
+  const wordsOf = ({ children }: Directive): string =>
+    JSON.stringify(children, ['key', 'args', 'children', 'fault']);
+  const joined: FilesSection[] = [];
+  for (const section of sections) {
+    const names = readFileNames(section);
+    const last = joined.at(-1);
+    if (sections.length > FEW && names && last?.names && wordsOf(last.section) === wordsOf(section))
+      joined[joined.length - 1] = { ...last, names: choice([last.names, names]) };
+    else joined.push({ section, names });
+  }
+  return joined;
+}
+
+/** Takes the layers of one section's rewrites and redirects. Many that deny by pattern become one. */
+function joinBarriers(layers: readonly Layer[]): readonly Layer[] {
+  const patternOf = ({ within }: Layer): Language => within.at(-1) as Language;
+  const barriers = layers.filter((layer) => layer.settings.barrier && !isPrefix(patternOf(layer)));
+  const [first] = barriers;
+  if (!first || barriers.length <= FEW) return layers;
+  const joined: Layer = {
+    ...first,
+    within: first.within.with(-1, choice(barriers.map(patternOf))),
+    settings: { ...first.settings, problems: barriers.flatMap(({ settings }) => settings.problems) },
+  };
+  return [joined, ...layers.filter((layer) => !barriers.includes(layer))];
 }

@@ -3,8 +3,7 @@ import { barred, mergeSettings, type Settings } from '../access/settings.js';
 import type { Language } from '../paths/language.js';
 import type { Region } from '../paths/regions.js';
 import { type Detour, type Layer, STAGES } from './layer.js';
-import { type Mount, pickMount } from './mounts.js';
-import type { ProxiedUpstream } from './proxy-target.js';
+import { type Mount, pickMount, type ProxiedUpstream } from './mounts.js';
 
 /** What becomes of one method in one region. */
 export interface Outcome extends Access {
@@ -12,11 +11,11 @@ export interface Outcome extends Access {
   readonly target: ProxiedUpstream | undefined;
 }
 
-/** Each one doubles the work. */
+/** Of sections that may or may not apply to a path. Every combination of them is tried. */
 const MAX_UNSURE = 10;
 const NO_SETTINGS: Settings = { login: {}, problems: [] };
 
-/** Equal for two that one route can stand for. */
+/** Outcomes with the same key can share a route. */
 export function keyOf({ requirement, realm, challenge, target }: Access & Partial<Outcome>): string {
   return JSON.stringify([requirement, realm, challenge, target]);
 }

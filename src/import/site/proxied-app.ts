@@ -1,9 +1,9 @@
 import { denied } from '../access/access.js';
 import { barred } from '../access/settings.js';
-import type { Directive } from '../apache/syntax.js';
+import { flatten } from '../apache/syntax.js';
 import type { Report } from '../report.js';
+import type { ImportedRoute } from './cover.js';
 import { PROXY_KEYS } from './mounts.js';
-import type { ImportedRoute } from './routes.js';
 import type { Site } from './virtual-hosts.js';
 
 const LOOPBACK = /^(?:localhost\.?|127(?:\.\d+){3}|0\.0\.0\.0|\[::1?\])$/;
@@ -20,7 +20,8 @@ export function guardProxiedApp(
 ): readonly ImportedRoute[] {
   const app = appOf(upstream);
   const proxy = sites
-    .flatMap(({ inherited, own }) => proxiesIn([...inherited, ...own]))
+    .flatMap(({ inherited, own }) => flatten([...inherited, ...own]))
+    .filter(({ key }) => PROXY_KEYS.includes(key) || key === 'balancermember')
     .find(({ args }) => app !== undefined && args.some((word) => appOf(word) === app));
   const isLocal = ({ requirement, target }: ImportedRoute): boolean => requirement.kind !== 'deny' && !target;
   if (!proxy || !routes.some(isLocal)) return routes;
@@ -32,12 +33,6 @@ export function guardProxiedApp(
     const { paths, hosts, methods, target } = route;
     return isLocal(route) ? { ...denied([place]), paths, hosts, methods, target } : route;
   });
-}
-
-function proxiesIn(directives: readonly Directive[]): Directive[] {
-  return directives.flatMap((one) =>
-    PROXY_KEYS.includes(one.key) || one.key === 'balancermember' ? [one] : proxiesIn(one.children),
-  );
 }
 
 /** The socket, or the host and port, with one name for all of loopback. */

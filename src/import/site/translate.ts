@@ -1,16 +1,15 @@
 import { resolve } from 'node:path';
 import { denied } from '../access/access.js';
-import { OTHER_METHODS } from '../access/methods.js';
+import { OTHER_METHODS } from '../access/require.js';
 import type { Directive } from '../apache/syntax.js';
 import { splitStart } from '../paths/intersect.js';
 import { ANYTHING, BELOW, type Language, literal, oneOf, sequence } from '../paths/language.js';
 import { findRegions } from '../paths/regions.js';
-import { cover } from './cover.js';
+import { cover, type ImportedRoute, toRoutes } from './cover.js';
 import type { FolderContext } from './folders.js';
 import { findLayers } from './layers.js';
 import { findMounts } from './mounts.js';
 import { Outcomes } from './outcomes.js';
-import { type ImportedRoute, toRoutes } from './routes.js';
 import type { Site } from './virtual-hosts.js';
 
 export interface SiteContext extends Omit<FolderContext, 'documentRoot'> {
@@ -19,7 +18,7 @@ export interface SiteContext extends Omit<FolderContext, 'documentRoot'> {
   readonly place: string;
 }
 
-/** A route for "ends in a slash" would guard every path, as htgate also reads each with a last slash. */
+/** Tells `/a` from `/a/`. The opposite pattern would not do: htgate also reads `/a` as `/a/`, so it would guard both. */
 const NO_LAST_SLASH = sequence(ANYTHING, oneOf('/', true));
 
 export function documentRootOf({ inherited, own }: Site, serverRoot = '/'): string | undefined {

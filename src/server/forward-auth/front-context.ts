@@ -9,8 +9,7 @@ import {
   isTrusted,
   peerOf,
 } from '../../http/client-address.js';
-import { type HeaderFacts, readHeaders } from '../../policy/header-facts.js';
-import { readRequestFacts } from '../../policy/request-facts.js';
+import { type HeaderFacts, readHeaders, readRequestFacts } from '../../policy/request-facts.js';
 import { findRoutes, type RequestFault } from '../../policy/routing.js';
 
 /** Why a check cannot be decided. `cause` is for the log. */
