@@ -47,7 +47,7 @@ export class FairQueue {
 
   #wait({ client, failures }: Claim): Promise<boolean> {
     return new Promise((resolve) => {
-      // All of a client's jobs move back together, or a flood's first ones would each count as a newcomer's.
+      // A client's jobs share one rank, which rises with each, so a flood's first jobs move back with the rest.
       const own = this.#waiting.filter((waiter) => waiter.client === client);
       const rank = Math.max(failures, own[0] ? own[0].rank + 1 : 0);
       for (const waiter of own) waiter.rank = rank;

@@ -9,18 +9,23 @@ export interface Logout {
 }
 
 interface UserLogouts {
-  /** Session id to expiry. */
-  readonly sessions: Map<string, number>;
+  /** By session id. */
+  readonly ended: Map<string, Logout>;
   /** Every session of this user that expires by then has ended. */
   floor: number;
 }
 
-const MAX_FOR_A_USER = 256;
+export const KEPT_FOR_A_USER = 257;
 const SWEEP_INTERVAL = 60_000;
 
+/** Names a user across realms. */
+export function userKey({ realm, name }: Pick<Logout, 'realm' | 'name'>): string {
+  return `${realm}\n${name}`;
+}
+
 /**
- * Remembers ended sessions until they would have expired. Nothing is dropped to make room, which would
- * bring a cookie back to life: past a user's share, their oldest sessions all end together.
+ * Remembers ended sessions until they would have expired. Forgetting one to make room would bring its cookie
+ * back to life. So once a user has KEPT_FOR_A_USER logouts, the oldest also ends every session older than it.
  */
 export class Logouts {
   readonly #byUser = new Map<string, UserLogouts>();
@@ -30,31 +35,36 @@ export class Logouts {
 
   add({ realm, name, id, expires }: Logout): void {
     this.#sweep();
-    const key = `${realm}\n${name}`;
-    const user = this.#byUser.get(key) ?? { sessions: new Map<string, number>(), floor: 0 };
-    this.#byUser.set(key, user);
-    user.sessions.set(id, expires);
-    if (user.sessions.size > MAX_FOR_A_USER) raiseFloor(user, Math.min(...user.sessions.values()));
+    const logout = { realm, name, id, expires };
+    const user = this.#byUser.get(userKey(logout)) ?? { ended: new Map<string, Logout>(), floor: 0 };
+    this.#byUser.set(userKey(logout), user);
+    if (user.ended.set(id, logout).size < KEPT_FOR_A_USER) return;
+    const oldestFirst = [...user.ended.values()].sort((a, b) => a.expires - b.expires);
+    for (const dropped of oldestFirst.slice(0, -KEPT_FOR_A_USER)) user.ended.delete(dropped.id);
+    user.floor = oldestFirst.at(-KEPT_FOR_A_USER)?.expires ?? user.floor;
   }
 
-  has({ realm, name, id, expires }: Logout): boolean {
+  has(session: Logout): boolean {
     if (this.#byUser.size === 0) return false;
-    const user = this.#byUser.get(`${realm}\n${name}`);
-    return user !== undefined && (expires <= user.floor || user.sessions.has(id));
+    const user = this.#byUser.get(userKey(session));
+    return user !== undefined && (session.expires <= user.floor || user.ended.has(session.id));
+  }
+
+  /** The logouts whose sessions have not expired yet, of the users with these keys or else of all. */
+  list(users: Iterable<string> = this.#byUser.keys()): Logout[] {
+    const now = this.clock();
+    return [...users]
+      .flatMap((key) => [...(this.#byUser.get(key)?.ended.values() ?? [])])
+      .filter(({ expires }) => expires > now);
   }
 
   #sweep(): void {
     const now = this.clock();
     if (now < this.#nextSweep) return;
     this.#nextSweep = now + SWEEP_INTERVAL;
-    for (const [key, user] of this.#byUser) {
-      raiseFloor(user, now);
-      if (user.sessions.size === 0 && user.floor <= now) this.#byUser.delete(key);
+    for (const [key, { ended }] of this.#byUser) {
+      for (const { id, expires } of ended.values()) if (expires <= now) ended.delete(id);
+      if (ended.size === 0) this.#byUser.delete(key);
     }
   }
-}
-
-function raiseFloor(user: UserLogouts, floor: number): void {
-  user.floor = Math.max(user.floor, floor);
-  for (const [id, expires] of user.sessions) if (expires <= user.floor) user.sessions.delete(id);
 }

@@ -20,7 +20,7 @@ const RIGHT_LIMIT = 100_000;
 const WRONG_LIMIT = 10_000;
 /** `right` is renewed on use: the stored hash is part of the key, so a changed password needs no expiry. */
 const HASH_LIFETIME = { right: 10 * 60_000, wrong: 60_000 };
-/** Never renewed: nothing tells us when an outside program changes its mind. */
+/** Never renewed: a program does not report that a password has changed, so it must be asked again. */
 const COMMAND_LIFETIME = { right: 60_000, wrong: 5000 };
 
 /** Checks passwords, and remembers the results so that a slow hash is computed once. */
@@ -100,7 +100,10 @@ export class PasswordCache {
   }
 }
 
-/** No twin is tried: behind the program, a second try may count towards a lockout. */
+/**
+ * A program gets the password only as it was sent, and not in the other of UTF-8 and Latin-1 as well (see
+ * `spellingsOf`): the system behind it may count a second try towards locking the account.
+ */
 async function askProgram(check: Check, sent: string): Promise<Verification> {
   const password = Buffer.from(sent, 'latin1');
   try {

@@ -6,9 +6,8 @@ import type { Credentials } from './basic.js';
 import { createDigest } from './digest.js';
 import { ExpiringSet } from './expiring-set.js';
 import type { Claim } from './fair-queue.js';
-import { networkOf } from './network-of.js';
 import type { PasswordCache } from './password-cache.js';
-import type { Pair, Throttle } from './throttle.js';
+import { networkOf, type Pair, type Throttle } from './throttle.js';
 
 export interface Attempt {
   readonly realm: Realm;
@@ -66,12 +65,12 @@ export class PasswordLogin {
       : this.#guess(attempt, pair);
   }
 
-  /** A page that loads thirty things at once has made one guess. */
+  /** Requests that carry the same credentials at the same time share one check, and count as one guess. */
   #guess(attempt: Attempt, pair: Pair): Promise<Login> {
     const { store, credentials } = attempt;
     const inFlight = this.#inFlight.get(store) ?? new Map<string, Promise<Login>>();
     this.#inFlight.set(store, inFlight);
-    // Hosts may share a counter, but never a result.
+    // The site is in the key even where hosts share a counter, as each host's file has its own passwords.
     const site = store.siteOf(attempt.host);
     const guess = this.#digest(pair.client, pair.realm, site, credentials.name, credentials.password);
     let running = inFlight.get(guess);

@@ -31,7 +31,7 @@ export class Sessions {
   readonly #cookieStart: string;
   readonly #secret: string;
   readonly #verified = boundedMap<Session>(MAX_REMEMBERED);
-  /** The stored hash that last fitted each seal. Not on the session, which may outlive this secret. */
+  /** The stored hash that each session's seal last matched. Kept here, so that a new secret forgets it. */
   readonly #fitted = new WeakMap<Session, string>();
 
   constructor(

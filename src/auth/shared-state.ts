@@ -1,53 +1,53 @@
 import type { Logger } from 'pino';
 import type { Clock } from '../clock.js';
 import type { ThrottleSettings } from '../config/config.js';
+import { type Counters, MemoryCounters } from './counters.js';
 import { type Logout, Logouts } from './logouts.js';
-import { MemoryLimiter } from './memory-limiter.js';
-import { LogoutLedger } from './redis/logout-ledger.js';
-import type { Sharing } from './redis/sharing.js';
-import { type Limiter, Throttle } from './throttle.js';
+import type { Link } from './redis/link.js';
+import type { SharedLogouts } from './redis/shared-logouts.js';
+import { Throttle } from './throttle.js';
 
 /** The throttle and the logouts: the state that replicas have to agree on. */
 export class SharedState {
   readonly logouts: Logouts;
-  /** Kept without Redis too, since a reload may bring one. */
-  readonly #ledger: LogoutLedger;
-  #sharing: Sharing | undefined;
+  #redis: { link: Link; logouts: SharedLogouts } | undefined;
 
   constructor(
     private readonly clock: Clock,
     private readonly log: Logger,
   ) {
     this.logouts = new Logouts(clock);
-    this.#ledger = new LogoutLedger(this.logouts, clock);
   }
 
   /** Called at the start, and when a reload that is sure to go live changes the settings. */
   async throttleFor(settings: ThrottleSettings | undefined): Promise<Throttle | undefined> {
     await this.close();
-    return settings && new Throttle(settings, await this.#limiterFor(settings), this.clock);
+    return settings && new Throttle(settings, await this.#countersFor(settings), this.clock);
   }
 
   async endSession(session: Logout): Promise<void> {
-    const user = this.#ledger.add(session);
-    await this.#sharing?.logouts.announce(session, user);
+    this.logouts.add(session);
+    await this.#redis?.logouts.announce(session);
   }
 
   close(): Promise<void> {
-    this.#sharing?.link.close();
-    this.#sharing = undefined;
+    this.#redis?.link.close();
+    this.#redis = undefined;
     return Promise.resolve();
   }
 
-  async #limiterFor(settings: ThrottleSettings): Promise<Limiter> {
-    const { clock, log } = this;
-    if (settings.redis === undefined)
-      return new MemoryLimiter(settings.failures, Math.ceil(settings.window / 1000), clock);
-    const { createSharing } = await import('./redis/sharing.js');
-    this.#sharing = createSharing(settings.redis, settings, { ledger: this.#ledger, clock, log });
-    const { link, limiter, logouts } = this.#sharing;
+  async #countersFor({ failures, window, redis }: ThrottleSettings): Promise<Counters> {
+    const seconds = Math.ceil(window / 1000);
+    if (redis === undefined) return new MemoryCounters(seconds, this.clock);
+    const { Link } = await import('./redis/link.js');
+    const { SharedCounters } = await import('./redis/shared-counters.js');
+    const { SharedLogouts } = await import('./redis/shared-logouts.js');
+    const link = new Link(redis, this.log);
+    const counters = new SharedCounters(failures, seconds, link, this.clock);
+    const logouts = new SharedLogouts(this.logouts, link, this.clock);
+    this.#redis = { link, logouts };
     // Waits, so that a new replica knows the logouts before it sees its first cookie.
-    await link.open([limiter, logouts]);
-    return limiter;
+    await link.open([counters, logouts]);
+    return counters;
   }
 }

@@ -1,6 +1,6 @@
-import type { RateLimiterRes } from 'rate-limiter-flexible';
 import type { Clock } from '../clock.js';
 import type { ThrottleSettings } from '../config/config.js';
+import type { Count, Counters } from './counters.js';
 import { boundedMap, ExpiringSet } from './expiring-set.js';
 
 /** One client guessing at one user. */
@@ -31,22 +31,11 @@ export interface Block extends Partial<Pair> {
   readonly until: number;
 }
 
-export type Count = Pick<RateLimiterRes, 'consumedPoints' | 'msBeforeNext'>;
-
-export interface Limiter {
-  penalty(key: string, points: number): Promise<Count>;
-  reward(key: string, points: number): Promise<Count>;
-  delete(key: string): Promise<unknown>;
-  /** For one that replicas share: whether a pair's counter was last heard to be at its limit. */
-  isFull?(key: string): boolean;
-  /** For one that replicas share: whether it is counting alone for now. */
-  readonly cutOff?: boolean;
-}
-
 interface Counter {
   readonly key: string;
   readonly about: Partial<Pair>;
   readonly limit: number;
+  /** False if this pair is counted here, but not held to the limit. */
   readonly binds: boolean;
 }
 
@@ -61,16 +50,16 @@ const FAMILIAR_FOR = 30 * 24 * 3_600_000;
  */
 export class Throttle {
   readonly #familiar: ExpiringSet;
-  /** What the limiter last said. It only closes the short cut of `isClear`: the limiter has the last word. */
+  /** The counters last seen at their limit. Only `isClear` and reports go by it: `charge` asks the counters. */
   readonly #blocks = boundedMap<Block>(MAX_BLOCKS);
-  /** Guesses on their way to the limiter, by pair. */
+  /** Guesses on their way to the counters, by pair. */
   readonly #counting = new Map<string, number>();
   /** Guesses that have been counted and are still being checked, by counter. */
   readonly #unsettled = new Map<string, number>();
 
   constructor(
     readonly settings: ThrottleSettings,
-    private readonly limiter: Limiter,
+    private readonly counters: Counters,
     private readonly clock: Clock,
   ) {
     this.#familiar = new ExpiringSet(MAX_PAIRS, clock);
@@ -78,7 +67,7 @@ export class Throttle {
 
   /** Whether it should share its counters with other replicas, and cannot. */
   get cutOff(): boolean {
-    return this.limiter.cutOff === true;
+    return this.counters.cutOff === true;
   }
 
   /**
@@ -88,12 +77,12 @@ export class Throttle {
   isClear(pair: Pair): boolean {
     const key = pairKey(pair);
     if (!this.#familiar.has(key, FAMILIAR_FOR) || this.#counting.has(key)) return false;
-    if (this.limiter.isFull?.(key)) return false;
+    if (this.counters.isFull?.(key)) return false;
     const block = this.#blocks.peek(key);
     return !block || block.until <= this.clock();
   }
 
-  /** Counts a guess before it is checked. A repeated guess has weight 0, and only meets the blocks. */
+  /** Counts a guess before it is checked. With weight 0 it adds nothing, but can still be blocked. */
   async charge(pair: Pair, weight: 0 | 1): Promise<Charge> {
     const key = pairKey(pair);
     tally(this.#counting, key, 1);
@@ -114,7 +103,7 @@ export class Throttle {
   }
 
   async unblock(key: string): Promise<void> {
-    await this.limiter.delete(key);
+    await this.counters.delete(key);
     this.#blocks.delete(key);
   }
 
@@ -155,12 +144,11 @@ export class Throttle {
     return { kind: 'counted', failures: failures ?? 0, refund, settle: () => track(-1) };
   }
 
-  async #change({ key, about, limit }: Counter, by: number): Promise<{ points: number; until: number }> {
-    const result = await (by < 0 ? this.limiter.reward(key, -by) : this.limiter.penalty(key, by));
-    const until = this.clock() + result.msBeforeNext;
-    if (result.consumedPoints >= limit) this.#blocks.set(key, { key, until, ...about });
+  async #change({ key, about, limit }: Counter, by: number): Promise<Count> {
+    const count = await this.counters.add(key, by);
+    if (count.points >= limit) this.#blocks.set(key, { key, until: count.until, ...about });
     else this.#blocks.delete(key);
-    return { points: result.consumedPoints, until };
+    return count;
   }
 }
 
@@ -173,4 +161,14 @@ function tally(counts: Map<string, number>, key: string, by: number): void {
 /** No client or name holds a line feed, so keys cannot collide. */
 function pairKey({ client, realm, site, name }: Pair): string {
   return `pair\n${client}\n${realm}\n${site}\n${name}`;
+}
+
+/** What counts as one client: an IPv4 address, or the /64 that an IPv6 host can pick addresses from. */
+export function networkOf(address: string): string {
+  if (!address.includes(':')) return address;
+  const [head = [], tail = []] = address.split('::').map((half) => (half === '' ? [] : half.split(':')));
+  const tailLength = tail.length + (tail.at(-1)?.includes('.') ? 1 : 0);
+  const groups = [...head, ...Array<string>(Math.max(0, 8 - head.length - tailLength)).fill('0'), ...tail];
+  const prefix = groups.slice(0, 4).map((group) => parseInt(group, 16).toString(16));
+  return `${prefix.join(':')}::/64`;
 }

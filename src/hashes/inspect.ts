@@ -33,8 +33,8 @@ export function cutsPassword(format: HashFormat, password: Buffer): boolean {
 }
 
 /**
- * Whether a match with this hash proves the whole password. One that just fills DES or bcrypt does not,
- * as the real one may go on.
+ * Whether a match with this hash proves the whole password. DES reads 8 bytes and bcrypt 72, so a
+ * password of just that length may be only the start of the real one.
  */
 export function coversPassword(hash: string, password: Buffer): boolean {
   const format = schemeOf(hash)?.traits.format;

@@ -11,7 +11,7 @@ interface Variant {
   readonly id: string;
   readonly algorithm: string;
   readonly digits: number;
-  /** The digest's bytes in the order of writing, each three with the lowest first. */
+  /** The digest's byte positions in the order of encoding, least significant first in each group of three. */
   readonly order: readonly number[];
 }
 
@@ -22,7 +22,10 @@ const VARIANTS = {
 
 type ShaFormat = keyof typeof VARIANTS;
 
-/** Each three takes a byte from each third of the digest, and the third that leads moves on by `turn`. */
+/**
+ * The specification writes the digest in groups of three bytes, one from each third of it. The third that comes
+ * first moves on by `turn` with each group: SHA-512 begins (0, 21, 42), (22, 43, 1).
+ */
 function woven(third: number, turn: number): number[] {
   return Array.from({ length: third }, (_, at) =>
     [2, 1, 0].map((place) => at + ((at * turn + place) % 3) * third),

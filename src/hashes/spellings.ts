@@ -1,6 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 
-/** The password as sent (one character a byte), then its twin in the other of UTF-8 and Latin-1 if it has one: clients differ. */
+/**
+ * The password as sent (one character a byte), and then in the other of UTF-8 and Latin-1 if that differs.
+ * Some clients send `é` as C3 A9 and some as E9, and the stored hash may be of either.
+ */
 export function spellingsOf(password: string): Buffer[] {
   const sent = Buffer.from(password, 'latin1');
   if (!isUtf8(sent)) return [sent, Buffer.from(password)];

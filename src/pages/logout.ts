@@ -20,7 +20,7 @@ export async function logout(call: PageCall): Promise<PageResult> {
   const next = returnAddress(query.get('next'));
   if (!form) return formatFor(context) === 'html' ? logoutPage({ site, next }) : askForPost(call);
 
-  // On the way to `forget` too: until then, another tab can get a new cookie with the remembered login.
+  // `?forget` ends sessions too: another tab may have begun one with the Basic login that the browser still had.
   const removals = { 'set-cookie': await leave(call, realms) };
   if (query.has('forget')) return withHeaders(forgetReply(context, first.challenge), removals);
   const forget = realms.map((realm) => linkTo('/.htgate/logout', { realm: realm.name, forget: 1 }));

@@ -35,7 +35,7 @@ t.test('anything doubtful is malformed', async (t) => {
   t.equal(credentialsOf('alice:x', 'pw'), 'malformed');
 });
 
-t.test('a password has a twin only if the other encoding can spell it', async (t) => {
+t.test('a password is tried in the other of UTF-8 and Latin-1 only if that can spell it', async (t) => {
   const hex = (text, encoding) =>
     spellingsOf(Buffer.from(text, encoding).toString('latin1')).map((b) => b.toString('hex'));
   t.same(hex('a', 'utf8'), ['61']);

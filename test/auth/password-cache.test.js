@@ -1,7 +1,7 @@
 import t from 'tap';
-import { HashPool } from '#dist/auth/hash-pool';
 import { PasswordCache } from '#dist/auth/password-cache';
 import { makeHash } from '#dist/hashes/make';
+import { verifyHash } from '#dist/hashes/verify';
 import { until } from '#rig/until';
 
 const CLAIM = { client: 'a', failures: 0 };
@@ -9,11 +9,9 @@ const bcrypt = (password) => makeHash(Buffer.from(password), { format: 'bcrypt',
 const HASH = await bcrypt('secret');
 const found = (hash = HASH) => ({ kind: 'found', account: { name: 'alice', hash, groups: [] } });
 
-function setUp(t) {
-  const pool = new HashPool();
-  t.teardown(() => pool.close());
+function setUp() {
   const state = { now: 0, hashed: [] };
-  const verify = (hash, ...rest) => (state.hashed.push(hash), pool.verify(hash, ...rest));
+  const verify = (hash, password) => (state.hashed.push(hash), verifyHash(hash, password));
   const verifier = new PasswordCache({ verify }, () => state.now);
   const check = async (password, entry = found(), { realm = 'staff', name = 'alice' } = {}) =>
     (await verifier.verify(realm, { name, password }, entry, CLAIM)).kind;
@@ -21,7 +19,7 @@ function setUp(t) {
 }
 
 t.test('equal checks share one computation, at once or later', async (t) => {
-  const { state, check } = setUp(t);
+  const { state, check } = setUp();
   t.same(await Promise.all([check('secret'), check('secret')]), ['right', 'right']);
   t.equal(await check('secret'), 'right');
   t.equal(state.hashed.length, 1);
@@ -30,7 +28,7 @@ t.test('equal checks share one computation, at once or later', async (t) => {
 t.test(
   'a remembered password serves no other password or stored hash, however the parts are split',
   async (t) => {
-    const { check } = setUp(t);
+    const { check } = setUp();
     await check('secret');
     t.equal(await check('secreT'), 'wrong');
     t.equal(await check('secret', found(await bcrypt('new'))), 'wrong');
@@ -39,7 +37,7 @@ t.test(
 );
 
 t.test('a password in use stays remembered, and an idle one is forgotten', async (t) => {
-  const { state, check } = setUp(t);
+  const { state, check } = setUp();
   for (let minutes = 0; minutes < 60; minutes += 9) {
     state.now = minutes * 60_000;
     await check('secret');
@@ -51,7 +49,7 @@ t.test('a password in use stays remembered, and an idle one is forgotten', async
 });
 
 t.test('an unknown user is hashed like a known one, and fails even with the decoy’s password', async (t) => {
-  const { state, check } = setUp(t);
+  const { state, check } = setUp();
   t.equal(await check('secret', { kind: 'unknown', decoy: HASH }), 'wrong');
   t.same(state.hashed, [HASH]);
   t.equal(await check('secret'), 'right');

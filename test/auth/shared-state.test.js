@@ -5,6 +5,9 @@ import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { startGateway } from '#rig/gateway';
 import { until } from '#rig/until';
 
+// Each test waits a second for the replica's next try, so they run side by side.
+t.jobs = 4;
+
 const NOT_REDIS = {
   'hangs up': (socket) => socket.destroy(),
   'never answers': (socket) => socket.resume(),

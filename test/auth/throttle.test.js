@@ -1,10 +1,13 @@
 import t from 'tap';
-import { MemoryLimiter } from '#dist/auth/memory-limiter';
-import { Throttle } from '#dist/auth/throttle';
+import { MemoryCounters } from '#dist/auth/counters';
+import { networkOf, Throttle } from '#dist/auth/throttle';
 import { makeHash } from '#dist/hashes/make';
 import { basic, sendRaw } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { htpasswdOf, startGateway } from '#rig/gateway';
+
+// Each 429 is held back for 250 ms, so the tests wait side by side.
+t.jobs = 8;
 
 const range = (count) => [...Array(count).keys()];
 const from = (number) => ({ from: `127.0.0.${number}` });
@@ -165,10 +168,21 @@ t.test('hosts that share a counter do not share a login that is being checked', 
 });
 
 t.test('a counter that is full of guesses still being checked asks for a retry at once', async (t) => {
-  const throttle = new Throttle({ failures: 1, window: 60_000 }, new MemoryLimiter(1, 60, () => 0), () => 0);
+  const throttle = new Throttle({ failures: 1, window: 60_000 }, new MemoryCounters(60, () => 0), () => 0);
   const pair = { client: 'a', realm: 'staff', site: '', name: 'alice' };
   const first = await throttle.charge(pair, 1);
   t.same(await throttle.charge(pair, 1), { kind: 'blocked', retryAfter: 1 });
   first.settle();
   t.same(await throttle.charge(pair, 1), { kind: 'blocked', retryAfter: 60 });
+});
+
+t.test('an IPv6 client is its /64, however the address is written', async (t) => {
+  const cases = [
+    ['192.0.2.1', '192.0.2.1'],
+    ['2001:db8:0:1:aaaa::1', '2001:db8:0:1::/64'],
+    ['2001:0DB8::1:2:3:4:5', '2001:db8:0:1::/64'],
+    ['2001:db8::1:2:3:1.2.3.4', '2001:db8:0:1::/64'],
+    ['::1', '0:0:0:0::/64'],
+  ];
+  for (const [address, network] of cases) t.equal(networkOf(address), network);
 });

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { join } from 'node:path';
 import { writeFileSync } from 'node:fs';
 import { Redis } from 'ioredis';
@@ -238,4 +239,39 @@ t.test('a reload can bring Redis in, with the logouts so far, and take it away',
   t.equal(await subscribers(), 3);
   t.ok(await change({ ...configFor(port), throttle: 'off' }));
   await until('it has hung up', async () => (await subscribers()) === 2);
+});
+
+t.test('keys and messages have the format that version 0.1.0 reads and writes', async (t) => {
+  const { a, port } = await startAll(t);
+  const keyOf = (kind, text) =>
+    `htgate:${kind}:${hash('sha256', `htgate\n${text}`, 'base64url').slice(0, 22)}`;
+  const counted = ['client\n127.0.0.1', 'pair\n127.0.0.1\nstaff\n\nalice', 'user\nstaff\n\nalice'];
+  const counters = counted.map((text) => keyOf('guesses', text));
+  const recordOf = ({ headers }) => {
+    const [, expires, id] = headers.cookie.split('=')[1].split('.');
+    return JSON.stringify(['staff', 'alice', id, Number(expires)]);
+  };
+  const [ours, theirs] = [await logIn(a), await logIn(a)];
+  await withClient(port, async (subscriber) => {
+    const heard = [];
+    subscriber.on('message', (channel, message) => heard.push([channel, message.replace(/ \d+$/, ' MS')]));
+    await subscriber.subscribe('htgate:0:guesses', 'htgate:0:logouts');
+    await expectStatuses(t, a, [guess(1)]);
+    await logOut(a, ours);
+    await until('all is announced', () => heard.length >= 4);
+    t.same(heard.slice(0, 4), [
+      ...counters.map((key) => ['htgate:0:guesses', `${key} 1 MS`]),
+      ['htgate:0:logouts', recordOf(ours)],
+    ]);
+  });
+  await withClient(port, async (client) => {
+    t.same(await client.mget(counters), ['1', '1', '1']);
+    const score = await client.zscore(keyOf('logouts', 'staff\nalice'), recordOf(ours));
+    t.equal(Number(score), JSON.parse(recordOf(ours))[3]);
+    await client.publish('htgate:0:logouts', recordOf(theirs));
+    await expectSoon(t, a, theirs, 401);
+    await client.set(counters[1], 4, 'EX', 60);
+    await client.publish('htgate:0:guesses', `${counters[1]} 4 60000`);
+    await expectSoon(t, a, ALICE, 429);
+  });
 });

@@ -1,6 +1,9 @@
-import type { Redis } from 'ioredis';
+import { hash } from 'node:crypto';
+import { isIP } from 'node:net';
+import { unescape } from 'node:querystring';
+import { Redis } from 'ioredis';
 import type { Logger } from 'pino';
-import { causeOf, createClient } from './client.js';
+import { errorCode } from '../../problem.js';
 
 /** State that each replica holds whole, and keeps in step with the others' through Redis. */
 export interface Replicated {
@@ -14,6 +17,9 @@ export interface Replicated {
 
 /** Between pings while Redis is up, and between tries while it is down. */
 const INTERVAL = 1000;
+const COMMAND_TIMEOUT = 1000;
+const CONNECT_TIMEOUT = 2000;
+const BATCH = 200;
 
 /** The connections to Redis. Nothing queues for them: after any failure the link is down until it has rejoined. */
 export class Link {
@@ -83,7 +89,7 @@ export class Link {
     }
   }
 
-  /** A subscriber that has been cut off in silence looks like one with nothing to hear. */
+  /** The subscriber is pinged too: a dead connection would otherwise pass for a quiet channel. */
   #ping(): Promise<unknown> {
     return Promise.all(this.#clients.map((client) => client.ping()));
   }
@@ -112,4 +118,47 @@ export class Link {
     clearTimeout(this.#timer);
     for (const client of this.#clients.splice(0)) client.disconnect();
   }
+}
+
+/** Stands for a name in a key, the same on every replica. What people type as a name is at times a password. */
+export function keyPart(text: string): string {
+  return hash('sha256', `htgate\n${text}`, 'base64url').slice(0, 22);
+}
+
+/** Sends a batch at a time, so that each command ends well within its timeout. */
+export async function inBatches<T>(items: readonly T[], send: (item: T) => Promise<unknown>): Promise<void> {
+  for (let start = 0; start < items.length; start += BATCH)
+    await Promise.all(items.slice(start, start + BATCH).map(send));
+}
+
+/**
+ * A client for one connection, which never queues or retries. It is not given the URL, since it would let a
+ * query override these settings, and throw on a `%` in a password.
+ */
+function createClient({ protocol, hostname, port, username, password }: URL): Redis {
+  const host = hostname.replace(/^\[|\]$/g, '');
+  return new Redis({
+    host,
+    port: Number(port || 6379),
+    username: unescape(username),
+    password: unescape(password),
+    ...(protocol === 'rediss:' && { tls: isIP(host) === 0 ? { servername: host } : {} }),
+    protocol: 2,
+    lazyConnect: true,
+    enableOfflineQueue: false,
+    enableReadyCheck: false,
+    retryStrategy: () => null,
+    connectTimeout: CONNECT_TIMEOUT,
+    commandTimeout: COMMAND_TIMEOUT,
+    disconnectTimeout: 0,
+  });
+}
+
+/** Only the first word of Redis's own errors, as the rest can repeat a command's arguments, a password too. */
+function causeOf(error: unknown): string {
+  if (!(error instanceof Error)) return 'the connection closed';
+  if (error.name === 'ReplyError') return `it answered ${/^[A-Z]+/.exec(error.message)?.[0] ?? 'an error'}`;
+  return (
+    errorCode(error) ?? (/timed out/i.test(error.message) ? 'no answer in time' : 'the connection closed')
+  );
 }

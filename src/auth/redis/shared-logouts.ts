@@ -1,10 +1,7 @@
 import type { Redis } from 'ioredis';
 import type { Clock } from '../../clock.js';
-import type { Logout } from '../logouts.js';
-import { inBatches } from './batches.js';
-import type { Link, Replicated } from './link.js';
-import { KEPT_FOR_A_USER, type LogoutLedger } from './logout-ledger.js';
-import { keyPart } from './naming.js';
+import { KEPT_FOR_A_USER, type Logout, type Logouts, userKey } from '../logouts.js';
+import { inBatches, keyPart, type Link, type Replicated } from './link.js';
 
 const PREFIX = 'htgate:logouts:';
 
@@ -18,31 +15,31 @@ const ADD_SCRIPT = `
 /** Copies every logout to every replica, so that checking a cookie never waits for Redis. */
 export class SharedLogouts implements Replicated {
   readonly channel: string;
-  /** The ledger's keys of users who logged out while Redis could not be told. */
+  /** The `userKey` of each user who logged out while Redis could not be told. */
   readonly #unsent = new Set<string>();
 
   constructor(
-    private readonly ledger: LogoutLedger,
+    private readonly logouts: Logouts,
     private readonly link: Link,
     private readonly clock: Clock,
   ) {
     this.channel = `${link.channelPrefix}logouts`;
   }
 
-  /** Tells the others of a logout that is in the ledger. If that fails, the next `join` makes up for it. */
-  async announce(logout: Logout, user: string): Promise<void> {
+  /** Tells the others of a logout that is in force here. If that fails, the next `join` makes up for it. */
+  async announce(logout: Logout): Promise<void> {
     if (this.link.up) await this.link.run((redis) => this.#send(redis, logout));
-    else this.#unsent.add(user);
+    else this.#unsent.add(userKey(logout));
   }
 
   hear(message: string): void {
     const logout = parseRecord(message);
-    if (logout) this.ledger.add(logout);
+    if (logout) this.logouts.add(logout);
   }
 
   async join(redis: Redis): Promise<void> {
     this.#unsent.clear();
-    await inBatches(this.ledger.list(), (logout) => this.#send(redis, logout));
+    await inBatches(this.logouts.list(), (logout) => this.#send(redis, logout));
     for await (const keys of redis.scanStream({ match: `${PREFIX}*`, count: 1000 })) {
       await inBatches(keys as string[], async (key) => {
         for (const record of await redis.zrangebyscore(key, this.clock(), '+inf')) this.hear(record);
@@ -51,23 +48,16 @@ export class SharedLogouts implements Replicated {
   }
 
   flush(redis: Redis): Promise<void> {
-    const logouts = this.ledger.list([...this.#unsent]);
+    const logouts = this.logouts.list(this.#unsent);
     this.#unsent.clear();
     return inBatches(logouts, (logout) => this.#send(redis, logout));
   }
 
   #send(redis: Redis, { realm, name, id, expires }: Logout): Promise<unknown> {
-    const key = PREFIX + keyPart(`${realm}\n${name}`);
+    const key = PREFIX + keyPart(userKey({ realm, name }));
     const left = Math.max(1, Math.ceil(expires - this.clock()));
-    return redis.eval(
-      ADD_SCRIPT,
-      1,
-      key,
-      this.channel,
-      JSON.stringify([realm, name, id, expires]),
-      expires,
-      left,
-    );
+    const record = JSON.stringify([realm, name, id, expires]);
+    return redis.eval(ADD_SCRIPT, 1, key, this.channel, record, expires, left);
   }
 }
 

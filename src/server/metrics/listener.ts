@@ -31,8 +31,8 @@ export function createMetricsListener(services: Services): Listener {
 }
 
 /**
- * Only files count, which one replica can lose alone. A database or Redis is down for all of them, and a
- * database is found to be back by a login, which a replica that is not ready would never get.
+ * Only missing files make a replica unready. A database or Redis is down for all replicas at once, and it takes
+ * a login to notice that a database is back, which an unready replica would never get.
  */
 function readiness({ realms }: Snapshot): Reply {
   const lost = [...realms].filter(([, { store }]) => store.complete && !store.available);

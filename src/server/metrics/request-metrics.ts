@@ -11,7 +11,7 @@ const MAX_ROUTES = 2000;
 const BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
 const UPSTREAM_FAULTS = ['upstream-failed', 'upstream-timeout'];
 
-/** Registers the metrics that are made of events entries, and returns what takes those. */
+/** Registers the metrics about finished requests, and returns the listener that counts each. */
 export function registerRequestMetrics(registry: Registry): (entry: RequestEvent) => void {
   const registers = [registry];
   // prom-client would check and join the labels anew for each request.

@@ -4,7 +4,7 @@ import type { Services } from '../../gate/services.js';
 
 type Sample = readonly [labels: Record<string, string>, value: number];
 
-/** Gauges with a counter's name, which `promtool check metrics` rejects. Each has a twin without `_total`. */
+/** Gauges with a counter's name, which `promtool check metrics` rejects. Each also exists without `_total`. */
 const MISNAMED = ['handles', 'requests', 'resources'].map((what) => `nodejs_active_${what}_total`);
 
 /** Registers the metrics that are read off the server at each scrape, and so cost a request nothing. */

@@ -1,0 +1,55 @@
+import type { Clock } from '../clock.js';
+import { boundedMap } from './expiring-set.js';
+
+/** The guesses of one window, which began with the first of them. */
+export interface Count {
+  readonly points: number;
+  readonly until: number;
+}
+
+/** Where the throttle keeps its counts: in memory, or in Redis. */
+export interface Counters {
+  /** Changes a count, never below zero, and gives it as it then is. */
+  add(key: string, change: number): Count | Promise<Count>;
+  delete(key: string): void | Promise<void>;
+  /** With Redis: whether this count was last announced to be at `throttle.failures` or more. */
+  isFull?(key: string): boolean;
+  /** With Redis: whether it is out of reach, so that this replica counts alone. */
+  readonly cutOff?: boolean;
+}
+
+const MAX_COUNTERS = 100_000;
+
+export class MemoryCounters implements Counters {
+  readonly #counts = boundedMap<Count>(MAX_COUNTERS);
+
+  constructor(
+    private readonly seconds: number,
+    private readonly clock: Clock,
+  ) {}
+
+  get(key: string): Count | undefined {
+    const count = this.#counts.peek(key);
+    return count && count.until > this.clock() ? count : undefined;
+  }
+
+  set(key: string, count: Count): void {
+    if (count.points > 0) this.#counts.set(key, count);
+    else this.#counts.delete(key);
+  }
+
+  add(key: string, change: number): Count {
+    const { points = 0, until = this.clock() + this.seconds * 1000 } = this.get(key) ?? {};
+    const count = { points: Math.max(0, points + change), until };
+    this.set(key, count);
+    return count;
+  }
+
+  delete(key: string): void {
+    this.#counts.delete(key);
+  }
+
+  keys(): string[] {
+    return [...this.#counts.keys()];
+  }
+}
