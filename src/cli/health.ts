@@ -28,7 +28,7 @@ async function findServer(file: string | undefined): Promise<Probe> {
     return { listen: (listen ?? forwardAuth?.listen) as Listen, secure: tls !== undefined };
   } catch (error) {
     if (!(error instanceof HtgateError)) throw error;
-    // A server keeps its old config after a bad edit, and should not be taken out of service for one.
+    // A running server keeps its old config after a bad edit, so it is still asked, at its likeliest address.
     console.error(error.message);
     const { parseListen } = await import('../config/listen.js');
     const { DEFAULT_LISTEN } = await import('../config/defaults.js');

@@ -51,7 +51,7 @@ export interface Upstream {
   readonly insecure: boolean;
   /** The Authorization header made from `username` and `password`. */
   readonly authorization: string | undefined;
-  /** Until the response headers. */
+  /** How long to wait for the response headers. */
   readonly timeout: number;
 }
 
@@ -71,7 +71,7 @@ export interface Route extends Rule {
   readonly pages: Pages;
 }
 
-/** By status. */
+/** Custom error pages, by status. */
 export type Pages = ReadonlyMap<number, Page>;
 
 export type Page =
@@ -88,7 +88,7 @@ export interface Realm {
 }
 
 export interface SessionSettings {
-  /** Undefined means one made at start. */
+  /** Undefined means a random secret, made at start. */
   readonly secret: string | undefined;
   readonly lifetime: number;
   readonly login: 'basic' | 'form';

@@ -6,7 +6,7 @@ export const DEFAULT_LISTEN: Listen = { kind: 'tcp', host: undefined, port: 8080
 
 export const DEFAULT_THROTTLE: ThrottleSettings = { failures: 10, window: 5 * 60_000, redis: undefined };
 
-/** Who asks in `tests` and `explain` unless they say: a stranger, from a range that RFC 5737 keeps unused. */
+/** The client of `tests` and `explain` unless one is given. RFC 5737 reserves its address, so it is nobody's. */
 export const DEFAULT_CLIENT = { host: 'localhost', ip: '203.0.113.1' } as const;
 
 export const DEFAULT_SETTINGS = {

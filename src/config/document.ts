@@ -13,7 +13,7 @@ const INVISIBLE_EDGE = /^[\u00a0\u200b-\u200f\u202f\ufeff]|[\u00a0\u200b-\u200f\
 /** Turns YAML nodes into entries: follows aliases, replaces variables, and refuses whatever is empty. */
 export class DocumentReader {
   readonly #anchors = new Map<string, ParsedNode>();
-  /** An alias means the anchor before it in the file, however often it is reached through other aliases. */
+  /** The node that each alias means. Anchor names can be reused, so each alias is resolved only once. */
   readonly #targets = new Map<Alias, ParsedNode | undefined>();
   readonly #seen = new Set<ParsedNode>();
   #values = 0;

@@ -141,7 +141,7 @@ export class Entry {
   }
 }
 
-/** `alice:secret` with no space is one key, so only a key that looks like a word is repeated. */
+/** A message quotes a key only if it looks like a word: YAML reads `alice:secret`, with no space, as one key. */
 export function nameKey(key: string): string {
   return /^[\w -]{1,32}$/.test(key) ? `the key \`${key}\`` : 'this key';
 }

@@ -15,7 +15,7 @@ const PAIRS = [
 /** A comma starts an entry only if `name:` follows. Others belong to a role field or to argon2's `m=…,t=…,p=…$`. */
 const NEXT_ENTRY = /,(?![mtp]=\d+\$)(?=[^,:]+:)/;
 
-/** All sources add up. There is no default login. */
+/** The users of every variable that gives some, together. There is no default login. */
 export function readEnvironmentUsers(variables: Variables): Pick<AccountSource, 'users' | 'userFiles'> {
   if (![...LISTS, ...PAIRS.flat(), 'HTGATE_HTPASSWD'].some((name) => variables.has(name))) {
     variables.errors.push({
@@ -58,7 +58,7 @@ function readList(variables: Variables, name: string): Users {
   return variables.read(name, (text) => parseEntries(text, variables.placeOf(name), raw === true)) ?? [];
 }
 
-/** Takes htpasswd lines and Traefik's comma-separated list. `raw` entries hold passwords, so only lines part them. */
+/** Takes htpasswd lines and Traefik's comma-separated list. `raw` passwords may hold commas, so those split by line. */
 function parseEntries(text: string, place: string, raw: boolean): Compiled<Users> {
   const entries = text
     .split(/[\r\n]+/)

@@ -11,7 +11,7 @@ const MAX_SOCKET_PATH = 107;
 
 export const LOOPBACK = '127.0.0.1';
 
-/** `bareHost` is the interface of a port that is written alone. */
+/** `bareHost` is the interface to listen on when only a port is written, as in `8081`. */
 export function parseListen(text: string, folder: string, bareHost?: string): Compiled<Listen> {
   if (text.startsWith('unix:')) {
     const path = parseSocketPath(text, folder);
@@ -41,7 +41,7 @@ export function parseSocketPath(text: string, folder: string): Compiled<string> 
   return rejected(`a socket's full path may have at most ${MAX_SOCKET_PATH} bytes. Choose a shorter one.`);
 }
 
-/** Whether both cannot be bound at once. */
+/** Whether two listeners would need the same port or socket. */
 export function collide(a: Listen, b: Listen): boolean {
   if (a.kind === 'unix' || b.kind === 'unix')
     return a.kind === 'unix' && b.kind === 'unix' && a.path === b.path;

@@ -12,7 +12,7 @@ import { parseSyntax } from './yaml-syntax.js';
 const MAX_PROBLEMS = 100;
 
 /**
- * Checks the text of a config as if it stood in `file`, which need not exist, and nor need its user files.
+ * Checks the text of a config as if it stood in `file`, which need not exist. User files are not opened.
  * Throws an HtgateError with every problem found.
  */
 export function parseConfig(text: string, given: Partial<ConfigOrigin> = {}): Config {

@@ -5,7 +5,7 @@ import { parsed } from './schemas.js';
 import type { SourceFiles } from './source-files.js';
 import { accepted } from './values.js';
 
-/** Those that htgate itself answers with. The app's own responses are never replaced. */
+/** The statuses of htgate's own replies. The app's own responses are never replaced. */
 const STATUSES = ['400', '401', '403', '404', '413', '429', '500', '502', '503', '504'];
 
 const location = parsed((source) => {

@@ -2,7 +2,7 @@ import { type Compiled, rejected } from '../policy/compiled.js';
 import { compilePath, compilePathRegex, literalPrefix, type PathPattern } from '../policy/path-pattern.js';
 import { accepted, parseBoolean } from './values.js';
 
-/** A first character that must match and is not a slash, after any anchor or flags. */
+/** A regex such as `^admin`, which can match no path because it does not start with a slash. */
 const NO_FIRST_SLASH = /^(?:\(\?[a-z]+\))?\^?(?:[\w-]|\\[.dw])(?![?*{])[^|]*$/;
 
 /** Also refuses patterns that are valid but would guard nothing. */
@@ -24,7 +24,7 @@ export function parseRouteRegex(source: string): Compiled<PathPattern> {
   );
 }
 
-/** The segments that `strip_prefix` removes: a path, or a switch for all the pattern's literal start. */
+/** The segments that `strip_prefix` removes: those of a path, or for `true` all before the first wildcard. */
 export function parseStripPrefix(source: string, pattern: PathPattern): Compiled<readonly string[]> {
   const literal = literalPrefix(pattern);
   const all = parseBoolean(source);

@@ -53,7 +53,7 @@ export function readTextFile(path: string): Compiled<DecodedText> {
   }
 }
 
-/** Does not go by the file's size, which a pipe or a device does not have. */
+/** Reads until the end or the limit. The file's size is no guide, since a pipe or a device has none. */
 function readUpTo(path: string, limit: number): Buffer {
   const descriptor = openSync(path, 'r');
   try {

@@ -8,7 +8,7 @@ const DURATION_UNITS = { ms: 1, s: SECOND, m: 60 * SECOND, h: 3600 * SECOND, d: 
 const DURATION_PART = /(\d{1,12}(?:\.\d{1,6})?) ?(ms|[smhdw]) ?/g;
 const SIZE = /^(\d{1,16}(?:\.\d{1,2})?) ?(?:([kmgt])(?:i?b|i)?|b)?$/i;
 
-/** Node's timers overflow a little later, and then fire at once. */
+/** Node's timers overflow at 24.8 days, and then fire at once. */
 const LONGEST_TIMER_DAYS = 24;
 
 export function accepted<T>(value: T): Compiled<T> {
@@ -46,7 +46,7 @@ export function parseBoolean(text: string): Compiled<boolean> {
   return rejected('this is a switch. Write true or false.');
 }
 
-/** Never repeats the URL, which may hold a password or a token. */
+/** The error never quotes the URL, which may hold a password or a token. */
 export function parseUrl(text: string, schemes: readonly string[], example: string): Compiled<URL> {
   // The URL parser would drop line breaks, and take `http:app` for `http://app`.
   const url = /^\w+:\/\/[^\s\\]+$/.test(text) && URL.canParse(text) ? new URL(text) : undefined;
@@ -57,13 +57,13 @@ export function parseUrl(text: string, schemes: readonly string[], example: stri
   );
 }
 
-/** Does not repeat the name: with a colon in it, the rest is probably a password. */
+/** The error does not quote the name: with a colon in it, the rest is probably a password. */
 export function parseUserName(text: string): Compiled<string> {
   if (!/[:\x00-\x1f\x7f]/.test(text)) return accepted(text);
   return rejected('a user name cannot hold a colon or a control character. Write the name alone.');
 }
 
-/** Refuses the lines of a user file where its name belongs, before some message shows them as a path. */
+/** Refuses `alice:HASH` in place of a file's name. A later "file not found" message would show the hash. */
 export function parseUserFileName(text: string): Compiled<string> {
   if (!/^[^/\\]{2,}:|:[${]|[\x00-\x1f]/.test(text)) return accepted(text);
   return rejected(

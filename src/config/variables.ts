@@ -14,7 +14,7 @@ const SECRETS = [
   'BASIC_AUTH_PASSWORD',
 ];
 
-/** All that stand in for a config file, but for those whose names are too common to mean htgate. */
+/** The variables that configure htgate without a file. Common names such as PORT are left out. */
 const SETTINGS = [
   ...SECRETS.flatMap((name) => [name, `${name}_FILE`]),
   'HTGATE_HTPASSWD',
@@ -45,7 +45,7 @@ export class Variables {
     return this.env[this.placeOf(name)] !== undefined;
   }
 
-  /** The name under which the variable was given: its own, or its `_FILE` twin's. */
+  /** The name under which the variable was given: `NAME` or `NAME_FILE`. */
   placeOf(name: string): string {
     return SECRETS.includes(name) && this.env[`${name}_FILE`] !== undefined ? `${name}_FILE` : name;
   }
@@ -84,7 +84,7 @@ export function hasSettings(env: ConfigOrigin['env']): boolean {
   return SETTINGS.some((name) => env[name] !== undefined);
 }
 
-/** Beside a config file, a variable counts only where the file refers to it. To ignore one silently is a trap. */
+/** With a config file, a variable counts only where the file refers to it. This reports those set to no effect. */
 export function findUnusedVariables(
   env: ConfigOrigin['env'],
   used: ReadonlySet<string>,
@@ -103,7 +103,7 @@ export function findUnusedVariables(
   };
 }
 
-/** Other names pass, since Kubernetes sets HTGATE_PORT and the like for a Service named htgate. */
+/** Reports only near misses: Kubernetes sets HTGATE_PORT and the like for a Service named htgate. */
 function findMisspellings(env: ConfigOrigin['env'], used: ReadonlySet<string>): Problem[] {
   const known = [...SETTINGS, 'HTGATE_CONFIG'];
   return Object.keys(env)

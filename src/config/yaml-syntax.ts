@@ -1,4 +1,4 @@
-import { type ErrorCode, LineCounter, parseDocument, type ParsedNode } from 'yaml';
+import { type ErrorCode, LineCounter, type ParsedNode, parseDocument } from 'yaml';
 import type { Findings, Position } from './entry.js';
 
 export interface Syntax {
@@ -21,7 +21,7 @@ const TAB = {
 };
 const FENCE = { pattern: /^`(?=``)/gm, message: 'this is a Markdown fence. Remove the line.' };
 
-/** The parser's own messages quote the source, which may be a password. */
+/** Replaces the parser's own messages, which quote the source and so could show a password. */
 const MESSAGES: Partial<Record<ErrorCode, string>> = {
   BAD_DQ_ESCAPE: 'a backslash starts an escape inside double quotes. Use single quotes.',
   BAD_INDENT: `the indentation is wrong here. ${INDENT}`,
@@ -45,7 +45,7 @@ export function parseSyntax(text: string, findings: Findings): Syntax | undefine
     schema: 'failsafe',
     resolveKnownTags: false,
     stringKeys: true,
-    // The parser's own check takes quadratic time.
+    // The parser's own check for doubled keys takes quadratic time.
     uniqueKeys: false,
     prettyErrors: false,
     lineCounter,

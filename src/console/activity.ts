@@ -1,10 +1,11 @@
+import { createHmac, randomBytes } from 'node:crypto';
 import { quoted } from '../accounts/names.js';
 import type { Block } from '../auth/throttle.js';
+import type { Snapshot } from '../gate/snapshot.js';
 import { duration } from '../pages/refusal.js';
 import { HtgateError } from '../problem.js';
-import { provenName } from './blocks.js';
 import { pageOf } from './paging.js';
-import { type ConsoleCall, type Content, type Done, linksOf, type Screen } from './screen.js';
+import { type ConsoleCall, type Content, type Done, type Field, linksOf, type Screen } from './screen.js';
 import { type BlockRow, renderActivity } from './views/activity.js';
 
 export const ACTIVITY: Screen = { section: 'activity', show, changes: new Map([['unblock', unblock]]) };
@@ -20,9 +21,9 @@ async function show(call: ConsoleCall): Promise<Content> {
   return { title: 'Activity', html };
 }
 
-async function rowOf({ services, context, memory }: ConsoleCall, block: Block): Promise<BlockRow> {
+async function rowOf({ services, context }: ConsoleCall, block: Block): Promise<BlockRow> {
   return {
-    id: memory.blocks.idOf(block),
+    id: idOf(block),
     client: block.client,
     realm: block.realm,
     user: await provenName(block, context.snapshot),
@@ -31,9 +32,9 @@ async function rowOf({ services, context, memory }: ConsoleCall, block: Block): 
   };
 }
 
-async function unblock(call: ConsoleCall, field: (name: string) => string): Promise<Done> {
+async function unblock(call: ConsoleCall, field: Field): Promise<Done> {
   const { snapshot } = call.context;
-  const block = call.memory.blocks.find(field('block'), snapshot);
+  const block = snapshot.throttle?.blocks().find((candidate) => idOf(candidate) === field('block'));
   if (!block)
     throw new HtgateError('not-found', { place: 'throttle', message: 'this block has ended already.' });
   await snapshot.throttle?.unblock(block.key);
@@ -44,4 +45,20 @@ async function unblock(call: ConsoleCall, field: (name: string) => string): Prom
     summary: `unblocked ${whom} from ${block.client ?? 'every address'}`,
     next: linksOf(call)('/activity'),
   };
+}
+
+const ID_SECRET = randomBytes(32);
+
+/** Names a block in a form. Its key must not be shown: the name in it may be a password typed in the wrong box. */
+function idOf({ key }: Block): string {
+  return createHmac('sha256', ID_SECRET).update(key).digest('base64url');
+}
+
+/** The blocked name, if it is a real user's. A realm that asks a program "finds" every name, which proves nothing. */
+async function provenName({ realm, name }: Block, { realms }: Snapshot): Promise<string | undefined> {
+  if (realm === undefined || name === undefined) return undefined;
+  const lookup = await realms.get(realm)?.store.find(name, '');
+  return lookup?.kind === 'unusable' || (lookup?.kind === 'found' && !lookup.account.check)
+    ? name
+    : undefined;
 }

@@ -1,24 +1,34 @@
+import * as groups from '../accounts/edit/group-edits.js';
 import { sameGroup } from '../accounts/edit/names.js';
-import { whyReadOnly } from './edit.js';
-import * as changes from './group-changes.js';
+import { quoted } from '../accounts/names.js';
+import { edit, whyReadOnly } from './edit.js';
 import { pageOf, searchOf } from './paging.js';
-import { type Change, type ConsoleCall, type Content, linksOf, nameOf, type Screen } from './screen.js';
+import {
+  type Change,
+  type ConsoleCall,
+  type Content,
+  type Done,
+  type Field,
+  linksOf,
+  nameOf,
+  type Screen,
+} from './screen.js';
 import { renderGroup, renderGroups } from './views/groups.js';
 
 export const GROUPS: Screen = {
   section: 'groups',
   show: listGroups,
-  changes: new Map([['add-group', changes.add]]),
+  changes: new Map([['add-group', add]]),
 };
 
 export const GROUP: Screen = {
   section: 'groups',
   show: showGroup,
   changes: new Map<string, Change>([
-    ['add-member', (call, field) => changes.joinGroup(call, nameOf(call), field('user').trim(), '/group')],
-    ['remove-member', (call, field) => changes.leaveGroup(call, nameOf(call), field('user'), '/group')],
-    ['rename-group', changes.rename],
-    ['remove-group', changes.remove],
+    ['add-member', (call, field) => joinGroup(call, nameOf(call), field('user').trim(), '/group')],
+    ['remove-member', (call, field) => leaveGroup(call, nameOf(call), field('user'), '/group')],
+    ['rename-group', rename],
+    ['remove-group', remove],
   ]),
 };
 
@@ -48,4 +58,48 @@ async function showGroup(call: ConsoleCall): Promise<Content | undefined> {
     link: linksOf(call),
   });
   return { title: name, html };
+}
+
+/** The page to return to: a membership can be edited on the user's page or on the group's. */
+type From = '/user' | '/group';
+
+async function add(call: ConsoleCall, field: Field): Promise<Done> {
+  const [name, member] = [field('name').trim(), field('user').trim()];
+  const warnings = await edit(call, (realm) => groups.addGroup(realm, name, member === '' ? [] : [member]));
+  const summary = `added the group ${quoted(name)}${member === '' ? '' : `, with ${quoted(member)}`}`;
+  return { summary, next: linksOf(call)('/group', { name }), warnings };
+}
+
+async function rename(call: ConsoleCall, field: Field): Promise<Done> {
+  const [from, to] = [nameOf(call), field('to').trim()];
+  const warnings = await edit(call, (realm) => groups.renameGroup(realm, from, to, false));
+  return {
+    summary: `renamed the group ${quoted(from)} to ${quoted(to)}`,
+    next: linksOf(call)('/group', { name: to }),
+    warnings,
+  };
+}
+
+async function remove(call: ConsoleCall): Promise<Done> {
+  const name = nameOf(call);
+  const warnings = await edit(call, (realm) => groups.removeGroup(realm, name));
+  return { summary: `removed the group ${quoted(name)}`, next: linksOf(call)('/groups'), warnings };
+}
+
+export async function joinGroup(call: ConsoleCall, group: string, user: string, from: From): Promise<Done> {
+  const warnings = await edit(call, (realm) => groups.addMembers(realm, group, [user]));
+  return {
+    summary: `added ${quoted(user)} to ${quoted(group)}`,
+    next: linksOf(call)(from, { name: nameOf(call) }),
+    warnings,
+  };
+}
+
+export async function leaveGroup(call: ConsoleCall, group: string, user: string, from: From): Promise<Done> {
+  const warnings = await edit(call, (realm) => groups.removeMembers(realm, group, [user]));
+  return {
+    summary: `took ${quoted(user)} out of ${quoted(group)}`,
+    next: linksOf(call)(from, { name: nameOf(call) }),
+    warnings,
+  };
 }

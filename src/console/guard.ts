@@ -22,14 +22,14 @@ export const LOGOUT_PATH = '/.htgate/logout';
 const SITE = 'htgate console';
 const CHALLENGE = challengeFor(SITE);
 
-/** Refuses what no login can make right. It comes first, so that other sites cannot even try passwords. */
+/** Refuses a wrong host, address or origin before any login, so that other sites cannot even try passwords. */
 export async function checkCaller(context: RequestContext): Promise<Refusal | WordedRefusal | undefined> {
   const { snapshot, routing, facts } = context;
   const settings = snapshot.config.console;
   if (!settings) return NO_SUCH_PAGE;
   if (routing.kind === 'malformed') return { kind: 'refuse', status: 400, reason: routing.reason };
   if (mayBeRebound(context, settings.listen)) return refuseHost(context);
-  // Past this, a 401 or a 403 would tell an excluded address whether a password is right.
+  // An excluded address is refused before its login is checked, or 401 against 403 would show a right password.
   if (reachOf(settings.requirement, 'anyone', context.client.address) === 'no')
     return { kind: 'refuse', status: 403, reason: 'requirement' };
   const reads = facts.method === 'GET' || facts.method === 'HEAD';
@@ -75,7 +75,7 @@ export async function consoleRefusalReply(refusal: Refusal, context: RequestCont
   return withHeaders(await noticeReply(notice, context), headersOf(refusal, CHALLENGE));
 }
 
-/** Any site can point its own name at 127.0.0.1, and its pages would then be of the console's origin. */
+/** DNS rebinding: a site can point its own name at 127.0.0.1, and its pages then share the console's origin. */
 function mayBeRebound(context: RequestContext, listen: Listen): boolean {
   if (listen.kind !== 'tcp' || !/^(?:127\.|::1$|localhost$)/.test(listen.host ?? '')) return false;
   if (context.client.trusted && context.headers.forwardedFor !== undefined) return false;

@@ -3,12 +3,12 @@ import type { Server } from 'node:http';
 import Fastify, { type FastifyReply, type RouteHandlerMethod } from 'fastify';
 import { readContext, type RequestContext } from '../gate/context.js';
 import type { Services } from '../gate/services.js';
+import { LIMITS } from '../http/limits.js';
 import type { Listener } from '../http/listener.js';
 import { plainReply, type Reply } from '../http/reply.js';
 import { finishPage, NO_SUCH_PAGE, type PageResult } from '../pages/page.js';
 import { redirectTo, withHeaders } from '../pages/replies.js';
 import { ACTIVITY } from './activity.js';
-import { Blocks } from './blocks.js';
 import { EXPLAIN } from './explain.js';
 import { GROUP, GROUPS } from './groups.js';
 import { checkCaller, consoleRefusalReply, logOut, LOGOUT_PATH } from './guard.js';
@@ -28,7 +28,7 @@ const SCREENS: Readonly<Record<string, Screen>> = {
   '/activity': ACTIVITY,
 };
 
-/** No page of another origin keeps a handle on the console's window, or gets its bytes into its process. */
+/** Keeps other origins from holding a handle on the console's window, and from loading its responses. */
 const ISOLATION = {
   'cross-origin-opener-policy': 'same-origin',
   'cross-origin-resource-policy': 'same-origin',
@@ -40,7 +40,7 @@ type Serve = (context: RequestContext) => PageResult | Promise<PageResult>;
 /** The admin console, ready for `listen`. */
 export async function createConsole(services: Services): Promise<Listener> {
   const { clock, events, log } = services;
-  const memory = { notes: new Notes(clock), blocks: new Blocks(), refusals: events.keepRefusals(clock) };
+  const memory = { notes: new Notes(clock), refusals: events.keepRefusals(clock) };
   const handlerOf =
     (serve: Serve): RouteHandlerMethod =>
     async ({ raw }, reply) => {
@@ -49,15 +49,13 @@ export async function createConsole(services: Services): Promise<Listener> {
       return send(reply, await finishPage(events, 'console', context, result, consoleRefusalReply));
     };
 
-  // The app's cookies come here too, whatever their port, so the headers may be as long as the proxy allows.
-  const app = Fastify({ requestTimeout: REQUEST_TIME, http: { maxHeaderSize: 64 * 1024 } });
+  // Browsers send the app's cookies to every port of the host, so headers may be as long here as at the proxy.
+  const app = Fastify({ requestTimeout: REQUEST_TIME, http: { maxHeaderSize: LIMITS.headerBytes } });
   // A body is read only once its sender is known to be an admin.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', (_request, _body, done) => done(null));
-  app.get(
-    '/',
-    handlerOf(() => redirectTo('/users')),
-  );
+  const home = handlerOf(() => redirectTo('/users'));
+  app.get('/', home);
   app.post(LOGOUT_PATH, handlerOf(logOut));
   for (const [url, screen] of Object.entries(SCREENS)) {
     const handler = handlerOf((context) => serveScreen(screen, { services, memory, context }));

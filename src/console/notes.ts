@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { Clock } from '../clock.js';
 import type { Identity } from '../gate/decision.js';
 
-/** What came of a change. Plain text. */
+/** The message that tells an admin how a change went. Plain text. */
 export interface Note {
   readonly failed: boolean;
   readonly text: string;

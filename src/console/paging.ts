@@ -13,10 +13,10 @@ export interface Paged<Item> {
 }
 
 const PAGE_SIZE = 50;
-/** How far past the page it counts, so that a long list opens as quickly as a short one. */
+/** Counting stops this many items after the page, so that a long list opens as quickly as a short one. */
 const LOOK_AHEAD = 10_000 - PAGE_SIZE;
 
-/** The part of `all` that the query asks for, or the last part. Requests are served while it counts. */
+/** The page of `all` that the query asks for, or the last one. It pauses as it counts, to let other requests run. */
 export async function pageOf<Item>(
   call: ConsoleCall,
   all: Iterable<Item> | (() => Iterable<Item>),
@@ -41,7 +41,7 @@ export async function pageOf<Item>(
   };
 }
 
-/** Whether a text holds what the search box has, in any letter case. */
+/** The text of the search box, and a test for whether a string contains it, in any letter case. */
 export function searchOf({ query }: ConsoleCall): { text: string; finds: (text: string) => boolean } {
   const text = query.get('q')?.trim() ?? '';
   const folded = text.toLowerCase();

@@ -30,9 +30,9 @@ async function show(call: ConsoleCall): Promise<Content> {
   };
 }
 
-function audienceOf(route: RouteAudience): Pick<RouteRow, 'verdict' | 'tone' | 'detail'> {
+function audienceOf(route: RouteAudience): Pick<RouteRow, 'access' | 'tone' | 'detail'> {
   const { anonymous, users, complete } = route;
-  if (anonymous === 'yes') return { verdict: 'Anyone', tone: 'warn', detail: 'No login is needed.' };
+  if (anonymous === 'yes') return { access: 'Anyone', tone: 'warn', detail: 'No login is needed.' };
   const { yes, depends, total } = users;
   const more = yes.count - yes.names.length;
   const sentences = [
@@ -42,18 +42,18 @@ function audienceOf(route: RouteAudience): Pick<RouteRow, 'verdict' | 'tone' | '
     !complete && 'Users of the database or program are not counted.',
   ];
   const detail = sentences.filter(Boolean).join(' ');
-  if (yes.count > 0) return { verdict: `${count(yes.count)} of ${count(total)}`, tone: 'good', detail };
+  if (yes.count > 0) return { access: `${count(yes.count)} of ${count(total)}`, tone: 'good', detail };
   return detail === ''
-    ? { verdict: 'Nobody', tone: 'bad', detail }
-    : { verdict: 'Depends', tone: 'warn', detail };
+    ? { access: 'Nobody', tone: 'bad', detail }
+    : { access: 'Depends', tone: 'warn', detail };
 }
 
-function reachOf(route: UserAccess): Pick<RouteRow, 'verdict' | 'tone' | 'detail'> {
+function reachOf(route: UserAccess): Pick<RouteRow, 'access' | 'tone' | 'detail'> {
   const { reach, account } = route;
   const detail = account === undefined || account === 'found' ? '' : ACCOUNTS[account];
   if (reach === 'depends')
-    return { verdict: 'Depends', tone: 'warn', detail: `On ${conditionsOf(route)}. ${detail}` };
-  return reach === 'yes' ? { verdict: 'Yes', tone: 'good', detail } : { verdict: 'No', tone: 'bad', detail };
+    return { access: 'Depends', tone: 'warn', detail: `On ${conditionsOf(route)}. ${detail}` };
+  return reach === 'yes' ? { access: 'Yes', tone: 'good', detail } : { access: 'No', tone: 'bad', detail };
 }
 
 function conditionsOf({ conditions }: RouteAudience | UserAccess): string {

@@ -5,14 +5,12 @@ import type { LiveRealm } from '../gate/snapshot.js';
 import type { PageCall } from '../pages/page.js';
 import { linkTo } from '../pages/replies.js';
 import { formatProblem, type Problem } from '../problem.js';
-import type { Blocks } from './blocks.js';
 import type { Notes } from './notes.js';
 import type { Section } from './views/frame.js';
 
 /** What the console keeps between requests. */
 export interface Memory {
   readonly notes: Notes;
-  readonly blocks: Blocks;
   readonly refusals: () => readonly RecentRefusal[];
 }
 
@@ -37,12 +35,15 @@ export interface Done {
   /** The page to show next. */
   readonly next: string;
   readonly warnings?: readonly Problem[];
-  /** A generated one, to show once. */
+  /** A password that the console generated, to show once. */
   readonly password?: string | undefined;
 }
 
+/** The value of a posted form's field, or '' if it has none. */
+export type Field = (name: string) => string;
+
 /** Rejects with an HtgateError, having changed nothing, if the change cannot be made. */
-export type Change = (call: ConsoleCall, field: (name: string) => string) => Promise<Done>;
+export type Change = (call: ConsoleCall, field: Field) => Promise<Done>;
 
 /** One address of the console. Its forms post to it, and name one of `changes` in the field `change`. */
 export interface Screen {
@@ -65,13 +66,13 @@ export function nameOf({ query }: ConsoleCall): string {
   return query.get('name') ?? '';
 }
 
-/** Drops the config's folder from the places in a text. */
+/** Drops the config's folder from file names in a text: `/etc/htgate/users:3` becomes `users:3`. */
 export function shortenPlaces({ context }: ConsoleCall, text: string): string {
   const { file } = context.config.origin;
   return file === undefined || dirname(file).length < 2 ? text : text.replaceAll(dirname(file) + sep, '');
 }
 
-/** Places that tell a command's user which argument is meant, and here would only get in the way. */
+/** Prefixes such as `group:` tell a command's user which argument is wrong. Beside a form they are left out. */
 const OBVIOUS_PLACES = ['console', 'group', 'throttle'];
 
 export function describeProblem(call: ConsoleCall, problem: Problem): string {

@@ -1,42 +1,49 @@
 import { listByTurns, STEPS_PER_TURN } from '../accounts/by-turns.js';
+import { checkNewPassword, generatePassword } from '../accounts/edit/passwords.js';
 import { summarise, type UserSummary } from '../accounts/edit/read-accounts.js';
-import { outsideOf } from '../accounts/edit/realm-draft.js';
+import { outsideOf, type RealmDraft } from '../accounts/edit/realm-draft.js';
 import { RealmEditor } from '../accounts/edit/realm-editor.js';
+import * as users from '../accounts/edit/user-edits.js';
+import type { ReadySecret } from '../accounts/edit/user-fields.js';
+import { removeUser, renameUser } from '../accounts/edit/user-moves.js';
+import { commaList, quoted } from '../accounts/names.js';
 import type { ListedUser } from '../accounts/store.js';
 import { whyNotWritable } from '../files/stored-file.js';
+import { newHash } from '../pages/new-hash.js';
 import { HtgateError } from '../problem.js';
-import { whyReadOnly } from './edit.js';
-import { joinGroup, leaveGroup } from './group-changes.js';
+import { edit, whyReadOnly } from './edit.js';
+import { joinGroup, leaveGroup } from './groups.js';
 import { pageOf, searchOf } from './paging.js';
 import {
   type Change,
   type ConsoleCall,
   type Content,
+  type Done,
+  type Field,
   linksOf,
   nameOf,
   type Screen,
   shortenPlaces,
 } from './screen.js';
-import * as changes from './user-changes.js';
 import { renderUser } from './views/user.js';
 import { renderUsers } from './views/users.js';
 
 export const USERS: Screen = {
   section: 'users',
   show: listUsers,
-  changes: new Map([['add-user', changes.add]]),
+  changes: new Map([['add-user', add]]),
 };
 
 export const USER: Screen = {
   section: 'users',
   show: showUser,
   changes: new Map<string, Change>([
-    ['set-password', changes.setPassword],
-    ['generate-password', changes.generate],
-    ['rename-user', changes.rename],
-    ['lock-user', changes.lock],
-    ['unlock-user', changes.unlock],
-    ['remove-user', changes.remove],
+    ['set-password', setPassword],
+    ['generate-password', generate],
+    ['rename-user', rename],
+    ['lock-user', changeOf('locked', users.lockUser)],
+    ['unlock-user', changeOf('unlocked', users.unlockUser)],
+    ['remove-user', remove],
     ['add-member', (call, field) => joinGroup(call, field('group').trim(), nameOf(call), '/user')],
     ['remove-member', (call, field) => leaveGroup(call, field('group'), nameOf(call), '/user')],
   ]),
@@ -45,16 +52,16 @@ export const USER: Screen = {
 const MAX_SUGGESTIONS = 200;
 
 async function listUsers(call: ConsoleCall): Promise<Content> {
-  const { settings: realm, store } = call.realm;
+  const { settings, store } = call.realm;
   const search = searchOf(call);
   const keep = ({ name, groups }: ListedUser): boolean => search.finds(name) || groups.some(search.finds);
   const page = await pageOf(call, () => store.users(), { keep });
   const html = renderUsers({
     page: { ...page, items: page.items.map(summarise) },
     search: search.text,
-    realm: realm.name,
+    realm: settings.name,
     available: store.available,
-    unlisted: store.complete ? undefined : outsideOf({ ...realm.accounts, htpasswdDir: undefined }),
+    unlisted: store.complete ? undefined : outsideOf({ ...settings.accounts, htpasswdDir: undefined }),
     readOnly: await whyReadOnly(call, 'users'),
     typed: { name: call.form?.get('name') ?? '', groups: call.form?.get('groups') ?? '' },
     link: linksOf(call),
@@ -79,14 +86,14 @@ async function showUser(call: ConsoleCall): Promise<Content | undefined> {
 }
 
 async function findUser(
-  { realm: { settings: realm, store } }: ConsoleCall,
+  { realm: { settings, store } }: ConsoleCall,
   name: string,
 ): Promise<UserSummary | undefined> {
   const listed = await listByTurns(() => firstNamed(store.users(), name));
   if (listed) return summarise(listed);
   const lookup = store.complete || name === '' ? undefined : await store.find(name, '');
   if (lookup?.kind !== 'found') return undefined;
-  const place = outsideOf({ ...realm.accounts, htpasswdDir: undefined }) ?? '';
+  const place = outsideOf({ ...settings.accounts, htpasswdDir: undefined }) ?? '';
   return { ...summarise({ ...lookup.account, place, file: undefined }), state: 'active' };
 }
 
@@ -108,7 +115,7 @@ function isAdminsEntry({ admin, realm }: ConsoleCall, name: string): boolean {
 
 async function whyFixed(call: ConsoleCall, name: string): Promise<string | undefined> {
   const path = call.realm.store.fileOf(name);
-  // The editor reads every file of the realm, so it is asked only for the words of a refusal.
+  // `checkEditable` reads every file of the realm, so it runs only to explain why the user cannot be edited.
   if (path !== undefined && !(await whyNotWritable(path))) return undefined;
   try {
     await new RealmEditor(call.realm.settings.accounts).checkEditable(name);
@@ -117,4 +124,78 @@ async function whyFixed(call: ConsoleCall, name: string): Promise<string | undef
     if (error instanceof HtgateError) return shortenPlaces(call, error.message);
     throw error;
   }
+}
+
+async function add(call: ConsoleCall, field: Field): Promise<Done> {
+  const name = field('name').trim();
+  const groups = commaList(field('groups'));
+  const generated = field('password') === '' ? generatePassword() : undefined;
+  const secret = await prepare(call, generated ?? field('password'));
+  const warnings = await edit(call, (realm) => users.addUser(realm, name, secret, groups));
+  const joined = groups.length === 0 ? '' : `, in ${groups.map(quoted).join(', ')}`;
+  return {
+    summary: `added the user ${quoted(name)}${joined}`,
+    next: pageOfUser(call, name),
+    warnings,
+    password: generated,
+  };
+}
+
+async function setPassword(call: ConsoleCall, field: Field): Promise<Done> {
+  const name = nameOf(call);
+  const retyped = field('again') !== '';
+  if (retyped && field('again') !== field('password'))
+    throw new HtgateError('bad-input', { place: 'password', message: 'the two differ. Type them again.' });
+  const secret = await prepare(call, field('password'));
+  const warnings = await edit(call, (realm) => users.setPassword(realm, name, secret, undefined), retyped);
+  return { summary: `set the password of ${quoted(name)}`, next: pageOfUser(call, name), warnings };
+}
+
+async function generate(call: ConsoleCall): Promise<Done> {
+  const name = nameOf(call);
+  const password = generatePassword();
+  const secret = await prepare(call, password);
+  const warnings = await edit(call, (realm) => users.setPassword(realm, name, secret, undefined));
+  return {
+    summary: `generated a password for ${quoted(name)}`,
+    next: pageOfUser(call, name),
+    warnings,
+    password,
+  };
+}
+
+async function rename(call: ConsoleCall, field: Field): Promise<Done> {
+  const [from, to] = [nameOf(call), field('to').trim()];
+  const warnings = await edit(call, (realm) => renameUser(realm, from, to, {}));
+  return {
+    summary: `renamed the user ${quoted(from)} to ${quoted(to)}`,
+    next: pageOfUser(call, to),
+    warnings,
+  };
+}
+
+/** Makes a change that needs only the name of the user whose page it is. `verb` is in the past tense. */
+function changeOf(verb: string, plan: (realm: RealmDraft, name: string) => void): Change {
+  return async (call) => {
+    const name = nameOf(call);
+    const warnings = await edit(call, (realm) => plan(realm, name));
+    return { summary: `${verb} the user ${quoted(name)}`, next: pageOfUser(call, name), warnings };
+  };
+}
+
+async function remove(call: ConsoleCall): Promise<Done> {
+  const name = nameOf(call);
+  const warnings = await edit(call, (realm) => removeUser(realm, name));
+  return { summary: `removed the user ${quoted(name)}`, next: linksOf(call)('/users'), warnings };
+}
+
+/** Checks and hashes a new password. This is slow, so it comes before any file is locked. */
+async function prepare({ services }: ConsoleCall, text: string): Promise<ReadySecret> {
+  const password = Buffer.from(text);
+  checkNewPassword(password);
+  return { hash: await newHash(services, password), password };
+}
+
+function pageOfUser(call: ConsoleCall, name: string): string {
+  return linksOf(call)('/user', { name });
 }

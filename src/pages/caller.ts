@@ -3,7 +3,7 @@ import type { RequestContext } from '../gate/context.js';
 /** Java's HttpURLConnection asks for HTML by default, and logs in only when it is challenged. */
 const JAVA_DEFAULT = /\*; q=\.2/;
 
-/** What htgate's own answer to this request should be written in. */
+/** The format that the client wants for a reply of htgate's own. */
 export function formatFor({ request, headers }: RequestContext): 'html' | 'json' | 'text' {
   const accept = request.headers.accept?.toLowerCase() ?? '';
   const html = headers.upgrade === undefined && !JAVA_DEFAULT.test(accept) ? accept.indexOf('text/html') : -1;
@@ -12,7 +12,7 @@ export function formatFor({ request, headers }: RequestContext): 'html' | 'json'
   return json === -1 ? 'text' : 'json';
 }
 
-/** Whether a person will see the answer as a page. Browsers send Sec-Fetch headers only to https and localhost. */
+/** Whether a person will see the reply as a page. Browsers send Sec-Fetch headers only to https and localhost. */
 export function isNavigation(context: RequestContext): boolean {
   const { 'sec-fetch-mode': mode = 'navigate', 'x-requested-with': requester } = context.request.headers;
   // `same-origin` is a navigation that a service worker has passed on.

@@ -1,8 +1,8 @@
 import { isSameOrigin, type RequestContext } from '../gate/context.js';
 
 /**
- * Whether a page of this very origin made the request. SameSite cookies cannot tell: another port of the host
- * is the same site. Nor could a token that is paired with a cookie, which that port may overwrite.
+ * Whether a page of this very origin made the request. This is the defence against CSRF. SameSite cookies and
+ * double-submit tokens would not do: another port of the host is the same site, and can overwrite cookies.
  */
 export function isFromOwnOrigin(context: RequestContext): boolean {
   const site = context.request.headers['sec-fetch-site'];

@@ -16,7 +16,10 @@ for (const address of document.currentScript.dataset.forget.split(' ')) {
   request.send();
 }`;
 
-/** The server's half. Chromium drops a login that is refused, and does not prompt unless Basic is offered. */
+/**
+ * The 401 for the requests of `FORGET_SCRIPT`. Once the stand-in login arrives, Basic is not offered again:
+ * Chromium then drops the refused login without showing its prompt.
+ */
 export function forgetReply({ headers }: RequestContext, challenge: string): Reply {
   const credentials = parseBasic(headers.authorization);
   const replaced = typeof credentials !== 'string' && credentials.name === STAND_IN;

@@ -49,7 +49,7 @@ export function readForm(
   });
 }
 
-/** The rest of the body is still on its way, so the connection cannot be used again. */
+/** Refuses a form that was not read. The rest of its body is still on its way, so the connection is closed. */
 export async function unreadFormReply(fault: FormFault, context: RequestContext): Promise<Reply> {
   const reply = await noticeReply({ ...FAULTS[fault], title: 'The form was not read' }, context);
   return withHeaders(reply, { connection: 'close' });

@@ -34,7 +34,7 @@ export async function login(call: PageCall): Promise<PageResult> {
   return servedTo(identity, withHeaders(redirectTo(returnAddress(query.get('next'))), cookie));
 }
 
-/** By the cookie alone: showing the form should not spend a guess on a login that the browser remembers. */
+/** Who is logged in by cookie. Basic is ignored, or an old password in the browser would count as a wrong guess. */
 async function currentUser({ services, context }: PageCall, realm: LiveRealm): Promise<Identity | undefined> {
   const headers = { ...context.headers, authorization: undefined };
   const identity = await authenticate(services, { ...context, headers }, realm.name);

@@ -6,7 +6,7 @@ import { formatFor } from './caller.js';
 import { jsonReply, replyOf } from './replies.js';
 import type { NoticeView } from './views/notice.js';
 
-/** Why a request got nowhere, as a page, JSON or text. Templates are loaded for the first browser. */
+/** An error reply, as HTML, JSON or text. The templates are not loaded until a browser needs one. */
 export async function noticeReply(notice: NoticeView, context: RequestContext): Promise<Reply> {
   const { status, message, user } = notice;
   const error = STATUS_CODES[status] ?? '';

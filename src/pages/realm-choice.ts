@@ -28,7 +28,7 @@ export function realmsInReach({ context, query }: PageCall): LiveRealm[] {
   return [...realms.values()].filter(({ name }) => names.has(name) && (named ?? name) === name);
 }
 
-/** The realm that a page is about, of those that have the page. */
+/** The realm that a page is about. Of several, it prefers the one that guards where the user is going or came from. */
 export function chooseRealm(call: PageCall, hasPage: (realm: LiveRealm) => boolean): LiveRealm | undefined {
   const { context, query } = call;
   const candidates = realmsInReach(call).filter(hasPage);
@@ -48,6 +48,6 @@ export function chooseRealm(call: PageCall, hasPage: (realm: LiveRealm) => boole
 
 function realmAt(target: string, context: RequestContext): string | undefined {
   const facts = { method: 'GET', target, host: hostOf(context), address: context.client.address };
-  const decision = decide(findRoutes(context.config.table, facts));
-  return decision.kind === 'login' ? decision.realm : undefined;
+  const step = decide(findRoutes(context.config.table, facts));
+  return step.kind === 'login' ? step.realm : undefined;
 }

@@ -53,7 +53,7 @@ export async function refusalReply(refusal: Refusal, context: RequestContext): P
   return withHeaders(reply, headersOf(refusal, realm && challengeOf(realm, context)));
 }
 
-/** What a refusal must carry, whatever its body. */
+/** The headers that a refusal must carry, whatever its body. */
 export function headersOf({ status, retryAfter }: Refusal, challenge: string | undefined): Reply['headers'] {
   return {
     ...(status === 401 && challenge !== undefined && { 'www-authenticate': challenge }),
@@ -65,7 +65,7 @@ export function hasLoginForm({ sessions }: LiveRealm): boolean {
   return sessions?.settings.login === 'form';
 }
 
-/** One of htgate's pages, for this realm. It leads on to `next`. */
+/** A link to `/.htgate/PAGE` for this realm. From there the user returns to `next`. */
 export function pageLink(
   page: string,
   realm: LiveRealm,
@@ -125,7 +125,7 @@ function actionFor({ status, identity }: Refusal, context: RequestContext): Acti
   return status === 429 || status >= 500 ? { label: 'Try again', href: addressOf(context) } : undefined;
 }
 
-/** The same for an unknown user, a locked one and a wrong password. */
+/** A refusal's title and message. An unknown user, a locked one and a wrong password all get the same. */
 export function wordsFor({ status, reason, identity, retryAfter }: Refusal): Words {
   const words = BY_STATUS[status];
   if (status === 429)

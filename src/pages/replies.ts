@@ -1,13 +1,13 @@
 import type { Reply } from '../http/reply.js';
 
-/** On everything that htgate says itself. Under `no-referrer`, browsers would post forms with `Origin: null`. */
+/** On every reply that is built here. Not `no-referrer`, under which browsers post forms with `Origin: null`. */
 const COMMON_HEADERS = {
   'cache-control': 'no-store',
   'x-content-type-options': 'nosniff',
   'referrer-policy': 'same-origin',
 };
 
-/** Browsers prompt for no scheme that they do not know, and a 401 must have one (RFC 9110 §15.5.2). */
+/** A 401 must name a scheme (RFC 9110 §15.5.2). Browsers do not know this one, so they show no prompt. */
 export const SILENT_CHALLENGE = 'Cookie realm="htgate"';
 
 export function replyOf(status: number, type: string, body: string): Reply {

@@ -2,7 +2,7 @@ import type { RequestContext } from '../gate/context.js';
 
 /** Browsers read `//x` and `/\x` as another host, and drop tabs and line breaks before they look. */
 const LOCAL = /^\/(?![/\\])[!-~]*$/;
-/** As a parameter it must fit in the 4 KiB that nginx allows for all the headers of a response. */
+/** The longest `?next=`. The redirect that holds it must fit in the 4 KiB that nginx allows for response headers. */
 const MAX_ENCODED = 3000;
 
 /** `wanted` if it can only lead to this origin, and `/` otherwise. It is never normalised: `/.//x` would become `//x`. */
@@ -10,7 +10,7 @@ export function returnAddress(wanted: string | null | undefined): string {
   return wanted && LOCAL.test(wanted) ? wanted : '/';
 }
 
-/** Where to come back to after a login. A form's post cannot be repeated, so that is the page it was on. */
+/** Where to come back to after a login. A form's post cannot be repeated, so it returns to the form's page. */
 export function addressOf(context: RequestContext): string {
   const { routing, facts } = context;
   if (routing.kind === 'malformed') return '/';

@@ -5,7 +5,7 @@ import { pager } from './fragments.js';
 
 export interface BlockRow {
   readonly id: string;
-  /** Undefined for every address. */
+  /** Undefined if the block holds for every address. */
   readonly client: string | undefined;
   readonly realm: string | undefined;
   /** Set only if there is such a user. */

@@ -6,7 +6,7 @@ export interface ExplainView {
   readonly typed: Readonly<Record<'method' | 'url' | 'user' | 'ip', string>>;
   readonly explanation: Explanation | undefined;
   readonly error: string | undefined;
-  /** Shortens the places in a text. */
+  /** Drops the config's folder from file names in a text. */
   readonly shorten: (text: string) => string;
 }
 

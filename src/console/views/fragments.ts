@@ -28,12 +28,12 @@ export function searchForm(label: string): string {
 </form>`;
 }
 
-/** Says why, in the text at `reason`. */
+/** A read-only notice. `reason` is the template expression that gives its text. */
 export function readOnlyNote(reason: string): string {
   return `<p class="note warn"><strong>Read-only.</strong> <%= ${reason} %></p>`;
 }
 
-/** For a name that is neither the admin's own login nor a word to correct. */
+/** Attributes for a name field, so that browsers neither fill in the admin's own login nor correct the spelling. */
 export const NAME_INPUT = 'autocomplete="off" autocapitalize="none" spellcheck="false"';
 
 /** The state of the `UserSummary` named `user`. */

@@ -4,14 +4,14 @@ import type { Paged } from '../paging.js';
 import { NAME_INPUT, pager } from './fragments.js';
 
 export interface RouteRow extends RouteAccess {
-  readonly verdict: string;
+  readonly access: string;
   readonly tone: 'good' | 'warn' | 'bad';
   readonly detail: string;
 }
 
 interface RoutesView {
   readonly page: Paged<RouteRow>;
-  /** Empty for everyone. */
+  /** The user whose access is shown, or '' for all users. */
   readonly user: string;
   readonly showRealm: boolean;
 }
@@ -40,7 +40,7 @@ export const renderRoutes = template<RoutesView>(`
             <% if (it.showRealm && route.realm) { %><div class="muted small">in the realm <%= route.realm %></div><% } %>
           </div></td>
           <td data-label="Access"><div>
-            <span class="tag whole <%= route.tone %>"><%= route.verdict %></span>
+            <span class="tag whole <%= route.tone %>"><%= route.access %></span>
             <div class="muted small"><%= route.detail %></div>
           </div></td>
         </tr>

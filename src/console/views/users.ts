@@ -9,7 +9,7 @@ interface UsersView {
   readonly search: string;
   readonly realm: string;
   readonly available: boolean;
-  /** Where the realm has users that cannot be listed. */
+  /** Names the realm's source of users that cannot be listed, such as a program. */
   readonly unlisted: string | undefined;
   readonly readOnly: string | undefined;
   /** What a refused form held. */

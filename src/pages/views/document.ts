@@ -3,7 +3,7 @@ import type { Reply } from '../../http/reply.js';
 import { replyOf, withHeaders } from '../replies.js';
 import { template } from './template.js';
 
-/** Text that stands in the page itself, so that no second request is needed, and the policy source that allows it. */
+/** An inline style or script, and the Content-Security-Policy source (its hash) that allows it. */
 export interface Inline {
   readonly text: string;
   readonly source: string;
@@ -18,11 +18,11 @@ export interface DocumentView {
   readonly script?: Inline | undefined;
   /** An address to go on to at once. */
   readonly moveOn?: string | undefined;
-  /** True if the answer to the page's form leads into the app, which may redirect anywhere. */
+  /** True if the response to the page's form leads into the app, which may redirect anywhere. */
   readonly leadsIntoApp?: boolean | undefined;
 }
 
-// The meta element outranks a Referrer-Policy that a front proxy adds. The icon spares the app a request for one.
+// The meta element outranks a Referrer-Policy that a front proxy adds. The empty icon stops favicon requests.
 const renderDocument = template<DocumentView>(`<!doctype html>
 <html lang="en">
 <head>
@@ -48,7 +48,7 @@ export function documentReply(status: number, view: DocumentView): Reply {
     `style-src ${view.style.source}`,
     'img-src data:',
     ...(view.script ? [`script-src ${view.script.source}`, "connect-src 'self'"] : []),
-    // Chromium holds every redirect that follows a form to this.
+    // Chromium applies form-action to every redirect that follows a form's post, too.
     view.leadsIntoApp ? 'form-action http: https:' : "form-action 'self'",
     "base-uri 'none'",
     "frame-ancestors 'none'",
