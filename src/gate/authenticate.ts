@@ -55,7 +55,7 @@ export function logIn(
   credentials: Credentials | 'absent' | 'malformed',
 ): Authentication | Promise<Authentication> {
   const { settings, store } = realm;
-  // Only a realm of files is refused this early. A database must get the query, or its return would go unnoticed.
+  // A missing file gives 503 before any prompt. A database that was down is queried all the same: it may be back.
   if (!store.available && store.complete) return toAuthentication({ kind: 'unavailable' }, realm);
   if (typeof credentials === 'string') {
     const reason = credentials === 'absent' ? 'no-credentials' : 'malformed-credentials';
@@ -138,7 +138,7 @@ function passesBasic({ routing, headers: { authorization } }: RequestContext): b
   return routing.route.authorization === 'pass' && LIKE_BASIC.test(authorization);
 }
 
-/** A guesser who is turned away at once asks again at once, and would take the time of everyone else. */
+/** Delays a 429 or a full queue's 503. A guesser retries as soon as it is answered, and would use up the CPU. */
 function holdBackFloods(login: Login): Login | Promise<Login> {
   return login.kind === 'throttled' || login.kind === 'busy' ? pause(FLOOD_DELAY, login) : login;
 }
@@ -152,20 +152,9 @@ function toAuthentication(login: Login, realm: LiveRealm): Authentication {
     case 'throttled':
       return { kind: 'refuse', status: 429, reason: 'throttled', realm, retryAfter: login.retryAfter };
     case 'busy':
-      return {
-        kind: 'refuse',
-        status: 503,
-        reason: 'hash-queue-full',
-        realm,
-        retryAfter: RETRY_SOON_SECONDS,
-      };
-    case 'unavailable':
-      return {
-        kind: 'refuse',
-        status: 503,
-        reason: 'store-unavailable',
-        realm,
-        retryAfter: RETRY_SOON_SECONDS,
-      };
+    case 'unavailable': {
+      const reason = login.kind === 'busy' ? 'hash-queue-full' : 'store-unavailable';
+      return { kind: 'refuse', status: 503, reason, realm, retryAfter: RETRY_SOON_SECONDS };
+    }
   }
 }

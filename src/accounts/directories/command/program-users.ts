@@ -9,18 +9,12 @@ import type { Directory } from '../directory.js';
 import { type CommandSource, runProgram, SEARCH_PATH_DEFAULT } from './run-program.js';
 import { Spellings } from '../spelling.js';
 
-const TIMEOUT = 10_000;
-
 /** Throws if the program is not there, so that a typo shows at the start and not at the first login. */
-export async function openProgramUsers(
-  source: CommandSource,
-  context: StoreContext,
-  timeout = TIMEOUT,
-): Promise<Directory> {
+export async function openProgramUsers(source: CommandSource, context: StoreContext): Promise<Directory> {
   const [program = ''] = source.argv;
   const folders = program.includes('/') ? [''] : (process.env.PATH ?? SEARCH_PATH_DEFAULT).split(delimiter);
   const found = await Promise.all(folders.map((folder) => canRun(resolve(source.cwd, folder, program))));
-  if (found.includes(true)) return new ProgramUsers(source, context, timeout);
+  if (found.includes(true)) return new ProgramUsers(source, context);
   // The message leaves out what follows a space: it may be arguments, with a secret among them.
   throw new HtgateError('bad-config', {
     place: program.replace(/\s.*/s, ' …'),
@@ -50,7 +44,6 @@ class ProgramUsers implements Directory {
   constructor(
     private readonly source: CommandSource,
     context: StoreContext,
-    private readonly timeout: number,
   ) {
     this.#outage = new Outage(context);
     setMaxListeners(0, this.#closing.signal);
@@ -78,7 +71,7 @@ class ProgramUsers implements Directory {
     const { signal } = this.#closing;
     signal.throwIfAborted();
     const input = Buffer.concat([Buffer.from(`${name}\n`), password, Buffer.from('\n')]);
-    const verdict = await runProgram(this.source, input, { timeout: this.timeout, signal });
+    const verdict = await runProgram(this.source, input, signal);
     if (verdict.kind !== 'none') {
       this.#outage.end();
       return verdict.kind === 'yes';

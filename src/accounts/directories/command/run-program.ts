@@ -13,6 +13,7 @@ export const SEARCH_PATH_DEFAULT = '/usr/local/bin:/usr/bin:/bin';
 
 export type Verdict = { readonly kind: 'yes' | 'no' } | { readonly kind: 'none'; readonly cause: string };
 
+const TIMEOUT_MS = 10_000;
 /** What a shell exits with when it cannot run or find a command. */
 const SHELL_FAILURES = [126, 127];
 
@@ -20,7 +21,7 @@ const SHELL_FAILURES = [126, 127];
 export function runProgram(
   { argv: [program = '', ...args], cwd }: CommandSource,
   input: Buffer,
-  { timeout, signal }: { readonly timeout: number; readonly signal: AbortSignal },
+  signal: AbortSignal,
 ): Promise<Verdict> {
   return new Promise((resolve) => {
     const child = spawn(program, args, {
@@ -38,14 +39,14 @@ export function runProgram(
       resolve(verdict);
     };
     const stop = (): void => {
-      finish({ kind: 'none', cause: `gave no answer within ${timeout / 1000} s` });
+      finish({ kind: 'none', cause: `gave no answer within ${TIMEOUT_MS / 1000} s` });
       try {
         if (child.pid !== undefined) process.kill(-child.pid, 'SIGKILL');
       } catch {
         // It has just ended, or runs as another user.
       }
     };
-    const timer = setTimeout(stop, timeout);
+    const timer = setTimeout(stop, TIMEOUT_MS);
     signal.addEventListener('abort', stop);
     child.on('error', (error) =>
       finish({ kind: 'none', cause: `cannot be started (${errorCode(error) ?? 'failed'})` }),

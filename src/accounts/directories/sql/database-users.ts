@@ -103,32 +103,28 @@ export class DatabaseUsers implements Directory {
     if (shared) return shared;
     if (this.#waiting >= MAX_WAITING) return Promise.resolve(undefined);
     this.#waiting++;
-    const question = this.#fetch(name).then((answer) => {
-      this.#waiting--;
-      asking.delete(name);
-      if (answer && asking === this.#asking) this.#answers.set(name, answer);
-      return answer;
-    });
+    const question = this.#fetch(name)
+      .catch((error: unknown) => this.#fail(error))
+      .then((answer) => {
+        this.#waiting--;
+        asking.delete(name);
+        if (answer && asking === this.#asking) this.#answers.set(name, answer);
+        return answer;
+      });
     asking.set(name, question);
     return question;
   }
 
-  async #fetch(name: string): Promise<Answer | undefined> {
+  async #fetch(name: string): Promise<Answer> {
     const askedAt = this.context.clock();
-    try {
-      const { stored, groups } = await this.queries.fetch(name);
-      this.#outage.end();
-      if (stored === undefined) return { askedAt, stored, groups };
-      const read = readHash(stored, this.allowPlaintext);
-      this.#decoys.add(read.hash);
-      return { askedAt, stored: read, groups };
-    } catch (error) {
-      this.#fail(error);
-      return undefined;
-    }
+    const { stored, groups } = await this.queries.fetch(name);
+    this.#outage.end();
+    const read = stored === undefined ? undefined : readHash(stored, this.allowPlaintext);
+    if (read) this.#decoys.add(read.hash);
+    return { askedAt, stored: read, groups };
   }
 
-  #fail(error: unknown): void {
+  #fail(error: unknown): undefined {
     if (this.#closing) return;
     this.#answers.clear();
     const unfit = error instanceof HtgateError ? error.problems[0] : undefined;

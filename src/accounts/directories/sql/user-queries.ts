@@ -25,27 +25,15 @@ export interface UserQueries {
   close(): Promise<void>;
 }
 
-const DIALECTS = new Map<string, Dialect>([
-  ['mysql:', 'mysql'],
-  ['mariadb:', 'mysql'],
-  ['postgres:', 'postgres'],
-  ['postgresql:', 'postgres'],
-]);
-
 const TWO_COLUMNS =
   'it must give the hash and then the name as stored, or a database that ignores case would let ALICE log in ' +
   'as alice. Write it like: SELECT password, name FROM users WHERE name = ?';
 
 export async function openUserQueries({ url, passwordQuery, groupsQuery }: SqlSource): Promise<UserQueries> {
-  const parsed = URL.parse(url);
-  const dialect = DIALECTS.get(parsed?.protocol ?? '');
+  const parsed = new URL(url);
+  const dialect = parsed.protocol.startsWith('postgres') ? 'postgres' : 'mysql';
   // An unescaped / ? or # in the password ends the host early, and would put the password into messages.
-  if (
-    !parsed ||
-    !dialect ||
-    `${parsed.pathname}${parsed.hash}`.includes('@') ||
-    /^\?[^=]*@/.test(parsed.search)
-  ) {
+  if (`${parsed.pathname}${parsed.hash}`.includes('@') || /^\?[^=]*@/.test(parsed.search)) {
     throw unfit(
       'url',
       'write it like mysql://USER:PASSWORD@HOST/NAME or postgres://…, with the password percent-encoded.',

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { openProgramUsers } from '#dist/accounts/directories/command/program-users';
@@ -14,13 +14,12 @@ const DIRECTORY = `read -r name; read -r password; echo "$name" >> asked
 [ "$password" = crash ] && kill -KILL $$
 [ -z "$password" ] || [ "$password" = "$(echo "$name" | tr A-Z a-z)-pw" ]`;
 
-async function openScript(t, script, { args = [], timeout = 30_000 } = {}) {
+async function openScript(t, script, { args = [] } = {}) {
   const cwd = makeFolder(t);
   const events = [];
   const users = await openProgramUsers(
     { argv: ['sh', '-c', script, 'sh', ...args], cwd },
     { clock: Date.now, emit: (event) => events.push(event) },
-    timeout,
   );
   t.teardown(() => users.close());
   const roster = new AccountIndex(sourceOf(), [], []);
@@ -108,8 +107,14 @@ t.test('a program that gives no verdict is reported once, and so is its recovery
 });
 
 t.test('a program that hangs is killed', async (t) => {
-  const { check, path } = await openScript(t, 'echo $$ > pid; exec sleep 100', { timeout: 1000 });
-  await t.rejects(check('alice', 'x'), /no answer within 1 s/);
+  const { check, path } = await openScript(t, 'echo $$ > new; mv new pid; exec sleep 100');
+  const timers = t.capture(globalThis, 'setTimeout', setTimeout);
+  const checking = check('alice', 'x');
+  const [timeUp, delay] = timers()[0].args;
+  await until('it runs', () => existsSync(path('pid')));
+  timeUp();
+  t.equal(delay, 10_000);
+  await t.rejects(checking, /no answer within 10 s/);
   const pid = Number(readFileSync(path('pid'), 'utf8'));
   await until('it has ended', () => {
     try {

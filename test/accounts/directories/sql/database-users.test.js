@@ -79,6 +79,9 @@ t.test('a database that refuses or never answers is unavailable, and its login s
   const mute = createServer((socket) => sockets.push(socket.on('error', () => {})));
   await once(mute.listen(0, '127.0.0.1'), 'listening');
   t.teardown(() => (mute.close(), sockets.forEach((socket) => socket.destroy())));
+  // The drivers' own timers decide this, so they are made to run 20 times as fast.
+  const realTimeout = setTimeout;
+  t.capture(globalThis, 'setTimeout', (run, delay, ...args) => realTimeout(run, delay / 20, ...args));
   const ports = [await freePort(), mute.address().port];
   const trials = ['mysql', 'postgres'].flatMap((scheme) =>
     ports.map(async (port) => {
