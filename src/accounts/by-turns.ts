@@ -16,7 +16,7 @@ export class ListingOutdated extends Error {}
 
 const MAX_RESTARTS = 3;
 
-/** `byTurns` for work that lists users. It starts again after a reload, and at last takes no turns. */
+/** `byTurns` for work that lists users. A reload restarts it; after three restarts it runs without yielding. */
 export async function listByTurns<Result>(start: () => Generator<void, Result>): Promise<Result> {
   for (let restarts = 0; restarts < MAX_RESTARTS; restarts++) {
     try {

@@ -1,4 +1,5 @@
 import type { Clock } from '../clock.js';
+import { REAL_TIMER, type Timer } from '../files/poll.js';
 import type { CommandSource } from './directories/command/run-program.js';
 import type { Directory } from './directories/directory.js';
 import type { SqlSource } from './directories/sql/user-queries.js';
@@ -8,6 +9,7 @@ import type { AccountSource, AccountStore, StoreEvent } from './store.js';
 
 export interface OpenOptions {
   readonly clock: Clock;
+  readonly timer?: Timer;
   /** Whether to follow changes to the files. That never keeps the process alive. */
   readonly watch: boolean;
   /** Hears of each change once `find` shows it. What is wrong at the start is in the store's `warnings`. */
@@ -18,14 +20,14 @@ export interface OpenOptions {
 export async function openAccounts(source: AccountSource, options: OpenOptions): Promise<AccountStore> {
   let opened = false;
   const emit = (event: StoreEvent): void => (opened ? options.onEvent?.(event) : undefined);
-  const store = new RealmStore(source, { clock: options.clock, emit });
+  const store = new RealmStore(source, { clock: options.clock, timer: options.timer ?? REAL_TIMER, emit });
   await store.open(async (context) => {
     const { htpasswdDir: folder } = source;
     const hosts =
       folder === undefined
         ? undefined
         : new (await import('./files/host-files.js')).HostFiles(folder, source, context);
-    return { hosts, outside: await openDirectory(source, context) };
+    return { hosts, directory: await openDirectory(source, context) };
   }, options.watch);
   opened = true;
   return store;

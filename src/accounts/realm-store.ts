@@ -1,18 +1,16 @@
-import { poll } from '../files/poll.js';
 import type { Problem } from '../problem.js';
 import { AccountIndex } from './account-index.js';
 import { type Directory, UNAVAILABLE } from './directories/directory.js';
 import { type GroupTable, inlineGroupTable, readGroupTable } from './files/group-table.js';
 import type { HostFiles } from './files/host-files.js';
-import { type Commit, LiveFile, type Occasion } from './files/live-file.js';
+import { type Commit, type FileContext, LiveFile, type Occasion } from './files/live-file.js';
 import { inlineUserTable, readUserTable, type UserTable } from './files/user-table.js';
-import type { StoreContext } from './outage.js';
 import type { AccountSource, AccountStore, ListedUser, Lookup, StoreEvent } from './store.js';
 
 /** Makes the parts that most realms do without, so that their code is loaded only when it is used. */
-export type OpenExtras = (context: StoreContext) => Promise<{ hosts?: HostFiles; outside?: Directory }>;
+export type OpenExtras = (context: FileContext) => Promise<{ hosts?: HostFiles; directory?: Directory }>;
 
-/** Files that change together may be seen to settle a poll or two apart. A new user must not precede their groups. */
+/** How long a changed file waits for another that is still settling, so that a new user and their groups arrive together. */
 const MAX_POLLS_HELD = 2;
 
 /** Asks, in this order: inline users, user files, the host's file, the database or program. */
@@ -21,9 +19,9 @@ export class RealmStore implements AccountStore {
   readonly #inlineGroups: GroupTable;
   readonly #userFiles: readonly LiveFile<UserTable>[];
   readonly #groupFiles: readonly LiveFile<GroupTable>[];
-  readonly #context: StoreContext;
+  readonly #context: FileContext;
   #hosts: HostFiles | undefined;
-  #outside: Directory | undefined;
+  #directory: Directory | undefined;
   /** Undefined while a file is unavailable. */
   #index: AccountIndex | undefined;
   /** Set during a commit: listeners must hear of a change only when `find` shows it. */
@@ -37,10 +35,11 @@ export class RealmStore implements AccountStore {
 
   constructor(
     private readonly source: AccountSource,
-    { clock, emit }: StoreContext,
+    { clock, timer, emit }: FileContext,
   ) {
-    const context: StoreContext = {
+    const context: FileContext = {
       clock,
+      timer,
       emit: (event) => (this.#held ? void this.#held.push(event) : emit(event)),
     };
     this.#context = context;
@@ -61,24 +60,24 @@ export class RealmStore implements AccountStore {
   }
 
   async open(openExtras: OpenExtras, watch: boolean): Promise<void> {
-    ({ hosts: this.#hosts, outside: this.#outside } = await openExtras(this.#context));
+    ({ hosts: this.#hosts, directory: this.#directory } = await openExtras(this.#context));
     try {
       await this.#check('start');
     } catch (error) {
       await this.close();
       throw error;
     }
-    if (watch) this.#polling = poll(() => this.#check('poll'));
+    if (watch) this.#polling = this.#context.timer.poll(() => this.#check('poll'));
   }
 
   find(name: string, host: string): Lookup | Promise<Lookup> {
     let index = this.#index;
     if (index && this.#hosts) {
       if (!this.#hosts.serves(host)) return index.unknown;
-      index = this.#hosts.rosterFor(host, index);
+      index = this.#hosts.indexFor(host, index);
     }
     if (!index) return UNAVAILABLE;
-    return index.find(name) ?? this.#outside?.find(name, index) ?? index.unknown;
+    return index.find(name) ?? this.#directory?.find(name, index) ?? index.unknown;
   }
 
   serves(host: string): boolean {
@@ -95,20 +94,20 @@ export class RealmStore implements AccountStore {
 
   get available(): boolean {
     return (
-      this.#index !== undefined && this.#hosts?.available !== false && this.#outside?.available !== false
+      this.#index !== undefined && this.#hosts?.available !== false && this.#directory?.available !== false
     );
   }
 
   get looseNames(): boolean {
-    return this.#outside !== undefined;
+    return this.#directory !== undefined;
   }
 
   get complete(): boolean {
-    return this.#outside === undefined;
+    return this.#directory === undefined;
   }
 
   get warnings(): readonly Problem[] {
-    const parts = [this.#inlineUsers, ...this.#userFiles, ...this.#groupFiles, this.#hosts, this.#outside];
+    const parts = [this.#inlineUsers, ...this.#userFiles, ...this.#groupFiles, this.#hosts, this.#directory];
     return parts.flatMap((part) => part?.warnings ?? []);
   }
 
@@ -124,14 +123,14 @@ export class RealmStore implements AccountStore {
   }
 
   refresh(): Promise<void> {
-    this.#outside?.forget?.();
+    this.#directory?.forget?.();
     return this.#check('now');
   }
 
   async close(): Promise<void> {
     this.#closed = true;
     this.#polling?.close();
-    await this.#outside?.close();
+    await this.#directory?.close();
   }
 
   /** One at a time, so that an older version can never overtake a newer one. */

@@ -47,7 +47,7 @@ export interface Account {
   /** What `verifyHash` takes. Empty when `check` does the verifying. */
   readonly hash: string;
   readonly groups: readonly string[];
-  /** Asks an outside program. Rejects if the program gives no verdict. */
+  /** Asks the realm's `command`. Rejects if the program gives no verdict. */
   readonly check?: (password: Buffer) => Promise<boolean>;
 }
 
@@ -84,7 +84,7 @@ export interface AccountStore {
   fileOf(name: string): string | undefined;
   /** False while a file is missing or the database is down. */
   readonly available: boolean;
-  /** True when an outside system may take `ALICE ` for `alice`, so that they must share a throttle. */
+  /** True when a directory may take `ALICE ` for `alice`, so that they must share a throttle. */
   readonly looseNames: boolean;
   /** False when a database or program knows users or groups that `users` and `groups` do not list. */
   readonly complete: boolean;

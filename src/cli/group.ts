@@ -1,17 +1,16 @@
 import type { Command } from 'commander';
 import type { EditResult } from '../accounts/edit/edit-files.js';
-import { groupsOf, listGroups, membersOf } from '../accounts/edit/group-file.js';
+import { groupsOf, listGroups, membersOf } from '../accounts/edit/read-accounts.js';
 import { RealmEditor } from '../accounts/edit/realm-editor.js';
 import { unknownUser } from '../accounts/edit/user-entries.js';
 import { quoted } from '../accounts/names.js';
 import type { AccountSource, AccountStore } from '../accounts/store.js';
-import { printRows, readAndWarn } from './edit/account-listing.js';
-import { addTargetOptions, type ChosenRealm, openTarget } from './edit/account-target.js';
-import { reportEdit } from './edit/edit-report.js';
+import { addRealmOptions, chooseRealm, type RealmFlags } from './edit/choose-realm.js';
+import { printRows, readAndWarn, reportEdit } from './edit/reports.js';
 import { examples } from './help.js';
 import { printJson, printLines } from './report.js';
 
-interface Flags extends ChosenRealm {
+interface Flags extends RealmFlags {
   readonly force?: boolean;
   readonly json?: boolean;
 }
@@ -71,7 +70,7 @@ export function define(command: Command): void {
       printNames(flags, (store, source) => groupsOfKnown(store, source, user)),
     );
 
-  for (const each of command.commands) addTargetOptions(each, 'group');
+  for (const each of command.commands) addRealmOptions(each, 'group');
 }
 
 async function edit(
@@ -79,7 +78,7 @@ async function edit(
   done: string,
   change: (editor: RealmEditor) => Promise<EditResult>,
 ): Promise<void> {
-  const { source, ...surroundings } = await openTarget(flags, 'group');
+  const { source, ...surroundings } = await chooseRealm(flags, 'group');
   reportEdit(await change(new RealmEditor(source, surroundings)), done);
 }
 
@@ -102,7 +101,7 @@ async function read<Result>(
   flags: Flags,
   look: (store: AccountStore, source: AccountSource) => Result,
 ): Promise<Result> {
-  const { source } = await openTarget(flags, 'group');
+  const { source } = await chooseRealm(flags, 'group');
   return readAndWarn(
     source,
     (store) => look(store, source),
@@ -110,7 +109,7 @@ async function read<Result>(
   );
 }
 
-/** So that a slip in the name does not pass for a user without groups. */
+/** Throws for an unknown user, so that a mistyped name does not pass for a user without groups. */
 function groupsOfKnown(store: AccountStore, source: AccountSource, user: string): string[] {
   const groups = groupsOf(store, user);
   const knowsUsers = store.complete && source.users.length + source.userFiles.length > 0;

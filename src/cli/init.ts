@@ -5,11 +5,10 @@ import { checkUserName } from '../accounts/edit/names.js';
 import { checkNewPassword } from '../accounts/edit/passwords.js';
 import { writeMember } from '../accounts/files/group-line.js';
 import { parseConfig } from '../config/parse.js';
-import { NEW_FILE_MODE } from '../files/replace.js';
 import { writeFailure } from '../files/write-failure.js';
+import { NEW_FILE_MODE } from '../files/write.js';
 import { makeHash } from '../hashes/make.js';
 import { HtgateError } from '../problem.js';
-import { accessHint } from './edit/edit-report.js';
 import {
   CONFIG_FILE,
   configText,
@@ -18,8 +17,15 @@ import {
   type InitAnswers,
   USER_FILE,
 } from './edit/init-template.js';
-import { generateOption, type PasswordFlags, PasswordInput, stdinOption } from './edit/password-input.js';
+import {
+  badUsage,
+  generateOption,
+  type PasswordFlags,
+  PasswordInput,
+  stdinOption,
+} from './edit/password-input.js';
 import { askText, isInteractive } from './edit/prompts.js';
+import { accessHint } from './edit/reports.js';
 import { examples } from './help.js';
 
 type Flags = Partial<InitAnswers> & PasswordFlags;
@@ -64,10 +70,10 @@ async function run(folder: string, flags: Flags): Promise<void> {
   ];
   await demandAbsent([config, users, groups]);
   if ((flags.upstream === undefined || flags.user === undefined) && !isInteractive()) {
-    throw new HtgateError('bad-usage', {
-      place: 'init',
-      message: 'there is no terminal to ask on. Give --upstream, --user, and --generate or --password-stdin.',
-    });
+    throw badUsage(
+      'init',
+      'there is no terminal to ask on. Give --upstream, --user, and --generate or --password-stdin.',
+    );
   }
   const input = new PasswordInput(flags, { fresh: true });
   const answers = await gatherAnswers(flags, config);
@@ -117,26 +123,16 @@ async function gatherAnswers(flags: Flags, file: string): Promise<InitAnswers> {
   return { ...DEFAULTS, ...flags, upstream, listen, user: await ask('user', 'The first user:') };
 }
 
-/** Only those, since a variable that the config leaves unused can be an error too. */
+/** Only the variables that `text` refers to: the config rejects an HTGATE_ variable that it leaves unused. */
 function referredVariables(text: string): NodeJS.ProcessEnv {
   return Object.fromEntries(Object.entries(process.env).filter(([name]) => text.includes(`\${${name}`)));
 }
 
 async function demandAbsent(paths: readonly string[]): Promise<void> {
-  const found = await Promise.all(
-    paths.map((path) =>
-      lstat(path).then(
-        () => [path],
-        () => [],
-      ),
-    ),
-  );
   const message = 'exists already, so nothing was written. Move it away, or name another folder.';
-  if (found.flat().length > 0)
-    throw new HtgateError(
-      'exists',
-      found.flat().map((place) => ({ place, message })),
-    );
+  const problems = [];
+  for (const place of paths) if (await lstat(place).catch(() => false)) problems.push({ place, message });
+  if (problems.length > 0) throw new HtgateError('exists', problems);
 }
 
 async function createAll(folder: string, files: readonly { path: string; text: string }[]): Promise<void> {

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { addTargetOptions } from './edit/account-target.js';
+import { addRealmOptions } from './edit/choose-realm.js';
 import { addHashOptions } from './edit/hash-options.js';
-import { examples } from './help.js';
 import { generateOption, stdinOption } from './edit/password-input.js';
 import { add, lock, passwd, remove, rename, unlock } from './edit/user-changes.js';
 import { list, show, verify } from './edit/user-reports.js';
+import { examples } from './help.js';
 
 const REQUIRE_OLD = 'demand the present password first (with --password-stdin, on the first line)';
 
@@ -83,5 +83,5 @@ export function define(command: Command): void {
     .action(list);
   sub('show <name>', 'Show one user.', 'show alice').option('--json', 'print JSON').action(show);
 
-  for (const each of command.commands) addTargetOptions(each, 'user');
+  for (const each of command.commands) addRealmOptions(each, 'user');
 }

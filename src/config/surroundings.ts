@@ -1,5 +1,4 @@
-import type { NamingRule } from '../accounts/edit/mentions.js';
-import { pathsOf, type Surroundings } from '../accounts/edit/realm-draft.js';
+import { type NamingRule, pathsOf, type Surroundings } from '../accounts/edit/draft.js';
 import type { Config, Realm } from './config.js';
 
 /** The rules of every realm that shares a file with this one count too, as an edit changes what they see. */

@@ -1,5 +1,5 @@
+import { pathsOf, type RealmDraft } from '../accounts/edit/draft.js';
 import { editFiles } from '../accounts/edit/edit-files.js';
-import { pathsOf, type RealmDraft } from '../accounts/edit/realm-draft.js';
 import { RealmEditor } from '../accounts/edit/realm-editor.js';
 import { surroundingsOf } from '../config/surroundings.js';
 import { runConfigTests } from '../inspect/run-tests.js';

@@ -1,14 +1,14 @@
 import { listByTurns, STEPS_PER_TURN } from '../accounts/by-turns.js';
+import { type RealmDraft, uneditableSource } from '../accounts/edit/draft.js';
 import { checkNewPassword, generatePassword } from '../accounts/edit/passwords.js';
 import { summarise, type UserSummary } from '../accounts/edit/read-accounts.js';
-import { outsideOf, type RealmDraft } from '../accounts/edit/realm-draft.js';
 import { RealmEditor } from '../accounts/edit/realm-editor.js';
 import * as users from '../accounts/edit/user-edits.js';
-import type { ReadySecret } from '../accounts/edit/user-fields.js';
+import type { ReadySecret } from '../accounts/edit/user-entries.js';
 import { removeUser, renameUser } from '../accounts/edit/user-moves.js';
 import { commaList, quoted } from '../accounts/names.js';
 import type { ListedUser } from '../accounts/store.js';
-import { whyNotWritable } from '../files/stored-file.js';
+import { whyNotWritable } from '../files/write-failure.js';
 import { newHash } from '../pages/new-hash.js';
 import { HtgateError } from '../problem.js';
 import { edit, whyReadOnly } from './edit.js';
@@ -61,7 +61,7 @@ async function listUsers(call: ConsoleCall): Promise<Content> {
     search: search.text,
     realm: settings.name,
     available: store.available,
-    unlisted: store.complete ? undefined : outsideOf({ ...settings.accounts, htpasswdDir: undefined }),
+    unlisted: store.complete ? undefined : uneditableSource({ ...settings.accounts, htpasswdDir: undefined }),
     readOnly: await whyReadOnly(call, 'users'),
     typed: { name: call.form?.get('name') ?? '', groups: call.form?.get('groups') ?? '' },
     link: linksOf(call),
@@ -93,7 +93,7 @@ async function findUser(
   if (listed) return summarise(listed);
   const lookup = store.complete || name === '' ? undefined : await store.find(name, '');
   if (lookup?.kind !== 'found') return undefined;
-  const place = outsideOf({ ...settings.accounts, htpasswdDir: undefined }) ?? '';
+  const place = uneditableSource({ ...settings.accounts, htpasswdDir: undefined }) ?? '';
   return { ...summarise({ ...lookup.account, place, file: undefined }), state: 'active' };
 }
 

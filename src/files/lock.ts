@@ -1,15 +1,14 @@
 import { createHash } from 'node:crypto';
-import { rmdir, stat } from 'node:fs/promises';
+import { mkdir, rmdir, stat, utimes } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { errorCode, HtgateError } from '../problem.js';
-import { loadLockLibrary } from './lock-library.js';
 import { isDenied } from './write-failure.js';
 
 export interface FileLock {
-  /** True once another process has taken the lock, having found this one silent for too long. */
-  readonly lost: boolean;
+  /** False once another process has removed the lock, having found it untouched for too long. */
+  isHeld(): Promise<boolean>;
   release(): Promise<void>;
 }
 
@@ -18,7 +17,11 @@ const ABANDONED_AFTER = 10_000;
 const MEAN_PAUSE = 25;
 const ATTEMPTS = 60_000 / MEAN_PAUSE;
 
-/** Waits for the lock of a file, given by its real path. The lock is a folder, beside the file if possible. */
+/**
+ * Waits for the lock of a file, given by its real path. Every version of htgate follows one protocol: the lock is
+ * an empty folder, beside the file if possible; its holder touches it every second; one that has not been touched
+ * for ten seconds may be removed. proper-lockfile is not used, since importing it takes over SIGTERM.
+ */
 export async function lockFile(path: string): Promise<FileLock> {
   const elsewhere = `htgate-${createHash('sha256').update(path).digest('hex').slice(0, 24)}.lock`;
   const places = [
@@ -42,7 +45,7 @@ export async function lockFile(path: string): Promise<FileLock> {
 
 async function waitFor(place: string, path: string): Promise<FileLock> {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-    const lock = await tryLock(place, Infinity);
+    const lock = await tryLock(place);
     if (lock) return lock;
     if (await isAbandoned(place)) await clear(place, path);
     await pause(Math.random() * 2 * MEAN_PAUSE);
@@ -53,28 +56,35 @@ async function waitFor(place: string, path: string): Promise<FileLock> {
   });
 }
 
-async function tryLock(place: string, stale: number): Promise<FileLock | undefined> {
-  let lost = false;
+async function tryLock(place: string): Promise<FileLock | undefined> {
   try {
-    const release = await loadLockLibrary().lock(place, {
-      lockfilePath: place,
-      realpath: false,
-      stale,
-      update: HEARTBEAT,
-      // The default throws from a timer, which would end the process.
-      onCompromised: () => (lost = true),
-    });
-    return {
-      get lost() {
-        return lost;
-      },
-      // A lock that cannot be removed counts as abandoned soon enough.
-      release: () => release().catch(() => undefined),
-    };
+    await mkdir(place);
   } catch (error) {
-    if (errorCode(error) === 'ELOCKED') return undefined;
+    if (errorCode(error) === 'EEXIST') return undefined;
     throw error;
   }
+  let touched = (await stat(place)).mtimeMs;
+  let lost = false;
+  const touch = async (): Promise<void> => {
+    lost ||= (await stat(place)).mtimeMs !== touched;
+    if (lost) return;
+    await utimes(place, new Date(), new Date());
+    touched = (await stat(place)).mtimeMs;
+  };
+  let last = Promise.resolve();
+  // Any error but ENOENT may pass, and the next heartbeat tries again.
+  const beat = (): Promise<void> =>
+    (last = last.then(touch).catch((error: unknown) => void (lost ||= errorCode(error) === 'ENOENT')));
+  const heartbeat = setInterval(() => void beat(), HEARTBEAT).unref();
+  return {
+    isHeld: () => beat().then(() => !lost),
+    async release() {
+      clearInterval(heartbeat);
+      // A lock that cannot be removed counts as abandoned soon enough.
+      await beat();
+      if (!lost) await rmdir(place).catch(() => undefined);
+    },
+  };
 }
 
 async function isAbandoned(place: string): Promise<boolean> {
@@ -83,9 +93,11 @@ async function isAbandoned(place: string): Promise<boolean> {
   return stats !== undefined && Math.abs(Date.now() - stats.mtimeMs) > ABANDONED_AFTER;
 }
 
-/** Under a second lock: left to the library, two waiters can each remove what the other has just taken. */
+/** Removes an abandoned lock, under a second one: or else a slow waiter could remove what a quick one just took. */
 async function clear(place: string, path: string): Promise<void> {
-  const turn = await tryLock(`${place}.clearing`, ABANDONED_AFTER);
+  const second = `${place}.clearing`;
+  if (await isAbandoned(second)) await rmdir(second).catch(() => undefined);
+  const turn = await tryLock(second);
   if (!turn) return;
   try {
     if (await isAbandoned(place)) await rmdir(place);

@@ -1,4 +1,14 @@
-/** Change notices miss symlink swaps, network file systems and many container mounts. Looking does not. */
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Time as the code that follows files sees it. Passed in, so that tests move it instead of waiting. */
+export interface Timer {
+  /** In milliseconds. It never goes back. */
+  now(): number;
+  sleep(milliseconds: number): Promise<void>;
+  readonly poll: typeof poll;
+}
+
+/** Files are polled, because `fs.watch` misses symlink swaps, network file systems and many container mounts. */
 export const POLL_MS = 200;
 
 /** Calls `step` over and over, never two at once, until closed. It does not keep the process alive. */
@@ -11,3 +21,5 @@ export function poll(step: () => Promise<void>, interval = POLL_MS): { close(): 
   }, interval).unref();
   return { close: () => clearInterval(timer) };
 }
+
+export const REAL_TIMER: Timer = { now: () => performance.now(), sleep, poll };

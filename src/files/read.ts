@@ -1,5 +1,7 @@
-import { constants, open } from 'node:fs/promises';
+import type { Stats } from 'node:fs';
+import { constants, open, readlink, realpath, stat } from 'node:fs/promises';
 import { devNull } from 'node:os';
+import { basename, dirname, join, resolve } from 'node:path';
 import { errorCode, HtgateError } from '../problem.js';
 import { type Stamp, stampFrom } from './stamp.js';
 
@@ -56,4 +58,29 @@ export function readFailure(path: string, error: unknown): HtgateError {
 
 function refusal(place: string, message: string): HtgateError {
   return new HtgateError('bad-file', { place, message });
+}
+
+/** Follows symlinks, also to a file that does not exist yet. */
+export async function realPathOf(path: string): Promise<string> {
+  try {
+    return await realpath(path);
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT') throw readFailure(path, error);
+  }
+  const folder = await realpath(dirname(path)).catch(() => resolve(dirname(path)));
+  const target = await readlink(path).catch(() => undefined);
+  return target === undefined ? join(folder, basename(path)) : realPathOf(resolve(folder, target));
+}
+
+export async function statOf(path: string): Promise<Stats | undefined> {
+  try {
+    return await stat(path);
+  } catch (error) {
+    if (errorCode(error) === 'ENOENT') return undefined;
+    throw readFailure(path, error);
+  }
+}
+
+export function sameVersion(a: Stats | undefined, b: Stats | undefined): boolean {
+  return (['ino', 'size', 'mtimeMs', 'ctimeMs'] as const).every((key) => a?.[key] === b?.[key]);
 }

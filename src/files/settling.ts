@@ -3,14 +3,14 @@ import type { Stamp } from './stamp.js';
 /** How long a changed file must rest before it is taken for whole. */
 export const QUIET_MS = 1000;
 
-/** One slow writer starts a file afresh at most twice: it may remove it, then make it. */
+/** More than one slow writer causes: it may remove the file and then create it, which counts as two. */
 const MANY_REWRITES = 3;
 
 /**
- * `changing`: perhaps half-written. `settled`: changed, then left alone.
- * `busy`: written over and over, so that waiting for rest could put off a revocation for good.
- * `swapped`: the same, and this version came as another file, so it was whole when it arrived.
- * `growing`: has kept growing, and is no smaller than before. Either appends or one slow writer.
+ * `changing`: perhaps half-written. `settled`: changed, then left alone for a second.
+ * `busy`: rewritten in place over and over. Waiting for a pause could put off a user's removal for good.
+ * `swapped`: replaced by rename over and over, so each version was whole when it arrived.
+ * `growing`: keeps growing and is no smaller than before, by appends or by one slow writer.
  */
 export type Progress = 'unchanged' | 'changing' | 'settled' | 'busy' | 'swapped' | 'growing';
 

@@ -1,11 +1,12 @@
 import { statSync } from 'node:fs';
-import { poll } from './poll.js';
+import { REAL_TIMER, type Timer } from './poll.js';
 import { Settling } from './settling.js';
 import { NO_FILE, type Stamp, stampFrom, stampOf } from './stamp.js';
 
 export interface WatchOptions {
   /** `Date.now()` from before the files were read. One that has changed since then counts as changed. */
   readonly since?: number;
+  readonly timer?: Timer;
 }
 
 /**
@@ -15,15 +16,15 @@ export interface WatchOptions {
 export function watchFiles(
   paths: readonly string[],
   onChange: () => void,
-  { since = Infinity }: WatchOptions = {},
+  { since = Infinity, timer = REAL_TIMER }: WatchOptions = {},
 ): { close(): void } {
   const files = paths.map((path) => {
     const stamp = stampNow(path);
     return { path, settling: new Settling(stamp.changedAt > since ? NO_FILE : stamp) };
   });
   let closed = false;
-  const polling = poll(async () => {
-    const now = performance.now();
+  const polling = timer.poll(async () => {
+    const now = timer.now();
     const seen = await Promise.all(
       files.map(async ({ path, settling }) => {
         const stamp = await stampOf(path);

@@ -1,4 +1,9 @@
+import { constants } from 'node:fs';
+import { access } from 'node:fs/promises';
+import { devNull } from 'node:os';
+import { dirname } from 'node:path';
 import { errorCode, HtgateError, type Problem } from '../problem.js';
+import { realPathOf } from './read.js';
 
 const CAUSES: Readonly<Record<string, string>> = {
   EACCES: 'this user may not write there. Change the owner or mode, or run the command as the owner',
@@ -15,7 +20,7 @@ export function isDenied(error: unknown): boolean {
   return ['EACCES', 'EPERM', 'EROFS'].includes(errorCode(error) ?? '');
 }
 
-export function writeProblem(path: string, error: unknown): Problem {
+function writeProblem(path: string, error: unknown): Problem {
   const code = errorCode(error) ?? 'an unknown fault';
   return { place: path, message: `cannot be written: ${CAUSES[code] ?? `the system reports ${code}`}.` };
 }
@@ -24,4 +29,18 @@ export function writeProblem(path: string, error: unknown): Problem {
 export function writeFailure(path: string, error: unknown): unknown {
   if (!(error instanceof Error && 'syscall' in error)) return error;
   return new HtgateError(isDenied(error) ? 'read-only' : 'cannot-write', writeProblem(path, error));
+}
+
+/** Why this process can neither change nor create the file, if so. */
+export async function whyNotWritable(path: string): Promise<Problem | undefined> {
+  if (path === devNull) return { place: path, message: 'keeps nothing. Name a real file.' };
+  try {
+    await access(path, constants.W_OK).catch(async (error: unknown) => {
+      if (errorCode(error) !== 'ENOENT') throw error;
+      await access(dirname(await realPathOf(path)), constants.W_OK);
+    });
+    return undefined;
+  } catch (error) {
+    return writeProblem(path, error);
+  }
 }

@@ -1,7 +1,7 @@
 import { RealmEditor } from '../accounts/edit/realm-editor.js';
 import { quoted } from '../accounts/names.js';
 import { credentialsOf } from '../auth/basic.js';
-import { whyNotWritable } from '../files/stored-file.js';
+import { whyNotWritable } from '../files/write-failure.js';
 import { authenticate, logIn } from '../gate/authenticate.js';
 import { hostOf } from '../gate/context.js';
 import type { Identity, Refusal } from '../gate/decision.js';

@@ -7,7 +7,7 @@ import { formatProblem, HtgateError } from '../problem.js';
 
 const RETRY_INTERVAL = 1500;
 
-/** What is bound or chosen at the start. */
+/** The settings that only a restart can change. */
 const FIXED: Record<string, (config: Config) => unknown> = {
   listen: (config) => config.listen,
   'whether there is tls': (config) => config.tls !== undefined,

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { openAccounts } from '#dist/accounts/open';
 import { makeFolder } from './folder.js';
+import { makeTimer } from './timer.js';
 
 /** A realm's source with nothing in it but `keys`. */
 export function sourceOf(keys) {
@@ -18,10 +19,12 @@ export async function openStore(t, files, { watch = false, folder = makeFolder(t
   }));
   const events = [];
   const time = { skipped: 0 };
+  const timer = makeTimer();
   const store = await openAccounts(
     sourceOf({ userFiles, groupFiles: named(/\.htgroup$/).map(path), ...keys }),
     {
-      clock: () => Date.now() + time.skipped,
+      clock: () => Date.now() + time.skipped + timer.now(),
+      timer,
       watch,
       onEvent: (event) => events.push(event),
     },
@@ -32,6 +35,7 @@ export async function openStore(t, files, { watch = false, folder = makeFolder(t
     path,
     events,
     time,
+    timer,
     kindOf: (name, host = '') => store.find(name, host).kind,
     accountOf: (name, host = '') => store.find(name, host).account,
     warnings: () =>

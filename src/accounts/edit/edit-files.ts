@@ -1,12 +1,11 @@
 import type { Stats } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { type FileLock, lockFile } from '../../files/lock.js';
-import { replaceFile } from '../../files/replace.js';
-import { sameVersion, statOf } from '../../files/stored-file.js';
+import { sameVersion, statOf } from '../../files/read.js';
 import { writeFailure } from '../../files/write-failure.js';
-import { writeInPlace } from '../../files/write-in-place.js';
+import { replaceFile, writeInPlace } from '../../files/write.js';
 import { HtgateError, type Problem } from '../../problem.js';
-import { Draft, type EditedFile, type Step, targetsOf } from './draft.js';
+import { Draft, type EditedFile, locateFiles, type Step } from './draft.js';
 
 export interface EditResult {
   /** The files that were written. Empty if all was as asked already. */
@@ -19,15 +18,15 @@ export interface EditResult {
 
 /** Reads files without locking them. */
 export async function readFiles(paths: readonly string[]): Promise<Draft> {
-  return Draft.read(await targetsOf(paths));
+  return Draft.read(await locateFiles(paths));
 }
 
 /** Locks and reads the files, lets `plan` draft its changes, and writes them. A failure takes them back. */
 export async function editFiles(paths: readonly string[], plan: (draft: Draft) => void): Promise<EditResult> {
-  const targets = await targetsOf(paths);
+  const files = await locateFiles(paths);
   const locks: FileLock[] = [];
   try {
-    for (const { realPath, readOnly } of targets) {
+    for (const { realPath, readOnly } of files) {
       if (readOnly) continue;
       locks.push(
         await lockFile(realPath).catch((error: unknown) => {
@@ -35,9 +34,9 @@ export async function editFiles(paths: readonly string[], plan: (draft: Draft) =
         }),
       );
     }
-    const draft = await Draft.read(targets);
+    const draft = await Draft.read(files);
     plan(draft);
-    const readOnly = new Set(draft.steps.flatMap(({ target }) => target.readOnly ?? []));
+    const readOnly = new Set(draft.steps.flatMap(({ file }) => file.readOnly ?? []));
     if (readOnly.size > 0) throw new HtgateError('read-only', [...readOnly]);
     await new Commit(draft, locks).run();
     const changed = [...new Set(draft.steps.map(({ after }) => after.path))];
@@ -72,12 +71,12 @@ class Commit {
     }
   }
 
-  /** Backwards, so that it passes only through states that the edit has passed through. */
+  /** Last step first. The steps are ordered so that stopping between two is safe, and that holds in reverse too. */
   async #undo(done: readonly Step[]): Promise<Problem | undefined> {
-    for (const { target, before, after } of done.toReversed()) {
+    for (const { file, before, after } of done.toReversed()) {
       try {
-        if (before.bytes.length === 0 && !this.draft.stats(before.path)) await rm(target.realPath);
-        else await this.#write({ target, before: after, after: before });
+        if (before.bytes.length === 0 && !this.draft.stats(before.path)) await rm(file.realPath);
+        else await this.#write({ file, before: after, after: before });
       } catch {
         return { place: before.path, message: 'holds a part of the edit. Repeat the command to finish it.' };
       }
@@ -85,25 +84,25 @@ class Commit {
     return undefined;
   }
 
-  async #write({ target, before, after }: Step): Promise<void> {
-    const { realPath } = target;
-    const first = !this.#written.has(target);
-    const expected = first ? this.draft.stats(before.path) : this.#written.get(target);
+  async #write({ file, before, after }: Step): Promise<void> {
+    const { realPath } = file;
+    const first = !this.#written.has(file);
+    const expected = first ? this.draft.stats(before.path) : this.#written.get(file);
     const confirm = async (): Promise<void> => {
+      const held = await Promise.all(this.locks.map((lock) => lock.isHeld()));
       // Editors and Apache's htpasswd know nothing of the lock.
-      if (sameVersion(expected, await statOf(realPath)) && !this.locks.some(({ lost }) => lost)) return;
+      if (sameVersion(expected, await statOf(realPath)) && !held.includes(false)) return;
       throw new HtgateError('cannot-write', {
         place: before.path,
         message: 'another program got in the way of this edit, so the file was left alone. Try again.',
       });
     };
-    const replacement = await replaceFile(realPath, after.bytes, expected, confirm);
-    if (replacement.kind === 'impossible') {
+    const obstacle = await replaceFile(realPath, after.bytes, expected, confirm);
+    if (obstacle) {
       await confirm();
       await writeInPlace(realPath, before.bytes, after.bytes, before.lineFeed);
-      if (first)
-        this.draft.warn(before.path, `was written in place and not replaced, as ${replacement.why}.`);
+      if (first) this.draft.warn(before.path, `was written in place and not replaced, as ${obstacle}.`);
     }
-    this.#written.set(target, await statOf(realPath));
+    this.#written.set(file, await statOf(realPath));
   }
 }

@@ -1,6 +1,6 @@
-import type { Problem } from '../../problem.js';
-import { HtgateError } from '../../problem.js';
+import { HtgateError, type Problem } from '../../problem.js';
 import { quoted } from '../names.js';
+import { type RealmDraft, refusal, uneditableSource } from './draft.js';
 import {
   groupsListing,
   hasGroup,
@@ -9,11 +9,9 @@ import {
   withoutGroup,
   withoutMembers,
 } from './group-lines.js';
-import { mentionsOfGroup } from './mentions.js';
 import { checkGroupName, checkUserName, sameGroup } from './names.js';
-import { outsideOf, refusal, type RealmDraft } from './realm-draft.js';
 import { dropRole, hasRole, ownGroups, replaceRole, roleEntry, setRoles } from './roles.js';
-import { demandNoGain, warnOfLoss, warnOfRename } from './rule-warnings.js';
+import { demandNoGain, mentionsOfGroup, warnOfLoss, warnOfRename } from './rules.js';
 import type { TextFile } from './text-file.js';
 import { entriesOf, unknownUser } from './user-entries.js';
 
@@ -94,7 +92,7 @@ export function nowhereForGroups({ source, draft }: RealmDraft): HtgateError {
   return new HtgateError('read-only', noGroupFile(source.groupFiles.map((path) => draft.readOnly(path))[0]));
 }
 
-/** A slip in a group's name would otherwise pass unseen. */
+/** A mistyped name would otherwise make a new group unnoticed. */
 export function warnIfNew(realm: RealmDraft, group: string): void {
   if (groupExists(realm, group) || mentionsOfGroup(realm.rules, group).length > 0) return;
   realm.draft.warn('group', `${quoted(group)} did not exist, and was made.`);
@@ -126,10 +124,10 @@ function isMember(realm: RealmDraft, user: string, group: string): boolean {
   return [...listedGroups(realm, user), ...own].some((name) => sameGroup(name, group));
 }
 
-/** True too when it cannot be known. */
+/** Also true if the user may be in a database or another source that edits cannot read. */
 function userExists(realm: RealmDraft, user: string): boolean {
   const { users, userFiles } = realm.source;
-  if (outsideOf(realm.source) || users.length + userFiles.length === 0) return true;
+  if (uneditableSource(realm.source) || users.length + userFiles.length === 0) return true;
   return users.some(({ name }) => name === user) || entriesOf(realm, user).length > 0;
 }
 

@@ -1,9 +1,11 @@
+import { type HashFormat, inspectHash, type UnusableHash } from '../../hashes/inspect.js';
 import { spellingsOf } from '../../hashes/spellings.js';
-import { inspectHash, type HashFormat, type UnusableHash } from '../../hashes/inspect.js';
 import { verifyHash } from '../../hashes/verify.js';
 import { openAccounts } from '../open.js';
 import type { AccountSource, AccountStore, ListedUser } from '../store.js';
-import { refusal } from './realm-draft.js';
+import { refusal } from './draft.js';
+import { unknownGroup } from './group-edits.js';
+import { sameGroup } from './names.js';
 
 /** A user, without the hash. */
 export interface UserSummary {
@@ -60,4 +62,23 @@ export async function verifyLogin(
   const { hash, check } = lookup.kind === 'found' ? lookup.account : { hash: lookup.decoy, check: undefined };
   const right = check ? await check(password) : (await matchingSpelling(hash, password)) !== undefined;
   return right && lookup.kind === 'found';
+}
+
+export interface Group {
+  readonly name: string;
+  readonly members: readonly string[];
+}
+
+export function listGroups(store: AccountStore): Group[] {
+  return Array.from(store.groups(), ([name, members]) => ({ name, members }));
+}
+
+export function membersOf(store: AccountStore, group: string): readonly string[] {
+  const found = listGroups(store).find(({ name }) => sameGroup(name, group));
+  if (!found) throw unknownGroup(group);
+  return found.members;
+}
+
+export function groupsOf(store: AccountStore, user: string): string[] {
+  return listGroups(store).flatMap(({ name, members }) => (members.includes(user) ? [name] : []));
 }

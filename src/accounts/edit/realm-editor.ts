@@ -1,14 +1,13 @@
-import { whyNotWritable } from '../../files/stored-file.js';
+import { whyNotWritable } from '../../files/write-failure.js';
 import { type MakeableFormat, makeHash } from '../../hashes/make.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import type { AccountSource } from '../store.js';
+import { pathsOf, type RealmDraft, type Surroundings } from './draft.js';
 import { editFiles, type EditResult, readFiles } from './edit-files.js';
 import * as groups from './group-edits.js';
 import { checkHash, checkNewPassword, type HashMaker, type Secret } from './passwords.js';
-import { pathsOf, type RealmDraft, type Surroundings } from './realm-draft.js';
 import * as users from './user-edits.js';
-import { demandEntry } from './user-entries.js';
-import type { ReadySecret } from './user-fields.js';
+import { demandEntry, type ReadySecret } from './user-entries.js';
 import { removeUser, type RenameOptions, renameUser } from './user-moves.js';
 
 export interface EditorOptions extends Partial<Surroundings> {
@@ -45,7 +44,7 @@ export class RealmEditor {
 
   /** Gives the user's hash, for `ifHash`, or rejects as an edit of that user would. It changes nothing. */
   async checkEditable(name: string): Promise<string> {
-    const realm = await this.#read();
+    const realm = this.#realmOf(await readFiles(pathsOf(this.source)));
     const { path, entry } = demandEntry(realm, name);
     const readOnly = realm.draft.readOnly(path);
     if (readOnly) throw new HtgateError('read-only', readOnly);
@@ -54,12 +53,8 @@ export class RealmEditor {
 
   /** Rejects as `addUser` would, whatever the password. It changes nothing. */
   async checkAddable(name: string, options: { groups?: readonly string[] } = {}): Promise<void> {
-    users.addUser(
-      await this.#read(),
-      name,
-      { hash: '!', password: Buffer.from('any') },
-      options.groups ?? [],
-    );
+    const realm = this.#realmOf(await readFiles(pathsOf(this.source)));
+    users.addUser(realm, name, { hash: '!', password: Buffer.from('any') }, options.groups ?? []);
   }
 
   /** Into the first writable htpasswd file, which is created if need be. */
@@ -128,10 +123,6 @@ export class RealmEditor {
     const hash = needed ? await make(password) : undefined;
     if (hash !== undefined) checkHash(hash);
     return { hash, password };
-  }
-
-  async #read(): Promise<RealmDraft> {
-    return this.#realmOf(await readFiles(pathsOf(this.source)));
   }
 
   #edit(plan: (realm: RealmDraft) => void): Promise<EditResult> {

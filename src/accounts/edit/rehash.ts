@@ -1,14 +1,13 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { whyNotWritable } from '../../files/stored-file.js';
+import { whyNotWritable } from '../../files/write-failure.js';
 import { coversPassword, cutsPassword, inspectHash } from '../../hashes/inspect.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import type { AccountSource } from '../store.js';
 import type { Draft } from './draft.js';
 import { editFiles, readFiles } from './edit-files.js';
 import { checkHash, type HashMaker } from './passwords.js';
-import { entriesIn, type EntryLine, lineOptions, rewriteEntries } from './user-entries.js';
-import { withSecret } from './user-fields.js';
+import { entriesIn, type EntryLine, lineOptions, rewriteEntries, withSecret } from './user-entries.js';
 
 export interface RehashRequest {
   readonly source: AccountSource;
@@ -22,7 +21,7 @@ export interface RehashRequest {
 export type RehashOutcome =
   | { readonly kind: 'rehashed'; readonly hash: string }
   | { readonly kind: 'skipped' }
-  /** Also for a full disk, and any other reason why the file could not be changed. */
+  /** The file could not be changed, for whatever reason: permissions, a full disk. */
   | { readonly kind: 'read-only'; readonly problem: Problem };
 
 const SKIPPED = { kind: 'skipped' } as const;

@@ -1,8 +1,14 @@
 import { commaList, quoted } from '../names.js';
+import { type RealmDraft, refusal } from './draft.js';
 import { sameGroup } from './names.js';
-import { refusal, type RealmDraft } from './realm-draft.js';
-import { entriesAmong, entriesOf, lineOptions, rewriteEntries, type EntryLine } from './user-entries.js';
-import { withRoles } from './user-fields.js';
+import {
+  entriesAmong,
+  entriesOf,
+  type EntryLine,
+  lineOptions,
+  rewriteEntries,
+  withRoles,
+} from './user-entries.js';
 
 /** The groups in a user's third field, or else the default ones. */
 export function ownGroups(realm: RealmDraft, user: string): readonly string[] {

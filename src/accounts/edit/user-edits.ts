@@ -1,22 +1,25 @@
 import { HtgateError, type Problem } from '../../problem.js';
 import { parseUserLine } from '../files/user-line.js';
 import { quoted } from '../names.js';
+import { type RealmDraft, refusal, uneditableSource } from './draft.js';
 import { groupFileFor, listedGroups, nowhereForGroups, warnIfNew } from './group-edits.js';
 import { withMembers } from './group-lines.js';
-import { mentionsOfUser } from './mentions.js';
 import { checkGroupName, checkUserName, sameGroup } from './names.js';
-import { outsideOf, type RealmDraft, refusal } from './realm-draft.js';
-import { warnOfTests } from './rule-warnings.js';
-import { demandEntry, entriesOf, type EntryLine, lineOptions, rewriteEntries } from './user-entries.js';
+import { mentionsOfUser, warnOfTests } from './rules.js';
 import {
+  demandEntry,
+  entriesOf,
+  type EntryLine,
   isLocked,
+  lineOptions,
   newLine,
   type ReadySecret,
+  rewriteEntries,
   secretField,
   splitAtSecret,
   withRoles,
   withSecret,
-} from './user-fields.js';
+} from './user-entries.js';
 
 /** Groups are written first: a user seen without them could pass a `not` rule. */
 export function addUser(
@@ -29,8 +32,8 @@ export function addUser(
   demandFreeName(realm, name);
   groups.forEach(checkGroupName);
   const writable = source.userFiles.filter(({ path }) => !draft.readOnly(path));
-  const target = writable.find(({ format }) => format === 'htpasswd') ?? writable[0];
-  if (!target)
+  const userFile = writable.find(({ format }) => format === 'htpasswd') ?? writable[0];
+  if (!userFile)
     throw new HtgateError(
       'read-only',
       noUserFile(realm.source, source.userFiles.map(({ path }) => draft.readOnly(path))[0]),
@@ -42,12 +45,12 @@ export function addUser(
     warnIfNew(realm, group);
     const path = groupFileFor(realm, group);
     if (path !== undefined) draft.write(withMembers(draft.file(path), group, [name]));
-    else if (source.rolesField && target.format === 'htpasswd') roles.push(group);
+    else if (source.rolesField && userFile.format === 'htpasswd') roles.push(group);
     else throw nowhereForGroups(realm);
   }
-  const options = lineOptions(source, target.format);
-  const line = newLine(name, secretField(name, secret, { path: target.path, options }), options);
-  draft.write(draft.file(target.path).append(roles.length > 0 ? withRoles(line, roles) : line));
+  const options = lineOptions(source, userFile.format);
+  const line = newLine(name, secretField(name, secret, { path: userFile.path, options }), options);
+  draft.write(draft.file(userFile.path).append(roles.length > 0 ? withRoles(line, roles) : line));
 }
 
 /** Repeated lines in the user's file change too, so that none keeps the old password. A locked user stays locked. */
@@ -59,7 +62,7 @@ export function setPassword(
 ): void {
   const found = demandUnchanged(realm, name, ifHash);
   const { inspection, hash } = found.entry;
-  // The parser sets aside only the field of a line that is of another format.
+  // An htdigest line in an htpasswd file: its second field is a realm, which a new hash must not replace.
   if (
     found.options.format === 'htpasswd' &&
     inspection.kind === 'unusable' &&
@@ -74,7 +77,7 @@ export function setPassword(
     realm.draft.warn(found.path, `${quoted(name)} is still locked. Unlock the user to allow logins.`);
 }
 
-/** The entry stays first, so it goes on hiding those in later files. */
+/** The entry is kept and marked with `!`, so that an entry of that name in a later file does not take over. */
 export function lockUser(realm: RealmDraft, name: string): void {
   rewriteEntries(realm, demandEntry(realm, name), (each) =>
     isLocked(each.entry) ? each.line.text : withSecret(each, (secret) => `!${secret}`),
@@ -120,7 +123,7 @@ export function demandFreeName(realm: RealmDraft, name: string): void {
 }
 
 export function noUserFile(source: RealmDraft['source'], readOnly: Problem | undefined): Problem {
-  const where = outsideOf(source) ?? 'the config or the environment';
+  const where = uneditableSource(source) ?? 'the config or the environment';
   return (
     readOnly ?? {
       place: 'realm',

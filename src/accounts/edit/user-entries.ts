@@ -1,7 +1,10 @@
+import { isUtf8 } from 'node:buffer';
+import { createHash } from 'node:crypto';
+import { plainHash } from '../../hashes/plain.js';
 import { parseUserLine, type UserEntry, type UserLineOptions } from '../files/user-line.js';
 import { quoted } from '../names.js';
 import type { AccountSource, UserFileFormat } from '../store.js';
-import { outsideOf, type RealmDraft, refusal } from './realm-draft.js';
+import { type RealmDraft, refusal, uneditableSource } from './draft.js';
 import type { Line, TextFile } from './text-file.js';
 
 /** A line that the server reads as a user's entry. */
@@ -56,12 +59,12 @@ export function demandEntry(realm: RealmDraft, name: string): EntryLine {
       missing.path,
       'this file does not exist. Check the path, or add a user first.',
     );
-  const outside = outsideOf(realm.source);
-  if (!outside) throw unknownUser(realm.source, name);
+  const elsewhere = uneditableSource(realm.source);
+  if (!elsewhere) throw unknownUser(realm.source, name);
   throw refusal(
     'read-only',
     'realm',
-    `${quoted(name)} is in no user file. A user of ${outside} is edited there.`,
+    `${quoted(name)} is in no user file. A user of ${elsewhere} is edited there.`,
   );
 }
 
@@ -85,5 +88,80 @@ export function rewriteEntries(
     file.change(
       entriesIn(file, entry.name, options).map((found, index) => [found.line, rewrite(found, index)]),
     ),
+  );
+}
+
+/** A secret, checked and ready to be written in whichever format its file turns out to have. */
+export interface ReadySecret {
+  readonly hash: string | undefined;
+  readonly password: Buffer | undefined;
+}
+
+/** The field that holds the hash, digest or password, with the rest of the line on either side. */
+export function splitAtSecret({ line: { text }, options: { format } }: EntryLine): {
+  before: string;
+  secret: string;
+  after: string;
+} {
+  const colon = format === 'htdigest' ? text.lastIndexOf(':') : text.indexOf(':');
+  const nextColon = format === 'htpasswd' ? text.indexOf(':', colon + 1) : -1;
+  const field = text.slice(colon + 1, nextColon < 0 ? undefined : nextColon).trimEnd();
+  const secret = format === 'plain' ? field : field.trimStart();
+  const end = colon + 1 + field.length;
+  return { before: text.slice(0, end - secret.length), secret, after: text.slice(end) };
+}
+
+export function withSecret(found: EntryLine, change: (secret: string) => string): string {
+  const { before, secret, after } = splitAtSecret(found);
+  return before + change(secret) + after;
+}
+
+export function withName(text: string, name: string): string {
+  return text.slice(0, text.length - text.trimStart().length) + name + text.slice(text.indexOf(':'));
+}
+
+/** An htpasswd line with these groups as its third field. */
+export function withRoles(text: string, roles: readonly string[]): string {
+  const [name = '', hash = '', , ...rest] = text.split(':');
+  return [name, hash, ...(roles.length + rest.length > 0 ? [roles.join(), ...rest] : [])].join(':');
+}
+
+export function isLocked({ inspection }: UserEntry): boolean {
+  return inspection.kind === 'unusable' && inspection.reason === 'locked';
+}
+
+export function newLine(name: string, field: string, { format, title }: UserLineOptions): string {
+  return format === 'htdigest' ? `${name}:${title}:${field}` : `${name}:${field}`;
+}
+
+/** What the file at `path` stores for a secret. */
+export function secretField(
+  name: string,
+  { hash, password }: ReadySecret,
+  { path, options }: Pick<EntryLine, 'path' | 'options'>,
+): string {
+  if (options.format === 'htpasswd' && hash !== undefined) return hash;
+  if (!password) {
+    throw refusal(
+      'bad-input',
+      path,
+      `this ${options.format} file cannot hold a ready hash. Give the password.`,
+    );
+  }
+  if (options.format === 'htdigest') {
+    if (/\p{Cc}/u.test(options.title))
+      throw refusal('bad-input', path, "no line can hold the realm's title. Simplify it.");
+    return createHash('md5').update(`${name}:${options.title}:`).update(password).digest('hex');
+  }
+  const text = password.toString(isUtf8(password) ? 'utf8' : 'latin1');
+  const field = [text, plainHash(text)].find((candidate) => {
+    const line = parseUserLine(newLine(name, candidate, options), options);
+    return line.kind === 'entry' && line.hash === plainHash(text);
+  });
+  if (field !== undefined) return field;
+  throw refusal(
+    'bad-input',
+    path,
+    'a plain file drops the space that this password ends in. Choose another.',
   );
 }

@@ -1,13 +1,30 @@
 import { quoted } from '../names.js';
+import { type RealmDraft, refusal, uneditableSource } from './draft.js';
 import { editGroupFiles, listedGroups } from './group-edits.js';
 import { withoutMembers, withTwin } from './group-lines.js';
-import { mentionsOfGroup, mentionsOfUser, patternsMatching, type Mention } from './mentions.js';
 import { sameGroup } from './names.js';
-import { outsideOf, refusal, type RealmDraft } from './realm-draft.js';
-import { demandNoGain, warnOfLoss, warnOfRename, warnOfTests } from './rule-warnings.js';
+import {
+  demandNoGain,
+  type Mention,
+  mentionsOfGroup,
+  mentionsOfUser,
+  patternsMatching,
+  warnOfLoss,
+  warnOfRename,
+  warnOfTests,
+} from './rules.js';
 import { demandFreeName, demandUnchanged } from './user-edits.js';
-import { demandEntry, entriesOf, rewriteEntries, type EntryLine } from './user-entries.js';
-import { isLocked, secretField, splitAtSecret, withName, withSecret } from './user-fields.js';
+import {
+  demandEntry,
+  entriesOf,
+  type EntryLine,
+  isLocked,
+  rewriteEntries,
+  secretField,
+  splitAtSecret,
+  withName,
+  withSecret,
+} from './user-entries.js';
 
 export interface RenameOptions {
   /** Renames even if the new name would get access that the old one does not have. */
@@ -19,13 +36,13 @@ export interface RenameOptions {
 }
 
 /**
- * Hidden entries go first, then the one that counts, then the memberships. Cut short at any point, this
+ * Removes duplicates in later files first, then the entry itself, then the memberships. Killed at any point, this
  * uncovers no old password and leaves nobody outside a group that a `not` rule keeps out.
  */
 export function removeUser(realm: RealmDraft, name: string): void {
   const { source, draft } = realm;
   const unfinished =
-    !outsideOf(source) &&
+    !uneditableSource(source) &&
     !source.users.some((user) => user.name === name) &&
     entriesOf(realm, name).length === 0;
   const found = unfinished && listedGroups(realm, name).length > 0 ? undefined : demandEntry(realm, name);
@@ -35,12 +52,8 @@ export function removeUser(realm: RealmDraft, name: string): void {
   }
   editGroupFiles(realm, (file) => withoutMembers(file, undefined, [name]));
   if (!found && draft.steps.length === 0) demandEntry(realm, name);
-  warnOfLoss(
-    realm,
-    mentionsOfUser(realm.rules, name).filter(({ negated }) => !negated),
-    quoted(name),
-    '',
-  );
+  const admitting = mentionsOfUser(realm.rules, name).filter(({ negated }) => !negated);
+  warnOfLoss(realm, admitting, quoted(name), '');
   warnOfTests(realm, name);
   warnOfRemains(realm, name);
 }
@@ -84,17 +97,8 @@ export function renameUser(realm: RealmDraft, from: string, to: string, options:
   removeHidden(realm, found);
   rewriteEntries(realm, found, (_, index) => (index === 0 ? renamed : undefined));
   editGroupFiles(realm, (file) => withoutMembers(file, undefined, [from]));
-  warnOfRename(
-    realm,
-    {
-      ...change,
-      before: [
-        ...mentionsOfUser(realm.rules, from),
-        ...patternsMatching(realm.rules, from).filter(({ negated }) => negated),
-      ],
-    },
-    change.to,
-  );
+  const barredBy = patternsMatching(realm.rules, from).filter(({ negated }) => negated);
+  warnOfRename(realm, { ...change, before: [...mentionsOfUser(realm.rules, from), ...barredBy] }, change.to);
   warnOfTests(realm, from);
   warnOfRemains(realm, from);
 }
@@ -139,14 +143,14 @@ function warnOfRemains({ source, draft, shared }: RealmDraft, name: string): voi
   for (const group of source.groups.filter(({ members }) => members.includes(name))) {
     draft.warn('groups', `the config still lists ${quoted(name)} in ${quoted(group.name)}. Change it there.`);
   }
-  const outside = outsideOf(source);
-  if (outside)
+  const elsewhere = uneditableSource(source);
+  if (elsewhere)
     draft.warn(
       'realm',
-      `if ${quoted(name)} is also a user of ${outside}, that login now counts. Check there.`,
+      `if ${quoted(name)} is also a user of ${elsewhere}, that login now counts. Check there.`,
     );
   for (const { path, realm } of shared) {
-    if (!draft.steps.some(({ target }) => target.paths.includes(path))) continue;
+    if (!draft.steps.some(({ file }) => file.paths.includes(path))) continue;
     draft.warn(
       path,
       `the realm ${quoted(realm)} reads this too, with other files. Check what ${quoted(name)} means there.`,

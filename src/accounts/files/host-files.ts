@@ -7,9 +7,9 @@ import { compileHost } from '../../policy/host.js';
 import type { Problem } from '../../problem.js';
 import type { AccountIndex } from '../account-index.js';
 import { quoted } from '../names.js';
-import { FILE_GRACE_MS, Outage, type StoreContext } from '../outage.js';
+import { FILE_GRACE_MS, Outage } from '../outage.js';
 import type { AccountSource, ListedUser } from '../store.js';
-import { type Commit, LiveFile, type Occasion } from './live-file.js';
+import { type Commit, type FileContext, LiveFile, type Occasion } from './live-file.js';
 import { readUserTable, type UserTable } from './user-table.js';
 import { Warnings } from './warnings.js';
 
@@ -26,13 +26,13 @@ interface HostFile {
 export class HostFiles {
   #byHost = new Map<string, HostFile>();
   #skipped: readonly Problem[] = [];
-  readonly #rosters = new WeakMap<UserTable, { readonly base: AccountIndex; readonly index: AccountIndex }>();
+  readonly #indexes = new WeakMap<UserTable, { readonly base: AccountIndex; readonly index: AccountIndex }>();
   readonly #outage: Outage;
 
   constructor(
     private readonly folder: string,
     private readonly source: AccountSource,
-    private readonly context: StoreContext,
+    private readonly context: FileContext,
   ) {
     this.#outage = new Outage(context, FILE_GRACE_MS);
   }
@@ -55,7 +55,7 @@ export class HostFiles {
   }
 
   /** `base` and then the host's users. Undefined while its file is unavailable. */
-  rosterFor(host: string, base: AccountIndex): AccountIndex | undefined {
+  indexFor(host: string, base: AccountIndex): AccountIndex | undefined {
     const table = this.available ? this.#fileFor(host)?.table : undefined;
     return table && this.#extend(base, table);
   }
@@ -90,7 +90,7 @@ export class HostFiles {
   }
 
   #match(names: readonly string[], occasion: Occasion): Map<string, HostFile> {
-    const now = performance.now();
+    const now = this.context.timer.now();
     const next = new Map<string, HostFile>();
     const skipped = new Warnings(this.folder);
     // Kubernetes keeps a volume's real files under `..data`.
@@ -137,10 +137,10 @@ export class HostFiles {
   }
 
   #extend(base: AccountIndex, table: UserTable): AccountIndex {
-    const known = this.#rosters.get(table);
+    const known = this.#indexes.get(table);
     if (known?.base === base) return known.index;
     const index = base.with(table);
-    this.#rosters.set(table, { base, index });
+    this.#indexes.set(table, { base, index });
     return index;
   }
 }

@@ -1,19 +1,23 @@
-import { setTimeout as pause } from 'node:timers/promises';
+import type { Timer } from '../../files/poll.js';
 import { readAccountFile, readFailure, type Version } from '../../files/read.js';
 import { QUIET_MS, Settling } from '../../files/settling.js';
 import { NO_FILE, type Stamp, stampOf } from '../../files/stamp.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import { FILE_GRACE_MS, Outage, type StoreContext } from '../outage.js';
 
-/** `start` throws if the file is unreadable. `poll` waits for it to settle. `now` is for a signal or our own edit. */
+/** Why a file is checked: at the `start` (throws if unreadable), by the regular `poll`, or `now`, on request. */
 export type Occasion = 'start' | 'poll' | 'now';
 
 /** Makes a version that has been read go live. A store runs those of all its files in one step. */
 export type Commit = () => void;
 
+export interface FileContext extends StoreContext {
+  readonly timer: Timer;
+}
+
 export interface FileReader<Table> {
   read(bytes: Buffer): Promise<Table>;
-  /** True for user files, where a line yet to be written admits nobody. In a group file it may, under `not`. */
+  /** Whether a cut-off file only denies. Not so for groups: a missing `banned` line opens `not: {groups: banned}`. */
   readonly safeInPart: boolean;
 }
 
@@ -34,7 +38,7 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
   constructor(
     readonly path: string,
     private readonly reader: FileReader<Table>,
-    private readonly context: StoreContext,
+    private readonly context: FileContext,
   ) {
     this.#outage = new Outage(context, FILE_GRACE_MS);
   }
@@ -65,7 +69,7 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
 
   async #whenSettled(): Promise<Commit | undefined> {
     const stamp = await stampOf(this.path);
-    const progress = this.#settling.observe(stamp, performance.now());
+    const progress = this.#settling.observe(stamp, this.context.timer.now());
     const mayBeInPart = progress === 'busy' || progress === 'growing';
     // Reading a missing file fails, which starts the grace at once.
     if (stamp !== NO_FILE) {
@@ -76,19 +80,19 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
     const version = await readAccountFile(this.path);
     if (mayBeInPart) {
       if (!endsWithLine(version.bytes)) return undefined;
-      await rest(version.stamp, BRIEF_REST_MS);
+      await this.#rest(version.stamp, BRIEF_REST_MS);
     } else if (version.stamp.version !== stamp.version) return undefined;
     return (await this.#isCurrent(version.stamp)) ? this.#parse(version, true) : undefined;
   }
 
   async #atOnce(occasion: 'start' | 'now'): Promise<Commit | undefined> {
     if (this.#table && !this.#outage.failing && (await this.#isCurrent(this.#last.stamp))) return undefined;
-    const deadline = performance.now() + PATIENCE_MS;
+    const deadline = this.context.timer.now() + PATIENCE_MS;
     do {
       const version = await readAccountFile(this.path);
-      await rest(version.stamp, this.#mayBeCut(version) ? DOUBTFUL_REST_MS[occasion] : BRIEF_REST_MS);
+      await this.#rest(version.stamp, this.#mayBeCut(version) ? DOUBTFUL_REST_MS[occasion] : BRIEF_REST_MS);
       if (await this.#isCurrent(version.stamp)) return this.#parse(version, occasion === 'now');
-    } while (performance.now() < deadline);
+    } while (this.context.timer.now() < deadline);
     // The last version stays, and the poll goes on looking.
     if (occasion === 'now') return undefined;
     const message = 'the file keeps changing. Try again when it has been written.';
@@ -120,6 +124,12 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
     };
   }
 
+  /** Waits until the version is that old, and no longer than that even if the file system's clock is ahead. */
+  async #rest({ changedAt }: Stamp, age: number): Promise<void> {
+    const left = Math.min(age, changedAt + age - Date.now());
+    if (left > 0) await this.context.timer.sleep(left);
+  }
+
   #refuse(problem: Problem): Commit {
     return () => this.#outage.fail(problem);
   }
@@ -127,10 +137,4 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
 
 function endsWithLine(bytes: Buffer): boolean {
   return /[\r\n]\0?$/.test(bytes.subarray(-2).toString('latin1'));
-}
-
-/** Waits until the version is that old, and no longer than that even if the file system's clock is ahead. */
-async function rest({ changedAt }: Stamp, age: number): Promise<void> {
-  const left = Math.min(age, changedAt + age - Date.now());
-  if (left > 0) await pause(left);
 }

@@ -90,7 +90,7 @@ export class NameIndex {
   }
 }
 
-/** Throws unless a file with `count` entries may have another. Tiny ones would fill the memory under its size limit. */
+/** Limits the entries of a file. The limit on bytes is not enough: very short entries would fill the memory. */
 export function demandRoom(path: string, count: number): void {
   if (count < MAX_ENTRIES) return;
   const message = `the file has more than ${MAX_ENTRIES} entries, which is the limit. Use a database.`;

@@ -74,7 +74,7 @@ function htpasswdEntry(name: string, rest: string, allowPlaintext: boolean): Use
   const stored = readHash(rest.slice(0, colon).trim(), allowPlaintext);
   const { inspection } = stored;
   const hashed = inspection.kind === 'usable' && inspection.format !== 'plain' && inspection.format !== 'des';
-  // Or else the realm of an htdigest line would be taken for the password.
+  // An htdigest line (name:realm:digest) is refused here, or its realm would be taken for the password.
   if (!hashed && REALM_AND_DIGEST.test(rest)) return entry(name, misplaced('htdigest'));
   return entry(
     name,

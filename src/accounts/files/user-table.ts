@@ -107,7 +107,7 @@ function* indexUsers(
   };
 }
 
-/** A long-lived buffer is freed only by a full collection. Moved to a new owner, it goes at the next small one. */
+/** Frees old buffers early. V8 would keep them until a major GC; transferred to a clone, they go at a minor one. */
 function release(arrays: readonly ArrayBufferView[]): void {
   // Small Buffers share their memory with others.
   if (arrays.some(({ buffer, byteLength }) => byteLength !== buffer.byteLength)) return;

@@ -116,6 +116,6 @@ async function readLines(): Promise<Buffer[]> {
   return lines.map((line) => Buffer.from(line, 'latin1'));
 }
 
-function badUsage(place: string, message: string): HtgateError {
+export function badUsage(place: string, message: string): HtgateError {
   return new HtgateError('bad-usage', { place, message });
 }

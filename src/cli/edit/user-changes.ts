@@ -6,12 +6,12 @@ import { quoted } from '../../accounts/names.js';
 import { makeHash } from '../../hashes/make.js';
 import { HtgateError } from '../../problem.js';
 import { printJson } from '../report.js';
-import { type ChosenRealm, openTarget } from './account-target.js';
-import { reportEdit } from './edit-report.js';
+import { chooseRealm, type RealmFlags } from './choose-realm.js';
 import { type HashFlags, warnIfWeak } from './hash-options.js';
-import { type PasswordFlags, PasswordInput } from './password-input.js';
+import { badUsage, type PasswordFlags, PasswordInput } from './password-input.js';
+import { reportEdit } from './reports.js';
 
-interface Flags extends ChosenRealm, PasswordFlags, Partial<HashFlags> {
+interface Flags extends RealmFlags, PasswordFlags, Partial<HashFlags> {
   readonly group?: readonly string[];
   readonly generateName?: boolean;
   readonly requireOld?: boolean;
@@ -21,10 +21,10 @@ interface Flags extends ChosenRealm, PasswordFlags, Partial<HashFlags> {
 
 export async function add(given: string | undefined, flags: Flags): Promise<void> {
   if ((given === undefined) !== (flags.generateName === true)) {
-    throw new HtgateError('bad-usage', { place: 'name', message: 'give either a name or --generate-name.' });
+    throw badUsage('name', 'give either a name or --generate-name.');
   }
   if (flags.group && flags.file !== undefined && flags.groupFile === undefined) {
-    throw new HtgateError('bad-usage', { place: '--group', message: 'with --file it needs --group-file.' });
+    throw badUsage('--group', 'with --file it needs --group-file.');
   }
   const name = given ?? generateName();
   const input = new PasswordInput(flags, { fresh: true });
@@ -65,7 +65,7 @@ export async function unlock(name: string, flags: Flags): Promise<void> {
 }
 
 async function openEditor(flags: Flags): Promise<RealmEditor> {
-  const { source, ...surroundings } = await openTarget(flags, 'user');
+  const { source, ...surroundings } = await chooseRealm(flags, 'user');
   return new RealmEditor(source, {
     ...surroundings,
     format: flags.format,

@@ -3,19 +3,18 @@ import { unknownUser } from '../../accounts/edit/user-entries.js';
 import { quoted } from '../../accounts/names.js';
 import type { AccountSource } from '../../accounts/store.js';
 import { hostName } from '../../policy/host.js';
-import { HtgateError } from '../../problem.js';
 import { printJson } from '../report.js';
-import { printRows, readAndWarn } from './account-listing.js';
-import { type ChosenRealm, openTarget } from './account-target.js';
-import { type PasswordFlags, PasswordInput } from './password-input.js';
+import { chooseRealm, type RealmFlags } from './choose-realm.js';
+import { badUsage, type PasswordFlags, PasswordInput } from './password-input.js';
+import { printRows, readAndWarn } from './reports.js';
 
-interface Flags extends ChosenRealm, PasswordFlags {
+interface Flags extends RealmFlags, PasswordFlags {
   readonly host?: string;
   readonly json?: boolean;
 }
 
 export async function list(flags: Flags): Promise<void> {
-  const { source } = await openTarget(flags, 'user');
+  const { source } = await chooseRealm(flags, 'user');
   const users = await readAndWarn(
     source,
     (store) => Array.from(store.users(), summarise),
@@ -30,7 +29,7 @@ export async function list(flags: Flags): Promise<void> {
 }
 
 export async function show(name: string, flags: Flags): Promise<void> {
-  const { source } = await openTarget(flags, 'user');
+  const { source } = await chooseRealm(flags, 'user');
   const listed = await readAccounts(source, (store) => [...store.users()].find((user) => user.name === name));
   if (!listed) throw unknownUser(source, name);
   const user = summarise(listed);
@@ -46,7 +45,7 @@ export async function show(name: string, flags: Flags): Promise<void> {
 
 export async function verify(name: string, flags: Flags): Promise<void> {
   const input = new PasswordInput(flags, { old: true });
-  const { source } = await openTarget(flags, 'user');
+  const { source } = await chooseRealm(flags, 'user');
   const host = hostOf(source, flags);
   const verdict = await readAccounts(source, async (store) => {
     const { kind } = await store.find(name, host);
@@ -68,10 +67,7 @@ function hostOf(source: AccountSource, { host }: Flags): string {
   if (source.htpasswdDir === undefined) return '';
   const normal = host === undefined ? undefined : hostName(host);
   if (normal) return normal;
-  throw new HtgateError('bad-usage', {
-    place: '--host',
-    message: 'this realm has a file for each host. Name one.',
-  });
+  throw badUsage('--host', 'this realm has a file for each host. Name one.');
 }
 
 function describeHash({ state, format, weak }: UserSummary): string {

@@ -5,7 +5,6 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import t from 'tap';
 import { editFiles } from '#dist/accounts/edit/edit-files';
-import { lockFile } from '#dist/files/lock';
 import { PLAIN_NODE } from '#rig/cli';
 import { makeFolder } from '#rig/folder';
 import { makeRealm, sha, warningsOf } from '#rig/realm-files';
@@ -23,7 +22,6 @@ const manyUsers = (count) => Array.from({ length: count }, (_, index) => `u${ind
 function script(source, body) {
   const text = `
     import { RealmEditor } from ${url('realm-editor')};
-    import { loadLockLibrary } from ${url('../../files/lock-library')};
     import { rehash } from ${url('rehash')};
     const source = ${JSON.stringify(source)}, editor = new RealmEditor(source), secret = { hash: '${H}' };
     const result = await (async () => { ${body} })().catch(({ code, message }) => ({ code, message }));
@@ -39,10 +37,7 @@ async function inChild(source, body, setUp = ':') {
 /** Permissions do not hold for root, which therefore hands over to nobody once the code is loaded. */
 function unprivileged({ folder, source }, body, { owned = fs.readdirSync(folder) } = {}) {
   if (isRoot) for (const name of ['.', ...owned]) fs.chownSync(join(folder, name), NOBODY, NOBODY);
-  return inChild(
-    source,
-    `loadLockLibrary(); ${isRoot ? `process.setgid(${NOBODY}); process.setuid(${NOBODY});` : ''} ${body}`,
-  );
+  return inChild(source, `${isRoot ? `process.setgid(${NOBODY}); process.setuid(${NOBODY});` : ''} ${body}`);
 }
 
 t.test('a file is replaced whole, behind its symlink, with its mode and owner', async (t) => {
@@ -168,14 +163,6 @@ t.test('a lock dated in the future does not block', async (t) => {
   fs.utimesSync(path('.users.lock'), 4e9, 4e9);
   await editor.addUser('alice', { hash: H });
   t.equal(read('users'), ALICE);
-});
-
-t.test('a lost lock is reported, and throws nowhere', async (t) => {
-  const folder = makeFolder(t);
-  const lock = await lockFile(join(folder, 'users'));
-  fs.rmdirSync(join(folder, '.users.lock'));
-  await until('the loss is seen', () => lock.lost);
-  await t.resolves(lock.release());
 });
 
 t.test('what a program that ignores the lock wrote meanwhile is kept', async (t) => {

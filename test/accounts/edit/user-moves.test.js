@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import t from 'tap';
 import { readFiles } from '#dist/accounts/edit/edit-files';
 import { readAccounts } from '#dist/accounts/edit/read-accounts';
-import { pathsOf } from '#dist/accounts/edit/realm-draft';
+import { pathsOf } from '#dist/accounts/edit/draft';
 import { addUser } from '#dist/accounts/edit/user-edits';
 import { removeUser, renameUser } from '#dist/accounts/edit/user-moves';
 import { makeRealm, sha, warningsOf } from '#rig/realm-files';

@@ -4,9 +4,6 @@ import t from 'tap';
 import { openStore } from '#rig/accounts';
 import { makeFolder } from '#rig/folder';
 import { htpasswdOf, startGateway } from '#rig/gateway';
-import { until } from '#rig/until';
-
-t.jobs = 4;
 
 const only = (name) => htpasswdOf({ [name]: `${name}-pw` });
 
@@ -73,25 +70,25 @@ t.test('backups and other strays serve no host', async (t) => {
 });
 
 t.test('files come, change and go while it runs, and so may the folder', async (t) => {
-  const { store, path, kindOf, time } = await openHosts(t, { 'a.test': only('alice') }, { watch: true });
+  const { store, path, kindOf, timer } = await openHosts(t, { 'a.test': only('alice') }, { watch: true });
   writeFileSync(path('hosts/b.test'), only('bob'));
   writeFileSync(path('hosts/a.test'), only('carol'));
-  await until(
-    'both are live',
-    () => kindOf('bob', 'b.test') === 'found' && kindOf('carol', 'a.test') === 'found',
-  );
+  await timer.advance(6000);
+  t.ok(kindOf('bob', 'b.test') === 'found' && kindOf('carol', 'a.test') === 'found', 'both are live');
   t.equal(kindOf('alice', 'a.test'), 'unknown');
 
   rmSync(path('hosts/b.test'));
-  await until('b.test is denied', () => !store.serves('b.test'));
+  await timer.advance(6000);
+  t.ok(!store.serves('b.test'), 'b.test is denied');
   t.equal(kindOf('bob', 'b.test'), 'unknown');
 
   renameSync(path('hosts'), path('away'));
   await store.refresh();
-  time.skipped = 5000;
-  await until('it is unavailable', () => kindOf('carol', 'a.test') === 'unavailable');
+  await timer.advance(6000);
+  t.ok(kindOf('carol', 'a.test') === 'unavailable', 'it is unavailable');
   renameSync(path('away'), path('hosts'));
-  await until('it is back', () => kindOf('carol', 'a.test') === 'found');
+  await timer.advance(6000);
+  t.ok(kindOf('carol', 'a.test') === 'found', 'it is back');
 });
 
 t.test('a missing folder stops the start', async (t) => {

@@ -9,16 +9,10 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as pause } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import t from 'tap';
-import { watchFiles } from '#dist/files/watch';
 import { openStore, sourceOf } from '#rig/accounts';
 import { makeFolder } from '#rig/folder';
-import { until } from '#rig/until';
-
-// Each test spends its time waiting for files to settle.
-t.jobs = 16;
 
 const FILES = { 'a.htpasswd': 'alice:{PLAIN}0\n', 'a.htgroup': 'ops: alice\nbanned: alice\n' };
 const watched = (t, keys) => openStore(t, FILES, { watch: true, ...keys });
@@ -35,10 +29,11 @@ for (const [how, write] of Object.entries({
   'rewritten with its old size and date': (path, text) => (writeFileSync(path, text), utimesSync(path, 1, 1)),
 })) {
   t.test(`a file goes live each time that it is ${how}`, async (t) => {
-    const { path, accountOf, events } = await watched(t);
+    const { path, accountOf, events, timer } = await watched(t);
     for (const round of [1, 2, 3]) {
       write(path('a.htpasswd'), `alice:{PLAIN}${round}\n`);
-      await until('it is live', () => accountOf('alice').hash === `{PLAIN}${round}`);
+      await timer.advance(1200);
+      t.equal(accountOf('alice').hash, `{PLAIN}${round}`);
     }
     t.strictSame(events, Array(3).fill({ kind: 'reloaded', path: path('a.htpasswd'), warnings: [] }));
   });
@@ -56,16 +51,30 @@ t.test('users and groups swapped by one symlink, as in Kubernetes, go live toget
   };
   publish(0);
   for (const name of Object.keys(FILES)) symlinkSync(`..data/${name}`, join(folder, name));
-  const { accountOf } = await watched(t, { folder });
+  const { accountOf, timer } = await watched(t, { folder });
   for (const round of [1, 2, 3]) {
     publish(round);
-    await until('it is live', () => accountOf('alice').hash === `{PLAIN}${round}`);
+    await timer.advance(1200);
+    t.equal(accountOf('alice').hash, `{PLAIN}${round}`);
     t.strictSame(accountOf('alice').groups, [`round${round}`]);
   }
 });
 
+t.test('a new user does not go live before the groups that were written just after them', async (t) => {
+  const { path, accountOf, timer } = await watched(t);
+  replace(path('a.htpasswd'), 'bob:{PLAIN}0\n');
+  await timer.advance(200);
+  replace(path('a.htgroup'), 'banned: bob\n');
+  const seen = new Set();
+  for (let poll = 0; poll < 10; poll++) {
+    seen.add(accountOf('bob')?.groups.join());
+    await timer.advance(200);
+  }
+  t.strictSame([...seen], [undefined, 'banned']);
+});
+
 t.test('no part of a slowly written group file goes live', async (t) => {
-  const { path, accountOf, events } = await watched(t);
+  const { path, accountOf, timer } = await watched(t);
   const seen = new Set();
   writeFileSync(path('a.htgroup'), '');
   for (const piece of [
@@ -77,22 +86,20 @@ t.test('no part of a slowly written group file goes live', async (t) => {
     '\n',
     '\n',
   ]) {
-    await pause(250);
+    await timer.advance(400);
     seen.add(accountOf('alice').groups.join());
     appendFileSync(path('a.htgroup'), piece);
   }
   appendFileSync(path('a.htgroup'), 'banned: alice\nnew: alice\n');
-  await until('it is live', () => events.length > 0);
+  await timer.advance(1200);
   t.strictSame([...seen, accountOf('alice').groups.join()], ['ops,banned', 'ops,banned,new']);
 });
 
 t.test('a refresh waits for the rest of a file that looks cut short', async (t) => {
-  const { store, path, accountOf } = await openStore(t, FILES);
+  const { store, path, accountOf, timer } = await openStore(t, FILES);
   writeFileSync(path('a.htgroup'), 'ops: alice\n');
-  const refreshed = store.refresh();
-  await pause(100);
-  appendFileSync(path('a.htgroup'), 'banned: alice\nnew: alice\n');
-  await refreshed;
+  timer.after(100, () => appendFileSync(path('a.htgroup'), 'banned: alice\nnew: alice\n'));
+  await store.refresh();
   t.strictSame(accountOf('alice').groups, ['ops', 'banned', 'new']);
 });
 
@@ -101,18 +108,21 @@ t.test('a user is removed even while the file never rests', async (t) => {
     (round) => `bob:{PLAIN}${round % 10}\n`,
     (round) => `bob:{PLAIN}0\n${'#\n'.repeat(round)}`,
   ]) {
-    const { path, kindOf } = await watched(t);
-    let round = 0;
-    const writer = setInterval(() => writeFileSync(path('a.htpasswd'), next(round++)), 150);
-    await until('alice is gone', () => kindOf('alice') === 'unknown').finally(() => clearInterval(writer));
+    const { path, kindOf, timer } = await watched(t);
+    for (let round = 0; round < 10; round++) {
+      writeFileSync(path('a.htpasswd'), next(round));
+      await timer.advance(200);
+    }
+    t.equal(kindOf('alice'), 'unknown');
     t.equal(kindOf('bob'), 'found');
   }
 });
 
 t.test('an emptied file means no users', async (t) => {
-  const { store, path, kindOf } = await watched(t);
+  const { store, path, kindOf, timer } = await watched(t);
   writeFileSync(path('a.htpasswd'), '');
-  await until('alice is gone', () => kindOf('alice') === 'unknown');
+  await timer.advance(1200);
+  t.equal(kindOf('alice'), 'unknown');
   t.ok(store.available);
 });
 
@@ -122,18 +132,19 @@ for (const [name, harm, message] of [
   ['a.htgroup', (path) => replace(path, 'ops: alice\n\0\0\0\0\n'), /NUL/],
 ]) {
   t.test(`${name} is stood in for during 5 s of ${message}, then the realm is unavailable`, async (t) => {
-    const { store, path, kindOf, events, time } = await watched(t);
+    const { store, path, kindOf, events, timer } = await watched(t);
     harm(path(name));
     await store.refresh();
     t.strictSame([kindOf('alice'), events], ['found', []]);
 
-    time.skipped = 5000;
-    await until('it is unavailable', () => !store.available);
+    await timer.advance(5400);
+    t.notOk(store.available);
     t.strictSame([kindOf('alice'), kindOf('nobody')], ['unavailable', 'unavailable']);
     t.match(events, [{ kind: 'failed', problem: { message } }]);
 
     replace(path(name), FILES[name]);
-    await until('it is back', () => kindOf('alice') === 'found');
+    await timer.advance(1200);
+    t.equal(kindOf('alice'), 'found');
     t.strictSame(
       events.map(({ kind }) => kind),
       ['failed', 'recovered', 'reloaded'],
@@ -159,31 +170,6 @@ t.test('a listing that spans a reload fails, and is never silently short', async
   await store.refresh();
   t.throws(() => listing.next(), /reloaded while/);
   t.strictSame([kindOf('alice'), kindOf('user1999')], ['found', 'found']);
-});
-
-t.test('watchFiles reports files that change together once, and then each later change', async (t) => {
-  const folder = makeFolder(t, { cert: '1', key: '1' });
-  const [cert, key] = [join(folder, 'cert'), join(folder, 'key')];
-  let calls = 0;
-  const watcher = watchFiles([cert, key], () => calls++);
-  t.teardown(() => watcher.close());
-  replace(cert, '2');
-  await pause(250);
-  replace(key, '2');
-  await until('both are reported', () => calls === 1);
-  rmSync(key);
-  await until('the removal is reported', () => calls === 2);
-  replace(key, '3');
-  await until('the return is reported', () => calls > 2);
-  t.equal(calls, 3);
-});
-
-t.test('watchFiles catches a change between the read and the watch', async (t) => {
-  const since = Date.now() - 1000;
-  let changed = false;
-  const watcher = watchFiles([join(makeFolder(t, { a: '1' }), 'a')], () => (changed = true), { since });
-  t.teardown(() => watcher.close());
-  t.ok(await until('it is reported', () => changed));
 });
 
 t.test('watching does not keep a process alive', async (t) => {

@@ -1,7 +1,41 @@
+import type { Requirement } from '../../policy/requirement.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import { quoted } from '../names.js';
-import { without, type Mention } from './mentions.js';
-import type { RealmDraft } from './realm-draft.js';
+import type { NamingRule, RealmDraft } from './draft.js';
+
+export interface Mention {
+  readonly place: string;
+  /** Under an odd number of `not`, so that being named keeps a user out. */
+  readonly negated: boolean;
+}
+
+export function mentionsOfUser(rules: readonly NamingRule[], name: string): Mention[] {
+  return mentions(rules, (part) => part.kind === 'member' && part.users.has(name));
+}
+
+export function mentionsOfGroup(rules: readonly NamingRule[], name: string): Mention[] {
+  return mentions(rules, (part) => part.kind === 'member' && part.groups.has(name.toLowerCase()));
+}
+
+/** Where a `user_matches` pattern takes in this name. */
+export function patternsMatching(rules: readonly NamingRule[], name: string): Mention[] {
+  return mentions(rules, (part) => part.kind === 'user-matches' && part.regex.match(name) !== undefined);
+}
+
+export function without(some: readonly Mention[], others: readonly Mention[]): Mention[] {
+  return some.filter((a) => !others.some((b) => a.place === b.place && a.negated === b.negated));
+}
+
+function mentions(rules: readonly NamingRule[], names: (part: Requirement) => boolean): Mention[] {
+  const senses = (part: Requirement, negated: boolean): boolean[] => {
+    if ('parts' in part) return part.parts.flatMap((inner) => senses(inner, negated));
+    if ('part' in part) return senses(part.part, !negated);
+    return names(part) ? [negated] : [];
+  };
+  return rules.flatMap(({ place, requirement }) =>
+    [...new Set(senses(requirement, false))].map((negated) => ({ place, negated })),
+  );
+}
 
 /** Where the config names the old and the new name of a user or group. */
 export interface NameChange {
@@ -13,7 +47,7 @@ export interface NameChange {
 
 const FORCE = 'or rename with --force.';
 
-/** A renamed user has a password already, and so could use a gain before anyone read a warning. */
+/** Refuses a rename that gives access. A warning would come too late: the user can log in at once. */
 export function demandNoGain({ from, to, before, after }: NameChange, others: readonly Problem[]): void {
   const inherited = without(after, before).filter(({ negated }) => !negated);
   const escaped = without(before, after).filter(({ negated }) => negated);

@@ -1,10 +1,19 @@
 import { resolve } from 'node:path';
 import { makeHash, type MakeOptions } from '../../hashes/make.js';
 import type { UserFileFormat } from '../store.js';
+import { refusal, sourceOf } from './draft.js';
 import type { EditResult } from './edit-files.js';
 import type { HashMaker, Password, Secret } from './passwords.js';
-import { readAccounts, summarise, verifyLogin, type UserSummary } from './read-accounts.js';
-import { refusal, sourceOf } from './realm-draft.js';
+import {
+  type Group,
+  groupsOf,
+  listGroups,
+  membersOf,
+  readAccounts,
+  summarise,
+  type UserSummary,
+  verifyLogin,
+} from './read-accounts.js';
 import { RealmEditor } from './realm-editor.js';
 
 export interface UserFileOptions {
@@ -55,5 +64,34 @@ export function openUserFile(path: string, options: UserFileOptions = {}): UserF
     remove: (name) => editor.removeUser(name),
     lock: (name) => editor.lockUser(name),
     unlock: (name) => editor.unlockUser(name),
+  };
+}
+
+/** Holds nothing open: each call reads the file afresh, and each edit takes its lock. */
+export interface GroupFile {
+  list(): Promise<Group[]>;
+  members(group: string): Promise<readonly string[]>;
+  groupsOf(user: string): Promise<string[]>;
+  /** Creates the file if need be. */
+  add(group: string, members?: readonly string[]): Promise<EditResult>;
+  rename(from: string, to: string): Promise<EditResult>;
+  remove(group: string): Promise<EditResult>;
+  /** Makes the group if need be. */
+  addMembers(group: string, members: readonly string[]): Promise<EditResult>;
+  removeMembers(group: string, members: readonly string[]): Promise<EditResult>;
+}
+
+export function openGroupFile(path: string): GroupFile {
+  const source = sourceOf({ groupFiles: [resolve(path)] });
+  const editor = new RealmEditor(source);
+  return {
+    list: () => readAccounts(source, listGroups),
+    members: (group) => readAccounts(source, (store) => membersOf(store, group)),
+    groupsOf: (user) => readAccounts(source, (store) => groupsOf(store, user)),
+    add: (group, members) => editor.addGroup(group, members),
+    rename: (from, to) => editor.renameGroup(from, to),
+    remove: (group) => editor.removeGroup(group),
+    addMembers: (group, members) => editor.addMembers(group, members),
+    removeMembers: (group, members) => editor.removeMembers(group, members),
   };
 }

@@ -1,13 +1,14 @@
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
-import { sourceOf, type Surroundings } from '../../accounts/edit/realm-draft.js';
+import { sourceOf, type Surroundings } from '../../accounts/edit/draft.js';
 import { quoted } from '../../accounts/names.js';
 import type { AccountSource, UserFileFormat } from '../../accounts/store.js';
 import { surroundingsOf } from '../../config/surroundings.js';
 import { HtgateError } from '../../problem.js';
 import { configOption } from '../help.js';
+import { badUsage } from './password-input.js';
 
-export interface ChosenRealm {
+export interface RealmFlags {
   readonly config?: string;
   readonly realm?: string;
   readonly file?: string;
@@ -17,11 +18,11 @@ export interface ChosenRealm {
 }
 
 /** What a `user` or `group` command works on. */
-export interface Target extends Partial<Surroundings> {
+export interface ChosenRealm extends Partial<Surroundings> {
   readonly source: AccountSource;
 }
 
-export function addTargetOptions(command: Command, kind: 'user' | 'group'): Command {
+export function addRealmOptions(command: Command, kind: 'user' | 'group'): Command {
   command
     .addOption(configOption())
     .option('--realm <name>', 'the realm, if the config has several')
@@ -41,7 +42,7 @@ export function addTargetOptions(command: Command, kind: 'user' | 'group'): Comm
     .option('--group-file <file>', 'with --file: the group file that goes with it');
 }
 
-export async function openTarget(flags: ChosenRealm, kind: 'user' | 'group'): Promise<Target> {
+export async function chooseRealm(flags: RealmFlags, kind: 'user' | 'group'): Promise<ChosenRealm> {
   const { file, fileFormat: format = 'htpasswd', title, groupFile } = flags;
   if (file === undefined) {
     if ((flags.fileFormat ?? title ?? groupFile) === undefined) return openRealm(flags);
@@ -61,7 +62,7 @@ export async function openTarget(flags: ChosenRealm, kind: 'user' | 'group'): Pr
   };
 }
 
-async function openRealm(flags: ChosenRealm): Promise<Target> {
+async function openRealm(flags: RealmFlags): Promise<ChosenRealm> {
   const { loadConfig } = await import('../../config/load.js');
   const config = await loadConfig({ file: flags.config }).catch((error: unknown) => {
     if (!(error instanceof HtgateError)) throw error;
@@ -78,8 +79,4 @@ async function openRealm(flags: ChosenRealm): Promise<Target> {
   if (names.length === 0) throw badUsage('--realm', 'the config has no realm. Add one, or use --file.');
   const cause = name === undefined ? 'the config has several realms' : `no realm is named ${quoted(name)}`;
   throw badUsage('--realm', `${cause}. Choose from ${names.map(quoted).join(', ')}.`);
-}
-
-function badUsage(place: string, message: string): HtgateError {
-  return new HtgateError('bad-usage', { place, message });
 }

@@ -1,0 +1,30 @@
+import { POLL_MS } from '#dist/files/poll';
+
+/** A timer for the code that follows files. Time passes only by `advance`, or at once when that code sleeps. */
+export function makeTimer() {
+  let now = 0;
+  let planned = [];
+  const steps = new Set();
+
+  async function sleep(milliseconds) {
+    now += milliseconds;
+    const due = planned.filter(({ at }) => at <= now);
+    planned = planned.filter(({ at }) => at > now);
+    for (const { action } of due) action();
+  }
+
+  return {
+    now: () => now,
+    sleep,
+    poll: (step) => (steps.add(step), { close: () => steps.delete(step) }),
+    /** Runs `action` once that much time has passed. */
+    after: (milliseconds, action) => void planned.push({ at: now + milliseconds, action }),
+    /** Runs each poll that falls due to its end. */
+    async advance(milliseconds) {
+      for (let left = milliseconds; left > 0; left -= POLL_MS) {
+        await sleep(POLL_MS);
+        for (const step of [...steps]) await step();
+      }
+    },
+  };
+}
