@@ -1,7 +1,10 @@
+import { closeSync } from 'node:fs';
+import { isatty } from 'node:tty';
 import type { Server } from '../server/server.js';
 
 /** Reloads at SIGHUP. Resolves once SIGTERM or SIGINT has drained the server; a second one ends it at once. */
 export function runUntilSignal(server: Server, options?: { grace: number }): Promise<void> {
+  letGoOfClosedTerminalAtExit();
   process.on('SIGHUP', () => void server.reload());
   return new Promise((resolve, reject) => {
     let firstAt: number | undefined;
@@ -12,5 +15,13 @@ export function runUntilSignal(server: Server, options?: { grace: number }): Pro
       server.close(options).then(resolve, reject);
     };
     process.on('SIGTERM', stop).on('SIGINT', stop);
+  });
+}
+
+/** Node restores a terminal's settings as it exits, and Node 20 aborts if that terminal has closed. */
+function letGoOfClosedTerminalAtExit(): void {
+  const terminals = [0, 1, 2].filter((descriptor) => isatty(descriptor));
+  process.once('exit', () => {
+    for (const descriptor of terminals) if (!isatty(descriptor)) closeSync(descriptor);
   });
 }

@@ -14,6 +14,8 @@ export interface Services {
   /** The config that is in force now. */
   readonly snapshot: () => Snapshot;
   readonly log: Logger;
+  /** How many log lines could not be written. */
+  readonly droppedLines: () => number;
   readonly clock: Clock;
   readonly events: RequestEvents;
   readonly passwords: PasswordLogin;

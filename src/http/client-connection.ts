@@ -1,10 +1,11 @@
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { hasRoomForRequest, type Usage } from './connection-budget.js';
 import { hasBody } from './incoming.js';
 import type { Limits } from './limits.js';
 import { linger, watchBody } from './linger.js';
 import { refusalOfError, refusalOfRequest } from './malformed.js';
-import { sendReply, serializeReply } from './reply.js';
+import { OVERLOADED, sendReply, serializeReply } from './reply.js';
 
 export type Handler = (request: IncomingMessage, response: ServerResponse) => void;
 
@@ -12,13 +13,14 @@ export type Handler = (request: IncomingMessage, response: ServerResponse) => vo
  * Takes a client's requests one at a time. Node would start pipelined ones at once: out of order, each with
  * an upstream connection, and with a response that never emits `close` if the client leaves.
  */
-export class ClientConnection {
+export class ClientConnection implements Usage {
   readonly #socket: Socket;
   readonly #handle: Handler;
   readonly #limits: Limits;
   #current: ServerResponse | undefined;
   #waiting = 0;
   #idleTime = 0;
+  #lastUsed = performance.now();
   /** No further request is taken. */
   #closing = false;
   #unparsable = false;
@@ -102,6 +104,10 @@ export class ClientConnection {
     else if ((this.#idleTime += elapsed) > this.#limits.idleTime) this.#socket.destroy();
   }
 
+  idleSince(): number | undefined {
+    return this.#busy() || this.#waiting > 0 ? undefined : this.#lastUsed;
+  }
+
   #busy(): ServerResponse | undefined {
     return this.#current?.socket ? this.#current : undefined;
   }
@@ -110,8 +116,9 @@ export class ClientConnection {
     if (this.#closing || !this.#socket.writable) return;
     this.#current = response;
     this.#idleTime = 0;
+    this.#lastUsed = performance.now();
     if (hasBody(request)) watchBody(request, response, this.#limits);
-    const refusal = refusalOfRequest(request, this.#limits);
+    const refusal = hasRoomForRequest() ? refusalOfRequest(request, this.#limits) : OVERLOADED;
     if (refusal) sendReply(response, refusal);
     else this.#handle(request, response);
   }

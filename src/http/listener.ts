@@ -3,6 +3,7 @@ import https from 'node:https';
 import net, { type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { ClientConnection, type Handler } from './client-connection.js';
+import { countClient } from './connection-budget.js';
 import { Incoming } from './incoming.js';
 import { LIMITS } from './limits.js';
 import { type Handling, respond } from './reply.js';
@@ -69,15 +70,30 @@ export function serve(server: http.Server, handle: Handler, limits = LIMITS): Li
     if (sockets.size === 0 && connections.size === 0) onAllClosed?.();
   };
 
-  server.on('connection', (socket: Socket) => sockets.add(socket.once('close', () => closed(socket))));
-  server.prependListener(
-    server instanceof https.Server ? 'secureConnection' : 'connection',
-    (socket: Socket) => {
-      if (onAllClosed) return void socket.destroy();
-      connections.set(socket, new ClientConnection(socket, handle, limits));
-      socket.once('close', () => closed(socket));
-    },
-  );
+  // Node does not say which TCP socket a TLS socket runs on, but they have the same two ends.
+  const tcpSockets = new Map<string, Socket>();
+  const secure = server instanceof https.Server;
+  server.on('connection', (socket: Socket) => {
+    sockets.add(socket.once('close', () => closed(socket)));
+    if (!secure) return;
+    const [ends, since] = [endsOf(socket), performance.now()];
+    if (ends)
+      tcpSockets.set(
+        ends,
+        socket.once('close', () => tcpSockets.delete(ends)),
+      );
+    countClient(socket, { idleSince: () => (ends ? since : undefined) });
+  });
+  server.prependListener(secure ? 'secureConnection' : 'connection', (socket: Socket) => {
+    if (onAllClosed) return void socket.destroy();
+    const connection = new ClientConnection(socket, handle, limits);
+    connections.set(
+      socket.once('close', () => closed(socket)),
+      connection,
+    );
+    const carrier = secure ? tcpSockets.get(endsOf(socket) ?? '') : socket;
+    if (carrier) countClient(carrier, connection);
+  });
   for (const event of ['request', 'checkContinue', 'checkExpectation']) {
     server.on(event, (request: http.IncomingMessage, response: http.ServerResponse) => {
       connections.get(request.socket)?.accept(request, response);
@@ -114,4 +130,9 @@ export function serve(server: http.Server, handle: Handler, limits = LIMITS): Li
   }
   let draining: Promise<void> | undefined;
   return { server, close: (graceMs) => (draining ??= drain(graceMs)) };
+}
+
+/** Undefined for a unix socket. */
+function endsOf({ remoteAddress, remotePort, localAddress }: Socket): string | undefined {
+  return remoteAddress && `${remoteAddress} ${String(remotePort)} ${String(localAddress)}`;
 }

@@ -1,4 +1,5 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http';
+import { isShortage } from '../descriptors.js';
 
 /** A response of htgate's own. Header values have one character a byte. */
 export interface Reply {
@@ -25,6 +26,9 @@ export const HEALTHY: Reply = {
   headers: { 'content-type': 'text/plain; charset=utf-8', 'cache-control': 'no-store' },
   body: 'ok\n',
 };
+
+const overloaded = plainReply(503, 'htgate is short of connections or memory. Try again in a moment.');
+export const OVERLOADED: Reply = { ...overloaded, headers: { ...overloaded.headers, 'Retry-After': '5' } };
 
 /** A refusal in plain text, after which the connection closes. */
 export function plainReply(status: number, explanation: string): Reply {
@@ -67,10 +71,11 @@ export function respond(
   }
 }
 
-/** The end of a request that met a bug: 500 if that can still be said. */
+/** The end of a request that met a bug (500) or a shortage (503), if that can still be said. */
 export function sendFailure(response: ServerResponse, error: unknown, onBug: (error: unknown) => void): void {
   onBug(error);
   if (response.headersSent) response.destroy();
+  else if (isShortage(error)) sendReply(response, OVERLOADED);
   else sendReply(response, plainReply(500, 'htgate failed on this request. Its log has the cause.'));
 }
 

@@ -1,3 +1,4 @@
+import { isShortage } from '../descriptors.js';
 import { authenticate, issueCookie } from '../gate/authenticate.js';
 import { authorize } from '../gate/authorize.js';
 import { readContext, type RequestContext } from '../gate/context.js';
@@ -42,6 +43,7 @@ export function createRequestHandler(
 
   function logBug(error: unknown): Decision {
     services.log.error({ err: error }, 'a request could not be decided');
+    if (isShortage(error)) return { kind: 'refuse', status: 503, reason: 'internal-error', retryAfter: 5 };
     return { kind: 'refuse', status: 500, reason: 'internal-error' };
   }
 }

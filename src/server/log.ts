@@ -1,44 +1,60 @@
-import { destination, type DestinationStream, type Logger, pino } from 'pino';
+import { type DestinationStream, type Logger, pino } from 'pino';
 import type { LogSettings } from '../config/config.js';
-import type { RequestEvent } from '../gate/events.js';
+import { errorCode } from '../problem.js';
+import { LogOutput, type OutputEvents } from './log-output.js';
 
 export interface Log {
   readonly logger: Logger;
-  readonly access: (entry: RequestEvent) => void;
-  /** Writes out what is waiting. */
-  readonly flush: () => void;
+  /** How many lines could not be written, since the start. */
+  readonly droppedLines: () => number;
+  /** Starts to write what is waiting. */
+  flush(): void;
+  close(): Promise<void>;
 }
 
-const BATCH_INTERVAL = 50;
-const BATCH_LENGTH = 60_000;
-/** If nothing reads the output, lines are dropped past this much, and requests go on being served. */
-const MAX_BACKLOG = 16 * 1024 * 1024;
-
-/** Logs to `stream`, or else to standard output. */
+/** Logs to `stream`, or else to standard output. No failure of either reaches the code that logs. */
 export async function createLog(settings: LogSettings, stream: DestinationStream | undefined): Promise<Log> {
+  const losses = { dropped: 0, reported: 0, cause: '' };
+  const events: OutputEvents = {
+    dropped(count, cause) {
+      losses.dropped += count;
+      losses.cause = cause;
+    },
+    written() {
+      const count = losses.dropped - losses.reported;
+      losses.reported = losses.dropped;
+      if (count > 0) logger.error({ dropped: count }, `${count} log lines were dropped: ${losses.cause}`);
+    },
+  };
+  const output = stream ? guarded(stream, events) : new LogOutput(events);
   const pretty = settings.format ? settings.format === 'pretty' : !stream && process.stdout.isTTY;
-  const output = stream ? { stream, flush: () => undefined } : batchedOutput();
   const logger = pino(
     { level: settings.level, base: null, formatters: { level: (level) => ({ level }) } },
-    pretty ? (await import('./pretty-log.js')).prettyStream(output.stream) : output.stream,
+    pretty ? (await import('./pretty-log.js')).prettyStream(output) : output,
   );
-  return { logger, access: (entry) => logger.info(entry, 'request'), flush: output.flush };
+  return {
+    logger,
+    droppedLines: () => losses.dropped,
+    flush: () => output.flush(),
+    close: () => output.close(),
+  };
 }
 
-/** One write for many lines: a write for each would cost more than the rest of the request. */
-function batchedOutput(): { stream: DestinationStream; flush: () => void } {
-  const stdout = destination({ fd: 1, sync: false, maxLength: MAX_BACKLOG });
-  let batch = '';
-  const flush = (): void => {
-    if (batch !== '') stdout.write(batch);
-    batch = '';
+/** A library user's stream, which may throw. */
+function guarded(
+  stream: DestinationStream,
+  events: OutputEvents,
+): Pick<LogOutput, 'write' | 'flush' | 'close'> {
+  return {
+    write(line) {
+      try {
+        stream.write(line);
+        events.written();
+      } catch (error) {
+        events.dropped(1, errorCode(error) ?? 'the log stream threw');
+      }
+    },
+    flush: () => undefined,
+    close: () => Promise.resolve(),
   };
-  const write = (line: string): void => {
-    if (batch === '') setTimeout(flush, BATCH_INTERVAL).unref();
-    batch += line;
-    if (batch.length >= BATCH_LENGTH) flush();
-  };
-  // Ahead of pino's own handler, which then writes out all that it holds.
-  process.prependListener('exit', flush);
-  return { stream: { write }, flush };
 }

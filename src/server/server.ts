@@ -3,6 +3,7 @@ import { Server as HttpsServer } from 'node:https';
 import type { DestinationStream } from 'pino';
 import type { Clock } from '../clock.js';
 import type { Config, Route } from '../config/config.js';
+import { onDemand } from '../descriptors.js';
 import { OpenRequests } from '../gate/recheck.js';
 import type { Services } from '../gate/services.js';
 import type { Snapshot } from '../gate/snapshot.js';
@@ -73,6 +74,9 @@ export async function createServer(config: Config, options: ServerOptions = {}):
       urls[name] = await listenOn(listener.server, listen, `${key}.listen`);
       announcements.push(`${key} listening on ${urls[name]}`);
     }
+    // Node reports a failed accept here, and goes on listening.
+    for (const { server } of listeners)
+      server.on('error', (err) => log.error({ err }, 'could not accept a connection'));
     for (const line of [...announcements, ...summarize(services.snapshot())]) log.info(line);
     services.flushLog();
     return urls;
@@ -98,11 +102,8 @@ export async function createServer(config: Config, options: ServerOptions = {}):
 }
 
 function loadOnFirstUse(services: Services): OwnPages {
-  let pages: Promise<OwnPages> | undefined;
-  return async (...request) => {
-    pages ??= import('../pages/own-pages.js').then(({ createOwnPages }) => createOwnPages(services));
-    return (await pages)(...request);
-  };
+  const load = onDemand(async () => (await import('../pages/own-pages.js')).createOwnPages(services));
+  return async (...request) => (await load())(...request);
 }
 
 const MAX_ROUTES = 20;

@@ -7,7 +7,7 @@ import { SharedState } from '../auth/shared-state.js';
 import type { Clock } from '../clock.js';
 import type { Config } from '../config/config.js';
 import { Asker } from '../gate/ask.js';
-import { RequestEvents } from '../gate/events.js';
+import { type RequestEvent, RequestEvents } from '../gate/events.js';
 import type { Services } from '../gate/services.js';
 import type { Snapshot } from '../gate/snapshot.js';
 import { createLog } from './log.js';
@@ -30,11 +30,16 @@ export async function startServices(
   clock: Clock,
   logStream: DestinationStream | undefined,
 ): Promise<RunningServices> {
-  const { logger: log, access, flush } = await createLog(initial.log, logStream);
+  const output = await createLog(initial.log, logStream);
+  const { logger: log, droppedLines } = output;
+  const access = (event: RequestEvent): void => log.info(event, 'request');
   const reloads = { config: { done: 0, failed: 0 }, accounts: { done: 0, failed: 0 } };
   const shared = new SharedState(clock, log);
   const builder = new SnapshotBuilder(shared, log, clock, reloads);
-  let snapshot = await builder.build(initial);
+  let snapshot = await builder.build(initial).catch(async (error: unknown) => {
+    await output.close();
+    throw error;
+  });
 
   const hashes = new HashPool();
   const passwordCache = new PasswordCache(hashes, clock);
@@ -72,7 +77,7 @@ export async function startServices(
       asker.close(),
       shared.close(),
     ]);
-    flush();
+    await output.close();
   }
 
   return {
@@ -88,7 +93,8 @@ export async function startServices(
     endSession: (session) => shared.endSession(session),
     reloads,
     apply,
-    flushLog: flush,
+    droppedLines,
+    flushLog: () => output.flush(),
     close,
   };
 }

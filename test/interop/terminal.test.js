@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { openUserFile } from 'htgate';
 import t from 'tap';
 import { MAIN } from '#rig/cli';
+import { send } from '#rig/client';
 import { makeFolder } from '#rig/folder';
 import { sha } from '#rig/realm-files';
 import { until } from '#rig/until';
@@ -26,6 +27,7 @@ function inTerminal(t, line) {
   const shows = (text) => until(`the screen shows ${text}`, () => screen().includes(text));
   return {
     cwd,
+    tmux,
     screen,
     users: openUserFile(join(cwd, 'f')),
     read: (name) => readFileSync(join(cwd, name), 'utf8'),
@@ -116,3 +118,26 @@ t.test('init asks its questions, and asks again after a bad answer', async (t) =
   t.match(read('htgate.yaml'), /^listen: 8080$.*^upstream: http:\/\/app:3000$/ms);
   t.ok(await openUserFile(join(cwd, 'users.htpasswd')).verify('carol', SECRET));
 });
+
+const MISHAPS = {
+  'has closed': (tmux) => tmux('kill-window', '-t', ':0'),
+  'is stopped by Ctrl-S': (tmux) => tmux('send-keys', '-t', ':0', 'C-s'),
+};
+
+for (const [what, bringAbout] of Object.entries(MISHAPS)) {
+  t.test(`serve answers, and exits 0 at SIGTERM, when its terminal ${what}`, async (t) => {
+    const env = 'HTGATE_LISTEN=127.0.0.1:0 HTGATE_UPSTREAM=http://127.0.0.1:1 HTGATE_HTPASSWD=f';
+    const serve = `${env} "${process.execPath}" "${MAIN}" serve & echo $! > pid; wait $!; echo $? > code`;
+    const { cwd, tmux, screen, read } = inTerminal(t, `trap "" HUP; ${serve}; exit`);
+    const [, url] = await until('it listens', () => /listening on (\S+)/.exec(screen()));
+    const pid = Number(read('pid'));
+    t.teardown(() => existsSync(join(cwd, 'code')) || process.kill(pid, 'SIGKILL'));
+    tmux('new-window', '-d', 'sleep 60');
+    bringAbout(tmux);
+    // Enough lines for several writes.
+    for (let count = 0; count < 200; count++) await send(url, `/${'x'.repeat(1000)}`);
+    t.equal((await send(url, '/')).status, 401);
+    process.kill(pid, 'SIGTERM');
+    t.equal(await until('it has ended', () => existsSync(join(cwd, 'code')) && read('code')), '0\n');
+  });
+}

@@ -80,14 +80,17 @@ t.test('a name with line breaks or terminal codes stays on its line, in either f
   for (const format of ['json', 'pretty']) {
     let output = '';
     const log = await createLog({ level: 'info', format }, { write: (text) => (output += text) });
-    log.access({
-      client: '::1',
-      user: 'a"\n\x1b[2J<b>',
-      method: 'GET',
-      path: '/',
-      status: 200,
-      decision: 'allow',
-    });
+    log.logger.info(
+      {
+        client: '::1',
+        user: 'a"\n\x1b[2J<b>',
+        method: 'GET',
+        path: '/',
+        status: 200,
+        decision: 'allow',
+      },
+      'request',
+    );
     log.logger.warn('realm "x\ny"');
     t.equal(output.split('\n').length, 3, format);
     t.notOk(output.includes('\x1b[2J'), format);

@@ -40,6 +40,9 @@ export function registerStateMetrics(registry: Registry, services: Services): vo
       [{ source, result: 'failed' }, failed],
     ]),
   );
+  add('htgate_log_lines_dropped_total', 'Log lines that could not be written.', [], () => [
+    [{}, services.droppedLines()],
+  ]);
   add('htgate_realm_available', "Whether a realm's users could be read when last tried.", ['realm'], () =>
     [...snapshot().realms].map(([realm, { store }]) => [{ realm }, Number(store.available)]),
   );

@@ -1,0 +1,114 @@
+import { constants, openSync, write, writeSync } from 'node:fs';
+import { setTimeout as pause } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { errorCode } from '../problem.js';
+
+export interface OutputEvents {
+  dropped(count: number, cause: string): void;
+  /** The output works. */
+  written(): void;
+}
+
+const BATCH_INTERVAL = 50;
+const BATCH_LENGTH = 60_000;
+/** While nothing reads the output, lines wait up to this much. */
+const MAX_BACKLOG = 16 * 1024 * 1024;
+const FULL_PIPE_PAUSE = 10;
+/** How long a stop waits for the last lines to be read. */
+const CLOSE_TIME = 1000;
+const LINE_FEED = 0x0a;
+
+const writeBytes = promisify(write);
+
+/**
+ * Writes log lines to standard output, many at a time, and drops those that cannot be written. pino's own
+ * destination would not do: on a full disk or a closed terminal it retries for ever, and blocks the process.
+ */
+export class LogOutput {
+  readonly #descriptor = openStandardOutput();
+  #waiting = '';
+  #timer: NodeJS.Timeout | undefined;
+  #writing: Promise<void> | undefined;
+  /** The last write ended inside a line, so the next must begin a new one. */
+  #cutShort = false;
+
+  constructor(private readonly events: OutputEvents) {
+    process.on('exit', this.#writeAtExit);
+  }
+
+  write(line: string): void {
+    if (this.#waiting.length > MAX_BACKLOG) {
+      this.events.dropped(1, 'nothing was reading them');
+      return;
+    }
+    this.#waiting += line;
+    this.#schedule();
+  }
+
+  /** Starts to write what is waiting. */
+  flush(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    if (this.#writing || this.#waiting === '') return;
+    const bytes = Buffer.from(this.#waiting);
+    this.#waiting = '';
+    this.#writing = this.#writeBatch(bytes).then(() => {
+      this.#writing = undefined;
+      this.#schedule();
+    });
+  }
+
+  async close(): Promise<void> {
+    const deadline = performance.now() + CLOSE_TIME;
+    for (this.flush(); this.#writing && performance.now() < deadline; this.flush()) await pause(1);
+    process.off('exit', this.#writeAtExit);
+  }
+
+  #schedule(): void {
+    if (this.#writing || this.#waiting === '') return;
+    if (this.#waiting.length >= BATCH_LENGTH) this.flush();
+    else this.#timer ??= setTimeout(() => this.flush(), BATCH_INTERVAL).unref();
+  }
+
+  async #writeBatch(batch: Buffer): Promise<void> {
+    let done = 0;
+    while (done < batch.length) {
+      try {
+        if (this.#cutShort) await writeBytes(this.#descriptor, '\n');
+        this.#cutShort = false;
+        done += (await writeBytes(this.#descriptor, batch, done)).bytesWritten;
+      } catch (error) {
+        if (errorCode(error) === 'EAGAIN') await pause(FULL_PIPE_PAUSE, undefined, { ref: false });
+        else {
+          this.#cutShort ||= done > 0 && batch[done - 1] !== LINE_FEED;
+          const lines = batch.toString('latin1', done).split('\n').length - 1;
+          this.events.dropped(lines, errorCode(error) ?? 'the write failed');
+          return;
+        }
+      }
+    }
+    this.events.written();
+  }
+
+  /** For a crash or a second signal, which leave no time for `close`. */
+  readonly #writeAtExit = (): void => {
+    try {
+      writeSync(this.#descriptor, this.#waiting);
+    } catch {
+      // There is nowhere left to report it.
+    }
+  };
+}
+
+/**
+ * A write must fail rather than wait, or the process could not exit. Node arranges that for a pipe when
+ * `process.stdout` is first used. A terminal, which waits after Ctrl-S, has to be opened again.
+ */
+function openStandardOutput(): number {
+  try {
+    const { O_WRONLY, O_NONBLOCK, O_NOCTTY } = constants;
+    return process.stdout.isTTY ? openSync('/dev/stdout', O_WRONLY | O_NONBLOCK | O_NOCTTY) : 1;
+  } catch {
+    return 1;
+  }
+}
