@@ -1,11 +1,7 @@
-import { once } from 'node:events';
-import type { Server } from 'node:http';
 import Fastify, { type FastifyReply, type RouteHandlerMethod } from 'fastify';
 import { readContext, type RequestContext } from '../gate/context.js';
 import type { Services } from '../gate/services.js';
-import { LIMITS } from '../http/limits.js';
-import type { Listener } from '../http/listener.js';
-import { plainReply, type Reply } from '../http/reply.js';
+import { createListener, type Listener } from '../http/listener.js';
 import { finishPage, NO_SUCH_PAGE, type PageResult } from '../pages/page.js';
 import { redirectTo, withHeaders } from '../pages/replies.js';
 import { ACTIVITY } from './activity.js';
@@ -33,52 +29,33 @@ const ISOLATION = {
   'cross-origin-opener-policy': 'same-origin',
   'cross-origin-resource-policy': 'same-origin',
 };
-const REQUEST_TIME = 30_000;
-
-type Serve = (context: RequestContext) => PageResult | Promise<PageResult>;
 
 /** The admin console, ready for `listen`. */
-export async function createConsole(services: Services): Promise<Listener> {
+export function createConsole(services: Services): Listener {
   const { clock, events, log } = services;
   const memory = { notes: new Notes(clock), refusals: events.keepRefusals(clock) };
-  const handlerOf =
-    (serve: Serve): RouteHandlerMethod =>
-    async ({ raw }, reply) => {
-      const context = readContext(services.snapshot(), raw, reply.raw);
-      const result = checkCaller(context).then((refusal) => refusal ?? serve(context));
-      return send(reply, await finishPage(events, 'console', context, result, consoleRefusalReply));
-    };
 
-  // Browsers send the app's cookies to every port of the host, so headers may be as long here as at the proxy.
-  const app = Fastify({ requestTimeout: REQUEST_TIME, http: { maxHeaderSize: LIMITS.headerBytes } });
-  // A body is read only once its sender is known to be an admin.
-  app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', (_request, _body, done) => done(null));
-  const home = handlerOf(() => redirectTo('/users'));
-  app.get('/', home);
-  app.post(LOGOUT_PATH, handlerOf(logOut));
-  for (const [url, screen] of Object.entries(SCREENS)) {
-    const handler = handlerOf((context) => serveScreen(screen, { services, memory, context }));
-    app.route({ method: screen.changes ? ['GET', 'POST'] : 'GET', url, handler });
+  function serve(context: RequestContext): PageResult | Promise<PageResult> {
+    const { routing, facts } = context;
+    const path = routing.kind === 'malformed' ? '' : routing.target.path;
+    const reads = facts.method === 'GET' || facts.method === 'HEAD';
+    const posts = facts.method === 'POST';
+    if (path === '/' && reads) return redirectTo('/users');
+    if (path === LOGOUT_PATH && posts) return logOut(context);
+    const screen = SCREENS[path];
+    if (!screen || !(reads || (posts && screen.changes))) return NO_SUCH_PAGE;
+    return serveScreen(screen, { services, memory, context });
   }
-  app.setNotFoundHandler(handlerOf(() => NO_SUCH_PAGE));
-  app.setErrorHandler((err: { statusCode?: number }, _request, reply) => {
-    const { statusCode = 500 } = err;
-    if (statusCode < 500) return send(reply, plainReply(statusCode, 'the request is malformed.'));
-    log.error({ err }, 'a console request failed inside htgate');
-    return send(reply, plainReply(500, 'htgate failed on this request. Its log has the cause.'));
-  });
-  await app.ready();
-  return { server: app.server, close: (grace) => drain(app.server, grace) };
-}
 
-function send(reply: FastifyReply, page: Reply): FastifyReply {
-  const { status, headers, body } = withHeaders(page, ISOLATION);
-  return reply.code(status).headers(headers).send(body);
-}
-
-async function drain(server: Server, grace: number): Promise<void> {
-  const cut = setTimeout(() => server.closeAllConnections(), grace);
-  await once(server.close(), 'close');
-  clearTimeout(cut);
+  return createListener(
+    async (request, response) => {
+      const context = readContext(services.snapshot(), request, response);
+      const result = checkCaller(context).then((refusal) => refusal ?? serve(context));
+      return withHeaders(
+        await finishPage(events, 'console', context, result, consoleRefusalReply),
+        ISOLATION,
+      );
+    },
+    (err) => log.error({ err }, 'a console request failed inside htgate'),
+  );
 }

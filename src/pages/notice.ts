@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http';
+import { onDemand } from '../descriptors.js';
 import type { RequestContext } from '../gate/context.js';
 import type { Reply } from '../http/reply.js';
 import { printable } from '../problem.js';
@@ -6,18 +7,17 @@ import { formatFor } from './caller.js';
 import { jsonReply, replyOf } from './replies.js';
 import type { NoticeView } from './views/notice.js';
 
+const loadView = onDemand(() => import('./views/notice.js'));
+
 /** An error reply, as HTML, JSON or text. The templates are not loaded until a browser needs one. */
 export async function noticeReply(notice: NoticeView, context: RequestContext): Promise<Reply> {
   const { status, message, user } = notice;
   const error = STATUS_CODES[status] ?? '';
-  switch (formatFor(context)) {
-    case 'html':
-      return (await import('./views/notice.js')).noticePage(notice);
-    case 'json':
-      return jsonReply(status, { status, error, message, user });
-    case 'text': {
-      const who = user === undefined ? '' : `You are logged in as ${printable(user)}.\n`;
-      return replyOf(status, 'text/plain', `${status} ${error}\n${message}\n${who}`);
-    }
-  }
+  const format = formatFor(context);
+  if (format === 'json') return jsonReply(status, { status, error, message, user });
+  // If the template cannot be loaded just now, a browser gets the text.
+  const view = format === 'html' && (await loadView().catch(() => undefined));
+  if (view) return view.noticePage(notice);
+  const who = user === undefined ? '' : `You are logged in as ${printable(user)}.\n`;
+  return replyOf(status, 'text/plain', `${status} ${error}\n${message}\n${who}`);
 }
