@@ -4,7 +4,17 @@ import { availableParallelism, cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { printTable } from './rig/report.js';
 
-const MEASURES = ['rate', 'download', 'loading', 'start', 'transfers', 'guessing', 'soak'];
+const MEASURES = [
+  'rate',
+  'hashing-peers',
+  'warm-up',
+  'download',
+  'loading',
+  'start',
+  'transfers',
+  'guessing',
+  'soak',
+];
 const PACKAGES = ['apache2', 'apache2-utils', 'caddy', 'curl', 'haproxy', 'nginx-light', 'wrk'];
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : MEASURES;

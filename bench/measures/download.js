@@ -38,5 +38,5 @@ export async function measure(scope) {
     ['Contender', 'MB/s'],
     Object.entries(speeds).map(([name, values]) => [name, spread(values)]),
   );
-  return [atLeast('1 GiB download, against Caddy', ratios(speeds.htgate, speeds.Caddy), 0.8, '×')];
+  return [atLeast('1 GiB download, against Caddy', ratios(speeds.htgate, speeds.Caddy), 1.11, '×')];
 }

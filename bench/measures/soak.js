@@ -26,7 +26,7 @@ export async function measure(scope) {
   const minutes = await watch({ ...htgate, header: AUTHORIZATION }, 10);
   const crowded = await watch(await startCrowded(scope, app), 2);
   return [
-    atMost('Ten minutes of load: most memory', Math.max(...minutes.flat()), 150, 'MB'),
+    atMost('Ten minutes of load: most memory', Math.max(...minutes.flat()), 130, 'MB'),
     atMost(
       'Ten minutes of load: last minute against the second',
       median(minutes.at(-1)) / median(minutes[1]),

@@ -5,12 +5,16 @@ import { MAIN } from '#rig/cli';
 import { basic, send } from '#rig/client';
 import { freePort, startDaemon } from '#rig/daemon';
 import { makeFolder } from '#rig/folder';
+import { selfSigned } from '#rig/self-signed';
 import { expectStatus } from './load.js';
 
 export const ON_PROXY_CORE = ['taskset', '--cpu-list', '0'];
 export const PASSWORD = 'correct-horse-battery';
 export const LOGIN = `user0:${PASSWORD}`;
 export const AUTHORIZATION = `Authorization: ${basic(LOGIN)}`;
+
+const { cert, key } = selfSigned('localhost');
+export const TLS_FILES = { 'cert.pem': cert, 'key.pem': key };
 
 export function bcrypt(cost) {
   return execFileSync('htpasswd', ['-nbB', '-C', String(cost), 'x', PASSWORD], { encoding: 'utf8' })
@@ -25,7 +29,7 @@ export function userFile(count, hash) {
 /** Writes a config, in which `config` replaces the defaults, and gives the command that serves it. */
 export async function prepareHtgate(scope, upstream, users, config = {}) {
   const port = await freePort();
-  const folder = makeFolder(scope, { users });
+  const folder = makeFolder(scope, { users, ...(config.tls && TLS_FILES) });
   const defaults = {
     listen: `127.0.0.1:${port}`,
     upstream,

@@ -2,7 +2,7 @@ import { chmodSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { freePort, startDaemon } from '#rig/daemon';
 import { makeFolder } from '#rig/folder';
-import { ON_PROXY_CORE } from './htgate.js';
+import { ON_PROXY_CORE, TLS_FILES } from './htgate.js';
 
 export const GIB = 2 ** 30;
 
@@ -58,13 +58,18 @@ export function startNginx(scope, app, hash) {
   return startPeer(scope, files, (folder) => [...ON_PROXY_CORE, ...nginxCommand(folder)]);
 }
 
-export function startCaddy(scope, app, hash) {
+export function startCaddy(scope, app, hash, { log, tls } = {}) {
   const config = (port) => `{
       admin off
       auto_https off
+      servers {
+        protocols h1
+      }
     }
-    http://127.0.0.1:${port} {
+    :${port} {
       bind 127.0.0.1
+      ${tls ? 'tls cert.pem key.pem' : ''}
+      ${log ? 'log {\n output file log {\n roll_disabled\n }\n }' : ''}
       basicauth {
         user0 ${hash}
       }
@@ -79,7 +84,7 @@ export function startCaddy(scope, app, hash) {
   const command = () => [...ON_PROXY_CORE, 'caddy', 'run', '--config', 'Caddyfile'];
   return startPeer(
     scope,
-    (port) => ({ Caddyfile: config(port) }),
+    (port) => ({ Caddyfile: config(port), ...TLS_FILES }),
     command,
     (folder) => ({ HOME: folder }),
   );
