@@ -67,7 +67,7 @@ export function define(command: Command): void {
     });
 }
 
-function render({ request, readings, login, verdict, upstream }: Explanation): string[] {
+function render({ request, readings, login, verdict, admittedIfPlain, upstream }: Explanation): string[] {
   const who = request.user === undefined ? 'without a login' : `as ${request.user}`;
   const lines = [`${request.method} ${request.target} on ${request.host}, from ${request.ip}, ${who}`, ''];
   readings.forEach((reading, index) => lines.push(...renderReading(reading, index), ''));
@@ -83,6 +83,13 @@ function render({ request, readings, login, verdict, upstream }: Explanation): s
   lines.push(
     `Verdict: ${verdict.outcome === 'own' ? 'not forwarded' : verdict.outcome}, as ${verdict.message}`,
   );
+  if (admittedIfPlain) {
+    const routes = admittedIfPlain.map(({ label, place }) => `${label} (${place})`).join(' and ');
+    lines.push(
+      `The plain reading is allowed: \`readings: plain\` on ${routes} would admit this request.`,
+      'Set it only if the app decodes a path once and takes it as it is. `htgate check` says what that could open.',
+    );
+  }
   if (!upstream) return lines;
   const headers = upstream.headers.map(([name, value]) => `  ${name}: ${value}`);
   return [

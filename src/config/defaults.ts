@@ -31,6 +31,7 @@ export function defaultRoute(given: Pick<Route, 'place' | 'realm' | 'upstream' |
     methods: undefined,
     requirement: { kind: 'valid-user' },
     preflight: false,
+    readings: 'all',
     onForbidden: 'forbid',
     stripPrefix: [],
     authorization: 'strip',

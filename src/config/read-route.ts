@@ -35,6 +35,7 @@ const SHAPE = {
   strip_prefix: nested,
   authorization: oneOf('strip', 'pass'),
   preflight: flag,
+  readings: oneOf('all', 'plain'),
   request_headers: nested,
   response_headers: nested,
   max_body: size,
@@ -70,6 +71,7 @@ export function readRoute(entry: Entry, context: RouteContext): Route {
     stripPrefix: under('strip_prefix', (child) => readStripPrefix(child, pattern), []),
     authorization: fields.authorization ?? base.authorization,
     preflight: fields.preflight ?? base.preflight,
+    readings: fields.readings ?? base.readings,
     requestHeaders: under(
       'request_headers',
       (child) => readRequestHeaders(child, context.identityHeaders),

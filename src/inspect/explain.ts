@@ -1,12 +1,13 @@
-import type { Config } from '../config/config.js';
+import type { Config, Route } from '../config/config.js';
 import type { Decision } from '../gate/decision.js';
 import { readClient } from '../http/client-address.js';
 import { valuesOf } from '../http/header-names.js';
 import { readHeaders, readRequestFacts } from '../policy/request-facts.js';
 import type { User } from '../policy/requirement.js';
-import { findRoutes } from '../policy/routing.js';
+import { RouteTable } from '../policy/route-table.js';
+import { findRoutes, type Routing } from '../policy/routing.js';
 import { buildOutbound, type OutboundFacts } from '../proxy/request-headers.js';
-import { type ExplainedReading, explainReadings } from './explain-readings.js';
+import { type ExplainedReading, explainReadings, type RouteName } from './explain-readings.js';
 import { fromBytes, type Inquiry, toWireRequest, type WireRequest } from './inquiry.js';
 import { simulate, type Verdict, verdictOf } from './simulate.js';
 import type { Stores } from './stores.js';
@@ -26,6 +27,8 @@ export interface Explanation {
   /** Undefined if no login is asked for. `user` is undefined if nobody logs in. */
   readonly login: { readonly realm: string; readonly user: User | undefined } | undefined;
   readonly verdict: Verdict;
+  /** Set if the request is refused, and `readings: plain` on these routes would admit it. */
+  readonly admittedIfPlain: readonly RouteName[] | undefined;
   /** Undefined unless the request is forwarded. */
   readonly upstream: UpstreamRequest | undefined;
 }
@@ -51,12 +54,12 @@ export async function explain(config: Config, stores: Stores, inquiry: Inquiry):
     headers,
     config.trustedProxies,
   );
-  const routing = findRoutes(config.table, readRequestFacts(method, target, headers, client));
+  const facts = readRequestFacts(method, target, headers, client);
+  const routing = findRoutes(config.table, facts);
   const { ask = 'allow' } = inquiry;
-  const { decision, realm } = await simulate({ config, client, routing }, stores, {
-    user: inquiry.user,
-    ask,
-  });
+  const run = (routing: Routing<Route>): ReturnType<typeof simulate> =>
+    simulate({ config, client, routing }, stores, { user: inquiry.user, ask });
+  const { decision, realm } = await run(routing);
   const account = decision.identity?.account;
   const user = account && { name: account.name, groups: account.groups };
   const limited = limitBody(decision, wire);
@@ -75,8 +78,21 @@ export async function explain(config: Config, stores: Stores, inquiry: Inquiry):
     }),
     login: realm === undefined ? undefined : { realm, user },
     verdict: verdictOf(limited),
+    admittedIfPlain: decision.kind === 'refuse' ? await admittedIfPlain() : undefined,
     upstream: limited.kind === 'allow' ? upstreamRequest(limited, wire) : undefined,
   };
+
+  async function admittedIfPlain(): Promise<RouteName[] | undefined> {
+    const { routes } = config.table;
+    const plain = routes.map((route): Route => ({ ...route, readings: 'plain' }));
+    const rerouted = findRoutes(new RouteTable(plain), facts);
+    if (rerouted.kind !== 'routed' || limitBody((await run(rerouted)).decision, wire).kind !== 'allow')
+      return undefined;
+    const picked = new Set(rerouted.matches.map(({ route }) => plain.indexOf(route)));
+    return routes
+      .filter((route, position) => picked.has(position) && route.readings !== 'plain')
+      .map(({ label, place }) => ({ label, place }));
+  }
 }
 
 /** The proxy applies `max_body` after the decision, as it forwards. */

@@ -1,7 +1,10 @@
 import { METHODS } from 'node:http';
 import type { Config, Route } from '../config/config.js';
+import { hostMatches } from '../policy/host.js';
 import { literalPrefix, type Part } from '../policy/path-pattern.js';
-import { joinPath, toReading } from '../policy/readings.js';
+import { foldCase, joinPath, toReading } from '../policy/readings.js';
+import { reachOf } from '../policy/reach.js';
+import { partsOf } from '../policy/requirement.js';
 import type { Problem } from '../problem.js';
 import { findShadowed } from './shadowing.js';
 import type { Stores } from './stores.js';
@@ -13,12 +16,15 @@ const ALL_METHODS = [...new Set(['GET', 'POST', 'PUT', 'PATCH', 'DELETE', ...MET
   (name) => name !== 'CONNECT',
 );
 
+const MAX_NAMED = 3;
+
 type Table = Config['table'];
 
-/** Rules that leave open what they seem to guard. Each is shown by a request that the table really routes so. */
+/** Rules that leave open what they seem to guard. Most are shown by a request that the table really routes so. */
 export function findRouteWarnings({ table }: Config, stores: Stores): Problem[] {
   const shadowed = findShadowed(table.routes);
   const admitsMore = compareStrength(stores);
+  const live = table.routes.filter((route) => !shadowed.has(route));
   return table.routes.flatMap((route) => {
     const takers = shadowed.get(route);
     const messages = takers
@@ -29,6 +35,8 @@ export function findRouteWarnings({ table }: Config, stores: Stores): Problem[] 
           otherMethods(route, table, admitsMore),
           deeperPaths(route, table, admitsMore),
           openSuffix(route, table),
+          plainReadings(route, live, admitsMore),
+          guardsNothing(route, live, table),
         ];
     return messages.flatMap((message) => (message === undefined ? [] : { place: route.place, message }));
   });
@@ -95,6 +103,69 @@ function openSuffix(open: Route, table: Table): string | undefined {
     prefix.every((segment, index) => literalPrefix(route.pattern)[index] === segment);
   if (!table.routes.some(guards) && (scriptRoute || prefix.length > 0)) return undefined;
   return `${open.label} is public by its ending alone: ${joinPath(path)} matches too, and many apps run ${joinPath(script)} for it. Make a folder public instead, as in /static/**.`;
+}
+
+/**
+ * Names the stricter routes that another reading could have picked. Unlike the other warnings it needs no example:
+ * a route counts unless its methods, hosts or literal first segments rule that out.
+ */
+function plainReadings(plain: Route, routes: readonly Route[], admitsMore: AdmitsMore): string | undefined {
+  if (plain.readings !== 'plain' || plain.requirement.kind === 'deny') return undefined;
+  const rivals = routes.filter((other) => other !== plain && sharesRequests(plain, other));
+  // No reading leads out of `/docs/**`, so the routes after it never get its requests.
+  const { parts = [] } = plain.pattern;
+  const isSubtree = parts.length === fixedPrefix(plain).length + 1 && parts.at(-1)?.kind === 'any-segments';
+  const opened = rivals
+    .filter((other) => !isSubtree || routes.indexOf(other) < routes.indexOf(plain))
+    .filter((other) => admitsMore(plain, other) || goesByPath(other))
+    .map(name);
+  if (goesByPath(plain)) opened.push('what `owner` or `ask` would refuse under another spelling');
+  if (
+    !isSubtree &&
+    !rivals.some(({ pattern, methods, hosts }) => pattern.source === '/**' && !methods && !hosts)
+  )
+    opened.push('paths that no route matches');
+  if (opened.length === 0) return undefined;
+  const more = opened.length > MAX_NAMED ? ` and ${opened.length - MAX_NAMED} more` : '';
+  return `${plain.label} has \`readings: plain\`, which could open ${opened.slice(0, MAX_NAMED).join(', ')}${more}, if the app ignores letter case, ";x" or a last dot or slash, or decodes twice. Make sure that it does not, or remove the key.`;
+}
+
+/** The route's first literal segments that every reading leaves as they are, which `a;b` or `a.` is not. */
+function fixedPrefix({ pattern }: Route): string[] {
+  const prefix = literalPrefix(pattern).map(foldCase);
+  const end = prefix.findIndex((segment) => /[%/\\;?#]|[. ]$/.test(segment));
+  return end === -1 ? prefix : prefix.slice(0, end);
+}
+
+/** False only if no request for `a` has a reading that picks `b`. */
+function sharesRequests(a: Route, b: Route): boolean {
+  const theirs = literalPrefix(b.pattern).map(foldCase);
+  return (
+    fixedPrefix(a).every((segment, index) => segment === (theirs[index] ?? segment)) &&
+    (!a.methods || !b.methods || [...a.methods].some((method) => b.methods?.has(method))) &&
+    (!a.hosts ||
+      !b.hosts ||
+      a.hosts.some((one) => b.hosts?.some((two) => hostMatches(one, two) || hostMatches(two, one))))
+  );
+}
+
+function goesByPath({ requirement }: Route): boolean {
+  return [...partsOf(requirement)].some(({ kind }) => kind === 'owner' || kind === 'ask');
+}
+
+/** Warns at the last route. Refusing TRACE or `.ht*` files, as every stock Apache config does, is no guard. */
+function guardsNothing(route: Route, routes: readonly Route[], table: Table): string | undefined {
+  const isStock = ({ requirement, methods, pattern }: Route): boolean =>
+    requirement.kind === 'deny' &&
+    ([...(methods ?? [])].join() === 'TRACE' || pattern.source.includes('.ht*'));
+  if (route !== routes.at(-1) || !routes.every((one) => admitsAnyone(one) || isStock(one))) return undefined;
+  if (!routes.some((one) => routeOf(table, [''], 'GET', one) && routeOf(table, ['x', 'x'], 'GET', one)))
+    return undefined;
+  return 'this config guards nothing: anyone may reach the app without a login. Give a route `require: valid-user`.';
+}
+
+function admitsAnyone({ requirement }: Route): boolean {
+  return reachOf(requirement, undefined, undefined) === 'yes';
 }
 
 /** The route that takes this path and method, on the first host that the route `like` names. */

@@ -41,11 +41,11 @@ const MESSAGES: Readonly<Partial<Record<string, string>>> = {
   'several-realms': 'readings of this request need logins in different realms',
   ...({
     'dot-segment': 'a reading of the path has a "." or ".." segment',
-    'control-character': 'a reading of the path has a control character',
+    'control-character': 'the path has a control character, or a reading of it has a second line',
     'too-many-readings': 'the path has too many readings',
     'reserved-path': 'a reading of the path leads under /.htgate/',
     'bad-target': 'the request target is malformed',
-    'bad-host': 'the host is malformed',
+    'bad-host': 'the host is empty or malformed',
     'bad-method-override': 'the method override is malformed',
     'bad-destination': 'the Destination is malformed, or leads to another upstream',
     'doubled-header': 'Host, Authorization or Destination comes twice',

@@ -1,11 +1,14 @@
 import { type Compiled, rejected } from './compiled.js';
 
-const AUTHORITY = /^([\w.-]*|\[[\da-f:.]+\])(?::\d*)?$/i;
+const AUTHORITY = /^(?:([\w.-]+|\[[\da-f:.]+\])(?::(\d*))?)?$/i;
+const MAX_PORT = 65_535;
 
 /** The name in a Host header: lower case, without port or last dot. Undefined if it is malformed. */
 export function hostName(authority: string): string | undefined {
-  const name = AUTHORITY.exec(authority)?.[1]?.toLowerCase();
-  if (name === undefined || name.includes('..') || name.startsWith('.')) return undefined;
+  const parts = AUTHORITY.exec(authority);
+  if (!parts || Number(parts[2] ?? 0) > MAX_PORT) return undefined;
+  const name = parts[1]?.toLowerCase() ?? '';
+  if (name.includes('..') || name.startsWith('.')) return undefined;
   return name.endsWith('.') ? name.slice(0, -1) : name;
 }
 

@@ -15,6 +15,8 @@ export interface PathPattern {
   readonly parts: readonly Part[] | undefined;
   /** The names of its parameters. */
   readonly names: readonly string[];
+  /** Every match ends in a slash that the pattern spells out, as in `/docs/` but not `/docs/*`. */
+  readonly endsInSlash: boolean;
   match(reading: Reading, ignoreCase: boolean): Params | undefined;
 }
 
@@ -30,7 +32,7 @@ export function compilePath(source: string): Compiled<PathPattern> {
     return rejected(`the path "${source}" names a parameter twice. Give each its own name.`);
   }
   const match: PathPattern['match'] = (reading, ignoreCase) => matchParts(parts, reading, ignoreCase);
-  return { ok: true, value: { source, parts, names, match } };
+  return { ok: true, value: { source, parts, names, endsInSlash: source.endsWith('/'), match } };
 }
 
 export function compilePathRegex(source: string): Compiled<PathPattern> {
@@ -40,7 +42,18 @@ export function compilePathRegex(source: string): Compiled<PathPattern> {
   const match: PathPattern['match'] = ({ segments, folded }, ignoreCase) =>
     regex.match(joinPath(segments), ignoreCase) ??
     (ignoreCase && folded !== segments ? regex.match(joinPath(folded), true) : undefined);
-  return { ok: true, value: { source, parts: undefined, names: regex.names, match } };
+  const endsInSlash = /\/\$?$/.test(source) && !hasAlternatives(source);
+  return { ok: true, value: { source, parts: undefined, names: regex.names, endsInSlash, match } };
+}
+
+/** Whether a regex has a `|` outside every group, as `/a/.*|/b/` does. */
+function hasAlternatives(source: string): boolean {
+  let depth = 0;
+  for (const [token] of source.matchAll(/\\.|\[(?:\\.|[^\\\]])+\]|./gs)) {
+    if (token === '|' && depth === 0) return true;
+    depth += Number(token === '(') - Number(token === ')');
+  }
+  return false;
 }
 
 /** The literal segments that every match starts with. */

@@ -24,6 +24,8 @@ const SPARE_WORK = 131_072;
 /** Without any of these, no step changes the path. */
 const AMBIGUOUS = /[^!-~]|[%\\;]|\/\/|\.(?:\/|$)/;
 const CONTROL = /[\x00-\x1f\x7f]/;
+/** A second proxy that writes the decoded path into its request would add a header or a request with this. */
+const INJECTED_LINE = /^[^\r]*\r[^ \t:]*[ \t:]/;
 /** Windows drops last spaces first, which makes `.. ` a parent segment. */
 const DOT_SEGMENT = /^\.\.?(?: [. ]*)?$/;
 
@@ -34,7 +36,14 @@ const STEPS: readonly { sign: RegExp; apply: (segments: readonly string[]) => re
   { sign: /;/, apply: (segments) => segments.map((segment) => before(segment, /;/)) },
   { sign: /\n\n/, apply: mergeSlashes },
   { sign: /[. ](?:\n|$)/, apply: (segments) => segments.map(dropLastDotsAndSpaces) },
-  { sign: /[?#]/, apply: cutAtDecodedQuery },
+  // A second proxy that forwards the decoded path turns `%3F` and `%23` into its end.
+  { sign: /[?#]/, apply: (segments) => cutAt(segments, /[?#]/) },
+  // A NUL ends a string in C, and a tab or a line break ends the target in a request line.
+  { sign: /\0/, apply: (segments) => cutAt(segments, /\0/) },
+  { sign: /[\t\r]/, apply: (segments) => cutAt(segments, /[\t\r]/) },
+  // URL parsers remove tabs and line breaks, and filters remove every control character.
+  { sign: /[\t\r]/, apply: (segments) => segments.map((segment) => segment.replace(/[\t\r]/g, '')) },
+  { sign: /[\0-\t\v-\x1f\x7f]/, apply: (segments) => segments.map(dropControls) },
   { sign: /^\n\n/, apply: dropAuthority },
 ];
 
@@ -49,20 +58,20 @@ export function readPath(path: string): readonly Reading[] | PathFault {
     return [{ segments, folded: lower === path ? segments : splitPath(lower) }];
   }
 
+  if (CONTROL.test(decodeEscapes(path))) return 'control-character';
+
   const stages = new Map<string, Stage>();
   const readings = new Map<string, Reading>();
   let budget = SPARE_WORK + 4 * path.length - SEGMENT_COST * segments.length;
   if (budget < 0) return 'too-many-readings';
   stages.set(`0${segments.join('\n')}`, { segments, decodes: 0 });
   for (const stage of stages.values()) {
-    if (stage.segments.some((segment) => CONTROL.test(segment))) return 'control-character';
+    if (INJECTED_LINE.test(stage.segments.join('/'))) return 'control-character';
     if (stage.segments.some((segment) => DOT_SEGMENT.test(segment))) return 'dot-segment';
     if (stage.decodes > 0) {
       for (const text of asTexts(stage.segments)) readings.set(text.join('\n'), toReading(text));
     }
     for (const next of nextStages(stage)) {
-      // Checked before the key is made, so that a line feed in a segment cannot pose as a known stage.
-      if (next.segments.some((segment) => segment.includes('\n'))) return 'control-character';
       const key = `${next.decodes}${next.segments.join('\n')}`;
       budget -= key.length + SEGMENT_COST * next.segments.length;
       if (!stages.has(key)) stages.set(key, next);
@@ -76,7 +85,9 @@ export function readPath(path: string): readonly Reading[] | PathFault {
 function* nextStages({ segments, decodes }: Stage): Generator<Stage> {
   const text = `\n${segments.join('\n')}`;
   if (decodes === 0 || (decodes === 1 && text.includes('%'))) {
-    yield { segments: segments.map(decodeEscapes), decodes: decodes + 1 };
+    // Line feeds separate segments in keys and signs, so a decoded one is kept as the other line break, CR.
+    const decoded = segments.map((segment) => decodeEscapes(segment).replaceAll('\n', '\r'));
+    yield { segments: decoded, decodes: decodes + 1 };
   }
   for (const { sign, apply } of STEPS) {
     if (sign.test(text)) yield { segments: apply(segments), decodes };
@@ -102,10 +113,20 @@ function dropLastDotsAndSpaces(segment: string): string {
   return segment.slice(0, end);
 }
 
-/** A second proxy that forwards the decoded path turns `%3F` and `%23` into its end. */
-function cutAtDecodedQuery(segments: readonly string[]): readonly string[] {
-  const index = segments.findIndex((segment) => /[?#]/.test(segment));
-  return segments.slice(0, index + 1).map((segment) => before(segment, /[?#]/));
+/** Ends the path at `mark`. A name such as `.#lock` leaves `/a/.`, which is the folder `/a/`. */
+function cutAt(segments: readonly string[], mark: RegExp): readonly string[] {
+  const index = segments.findIndex((segment) => mark.test(segment));
+  const last = before(segments[index] ?? '', mark);
+  return [...segments.slice(0, index), last === '.' ? '' : last];
+}
+
+function dropControls(text: string): string {
+  return text.replace(/[\x00-\x1f\x7f]/g, '');
+}
+
+/** Whether an app could take the start of this path for `//host`. */
+export function startsLikeAuthority(path: string): boolean {
+  return /^\/[/\\]/.test(path.includes('%') ? dropControls(decodeEscapes(decodeEscapes(path))) : path);
 }
 
 /** `new URL(target, base)` and its kin read `//x/admin` as host `x` and path `/admin`. */

@@ -17,6 +17,8 @@ export interface RequestFacts {
   readonly preflightOf?: string | undefined;
   /** Host, Authorization or Destination came twice. */
   readonly doubledHeader?: boolean;
+  /** The Host header is there but has no value. HTTP/1.0 may leave it out, which is not this. */
+  readonly emptyHost?: boolean;
 }
 
 /** `client.trusted` says that the peer is in `trusted_proxies`. */
@@ -36,6 +38,7 @@ export function readRequestFacts(
     destination: headers.destination,
     preflightOf: method === 'OPTIONS' ? preflightMethod(headers) : undefined,
     doubledHeader: headers.doubled,
+    emptyHost: headers.host === '',
   };
 }
 

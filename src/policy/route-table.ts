@@ -14,6 +14,8 @@ export interface Rule {
   readonly requirement: Requirement;
   readonly realm: string | undefined;
   readonly preflight: boolean;
+  /** `plain`: when the plain reading of a path picks this route, its other readings are not tried. */
+  readonly readings: 'all' | 'plain';
   readonly onForbidden: 'forbid' | 'challenge';
   /** The first segments of the pattern's `literalPrefix` that the upstream does not get. */
   readonly stripPrefix: readonly string[];
@@ -122,6 +124,19 @@ function matchLeniently(pattern: PathPattern, reading: Reading, leniency: Lenien
     (ignoreCase ? pattern.match(reading, true) : undefined) ??
     (ignoreLastSlash ? pattern.match(toggleLastSlash(reading), ignoreCase) : undefined)
   );
+}
+
+/**
+ * `/files/*` matches `/files/` with an empty star, but many apps serve that as `/files`, which belongs to another
+ * route. Gives the reading without its last slash if one of the matches depends on that slash in this way.
+ */
+export function withoutLastSlash(reading: Reading, matches: readonly Match[]): Reading | undefined {
+  if (reading.segments.length === 1 || reading.segments.at(-1) !== '') return undefined;
+  const shorter = toggleLastSlash(reading);
+  const needsSlash = ({ route: { pattern }, params, leniency }: Match): boolean =>
+    !pattern.endsInSlash &&
+    JSON.stringify(pattern.match(shorter, leniency?.ignoreCase ?? false)) !== JSON.stringify(params);
+  return matches.some(needsSlash) ? shorter : undefined;
 }
 
 function toggleLastSlash(reading: Reading): Reading {

@@ -1,7 +1,7 @@
 import { hostName } from './host.js';
-import { type PathFault, type Reading, readPath } from './readings.js';
+import { type PathFault, type Reading, readPath, startsLikeAuthority } from './readings.js';
 import type { RequestFacts } from './request-facts.js';
-import type { Match, RouteTable, Rule, Subject } from './route-table.js';
+import { type Match, type RouteTable, type Rule, type Subject, withoutLastSlash } from './route-table.js';
 import { parseTarget, type RequestTarget, stripSegments, type TargetFault } from './target.js';
 
 export type RequestFault =
@@ -34,12 +34,11 @@ const OWN_SEGMENT = '.htgate';
 const MAX_METHODS = 3;
 const MAX_HOSTS = 3;
 const METHOD = /^[A-Z][A-Z_-]*$/;
-/** `/app//x/y` under `strip_prefix: /app` would go on as `//x/y`, in which apps take `x` for a host. */
-const AUTHORITY_LIKE = /^\/(?:[/\\]|%(?:25)?(?:2f|5c))/i;
 
 export function findRoutes<R extends Rule>(table: RouteTable<R>, request: RequestFacts): Routing<R> {
   if (request.method === 'CONNECT') return malformed('connect');
   if (request.doubledHeader) return malformed('doubled-header');
+  if (request.emptyHost) return malformed('bad-host');
   const methods = methodsOf(request);
   if (!methods) return malformed('bad-method-override');
 
@@ -76,23 +75,39 @@ function routeTarget<R extends Rule>(
   if (!hosts) return malformed('bad-host');
 
   const preflightOf = methods.length === 1 ? request.preflightOf : undefined;
-  let matches: Match<R>[] = [];
+  const subjects: Subject[] = [];
   for (const reading of readings) {
     for (const method of methods) {
-      for (const host of hosts) {
-        const subject = { reading, method, host, preflightOf };
-        const found = table.match(subject);
-        if (found.length === 0) return { kind: 'unrouted', target, subject };
-        matches = matches.length === 0 ? found : matches.concat(found);
-      }
+      for (const host of hosts) subjects.push({ reading, method, host, preflightOf });
     }
+  }
+
+  const ofPlainReading = methods.length * hosts.length;
+  let matches: Match<R>[] = [];
+  // `withoutLastSlash` may add to the list while it is walked.
+  for (const [index, subject] of subjects.entries()) {
+    const found = table.match(subject);
+    if (found.length === 0) return { kind: 'unrouted', target, subject };
+    matches = matches.length === 0 ? found : matches.concat(found);
+    if (index === ofPlainReading - 1 && matches.every(waivesOtherReadings)) {
+      matches = matches.filter(({ leniency }) => !leniency);
+      break;
+    }
+    const reading = withoutLastSlash(subject.reading, found);
+    if (reading) subjects.push({ ...subject, reading });
   }
 
   const { route } = matches[0] as Match<R>;
   const stripped = route.stripPrefix.length;
-  if (stripped > 0 && AUTHORITY_LIKE.test(stripSegments(target.path, stripped)))
+  // `/app//x/y` under `strip_prefix: /app` would go on as `//x/y`, in which apps take `x` for a host.
+  if (stripped > 0 && startsLikeAuthority(stripSegments(target.path, stripped)))
     return malformed('bad-target');
   return { kind: 'routed', target, address: request.address, route, matches };
+}
+
+/** Only exact matches have a say: a lenient one is itself another reading. */
+function waivesOtherReadings({ route, leniency }: Match): boolean {
+  return leniency !== undefined || route.readings === 'plain';
 }
 
 /** A request without a host goes on under the upstream's own name, so that is a reading too. */

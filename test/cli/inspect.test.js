@@ -64,6 +64,19 @@ t.test('explain shows what the upstream would get, without its secrets', async (
   t.notMatch(stdout, /hunter2|root|Basic/);
 });
 
+t.test('explain says when plain readings would admit a refused request', async (t) => {
+  const cwd = makeFolder(t, {
+    'htgate.yaml': 'upstream: http://app\nroutes:\n  - { path: /docs/*.pdf, require: public }\n',
+  });
+  const explain = (...args) => runCli(['explain', 'GET', ...args], { cwd });
+  t.match(await explain('/docs/C%23.pdf'), {
+    code: 1,
+    stdout: /Verdict: 403.*\n.*`readings: plain` on \/docs\/\*.pdf \(htgate.yaml:3\) would admit/,
+  });
+  for (const path of ['/docs/a.txt', '/docs/..%2Fa.pdf', '/docs/a.pdf'])
+    t.notMatch((await explain(path)).stdout, 'readings: plain', path);
+});
+
 t.test('control characters are escaped on a terminal, and JSON keeps its data', async (t) => {
   t.notMatch(
     (await run('explain', 'GET', '/app/', '-u', 'a\x1b[2J\nVerdict: allow')).stdout,

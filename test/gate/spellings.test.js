@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import t from 'tap';
 import { sendRaw } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
-import { startGateway } from '#rig/gateway';
+import { htpasswdOf, startGateway } from '#rig/gateway';
 
 const ROUTES = [
   { path: '/admin/**', require: { groups: 'admins' } },
@@ -166,4 +166,91 @@ t.test('a request without a host is judged under the name that the upstream will
   t.match(await sendRaw(gateway.url, 'GET /admin HTTP/1.0\r\n\r\n'), /^HTTP\/1.1 401/);
   t.same(gateway.upstream.seen, []);
   t.match(await sendRaw(gateway.url, 'GET /other HTTP/1.0\r\n\r\n'), /^HTTP\/1.1 200/);
+});
+
+t.test('a wildcard that matches nothing after a last slash does not open the folder itself', async (t) => {
+  const patterns = [
+    { path: '/files/*' },
+    { path: '/files/**/*' },
+    { path: '/:name/*' },
+    { path: '/files/*/**' },
+    { regex: '/files/.*' },
+    { regex: '/files/(?P<name>[0-9]*)' },
+    { regex: '/files/.*|/docs/' },
+  ];
+  const folder = ['/files', '/files/', '/files//', '/files/;x', '/files/%20', '/files/%3Fx', '/files/%2500'];
+  for (const pattern of patterns) {
+    const routes = [{ ...pattern, require: 'public' }, { path: '/**' }];
+    await expectStatuses(t, await startGateway(t, { config: { routes } }), [
+      ...folder.map((path) => [path, {}, 401]),
+      ['/files/', BOB, 200],
+      ['/files/7', {}, 200],
+    ]);
+  }
+});
+
+t.test('the folder keeps its own rule when the wildcard matches only in another letter case', async (t) => {
+  const routes = [{ path: '/files/*', require: 'public' }, { path: '/files' }, ROUTES.at(-1)];
+  await expectStatuses(t, await startGateway(t, { config: { routes } }), [['/FILES/', {}, 401]]);
+});
+
+t.test('a route that spells out a last slash opens the path with it', async (t) => {
+  const patterns = [
+    { path: '/docs/' },
+    { path: '/users/:id/' },
+    { regex: '/(?:a|b)/' },
+    { path: '/files/**' },
+  ];
+  const routes = [...patterns.map((pattern) => ({ ...pattern, require: 'public' })), { path: '/**' }];
+  await expectStatuses(t, await startGateway(t, { config: { routes } }), [
+    ...['/docs/', '/users/7/', '/b/', '/files/'].map((path) => [path, {}, 200]),
+    ['/docs', {}, 401],
+  ]);
+});
+
+t.test('an empty host, or a port that cannot exist, gets 400', async (t) => {
+  const gateway = await startGateway(t, { config: { routes: ROUTES } });
+  const statusOf = async (head) =>
+    Number((await sendRaw(gateway.url, `${head}\r\nConnection: close\r\n\r\n`)).split(' ')[1]);
+  for (const version of ['1.0', '1.1']) {
+    for (const host of ['', ' ', ':80', ':', 'a.test:65536', '[::1]:99999', `a.test:${'9'.repeat(400)}`])
+      t.equal(await statusOf(`GET / HTTP/${version}\r\nHost:${host}`), 400, host.slice(0, 20));
+  }
+  t.equal(await statusOf('GET http://a.test:65536/ HTTP/1.1\r\nHost: a.test'), 400);
+  t.equal(await statusOf('MOVE /a HTTP/1.1\r\nHost: a.test\r\nDestination: http://a.test:65536/b'), 400);
+  t.same(gateway.upstream.seen, []);
+  t.equal(await statusOf('GET / HTTP/1.1\r\nHost: a.test:65535'), 200);
+  t.equal(await statusOf('GET / HTTP/1.0'), 200);
+});
+
+t.test('a name that is odd only when decoded twice passes, unless that could lead elsewhere', async (t) => {
+  const routes = [{ path: '/app/**', strip_prefix: true, require: 'public' }, ...ROUTES];
+  const names = ['growth 5%10y.txt', '100%00.txt', '5%0Ay.txt', '9%09 a.txt', '50%7f', '.#lock'];
+  await expectStatuses(t, await startGateway(t, { config: { routes } }), [
+    ...names.map((name) => [`/app/a/${encodeURIComponent(name)}`, {}, 200]),
+    ...['/admin%2500.css', '/ad%2509min', '/%2510admin/x', '/admin%250A'].map((path) => [path, {}, 401]),
+    ...['/a%10', '/a/.%2509./admin', '/a%250AX-Forwarded-User:alice'].map((path) => [path, {}, 400]),
+    ...['/app/%2509/x/admin', '/app/%25%32%66x/admin'].map((path) => [path, {}, 400]),
+  ]);
+});
+
+t.test('plain readings admit names that other readings refuse, on that route alone', async (t) => {
+  const routesWith = (readings) => [
+    { path: '/docs/*.pdf', methods: ['GET', 'MOVE'], readings, require: 'public' },
+    { path: '/home/:name/**', readings, require: { owner: 'name' } },
+    { path: '/sheets/*.xls', require: 'public' },
+  ];
+  const files = { 'staff.htpasswd': htpasswdOf({ 'Acme Inc.': 'pw' }), 'staff.htgroup': '' };
+  for (const [readings, status] of Object.entries({ all: 403, plain: 200 })) {
+    await expectStatuses(t, await startGateway(t, { config: { routes: routesWith(readings) }, files }), [
+      ['/docs/C%23.pdf', {}, status],
+      ['/home/Acme%20Inc./a', { login: 'Acme Inc.:pw' }, status],
+      ['/home/Acme%20Inc/a', { login: 'Acme Inc.:pw' }, 403],
+      ['/sheets/C%23.xls', {}, 403],
+      ['/docs/a.pdf', { headers: { 'x-http-method-override': 'DELETE' } }, 403],
+      ['MOVE /docs/a.pdf', { headers: { destination: '/sheets/C%23.xls' } }, 403],
+      ['/docs/..%2Fa.pdf', {}, 400],
+      ['/docs/%252e%252e%252fa.pdf', {}, 400],
+    ]);
+  }
 });

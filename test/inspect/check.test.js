@@ -94,6 +94,48 @@ t.test('sound tables raise no alarm', async (t) => {
   }
 });
 
+t.test('a config in which anyone reaches the app is said to guard nothing', async (t) => {
+  const stock = ['path: /**, methods: TRACE, require: deny', 'path: /**/.ht*/**, require: deny'];
+  for (const [list, expected] of [
+    [[`path: /**, ${PUBLIC}`], true],
+    [[`host: a.test, ${PUBLIC}`, `path: /a, host: b.test, ${PUBLIC}`], true],
+    [['regex: ".*", require: { any: [public, valid-user] }'], true],
+    [[`path: /**, ${PUBLIC}`, 'path: /admin/**'], true],
+    [[...stock, `path: /**, ${PUBLIC}`], true],
+    [['path: /admin/**, require: deny', `path: /**, ${PUBLIC}`], false],
+    [['path: /**, require: { not: { ip: 10.0.0.0/8 } }'], false],
+    [[`path: /docs/**, ${PUBLIC}`], false],
+  ]) {
+    const { errors, warnings } = await check(t, routes(...list));
+    const warned = warnings.some((line) => /^htgate.yaml:\d: this config guards nothing/.test(line));
+    t.strictSame([errors, warned], [[], expected], list.join(' | '));
+  }
+});
+
+t.test('a route with plain readings is warned of what it could open, if anything', async (t) => {
+  const PLAIN = 'readings: plain';
+  for (const [list, expected] of [
+    [
+      [`path: /admin/**, ${ADMINS}`, `path: /**, ${PLAIN}`],
+      /:3: .*could open \/admin\/\*\* \(htgate.yaml:2\),/,
+    ],
+    [[`path: /docs/*.pdf, ${PLAIN}`, `path: /**, ${ADMINS}`], /:2: .*could open \/\*\* \(htgate.yaml:3\),/],
+    [[`path: /docs/*.pdf, ${PLAIN}`], /could open paths that no route matches/],
+    [[`path: /home/:name/**, require: { owner: name }, ${PLAIN}`, 'path: /**, require: deny'], /`owner`/],
+    [[`path: /**, ${PLAIN}`]],
+    [[`path: /a/**, ${ADMINS}`, `path: /docs/**, ${PLAIN}`, `path: /**, ${ADMINS}`]],
+    [[`path: /a/**, host: a.test, ${ADMINS}`, `host: b.test, ${PLAIN}`]],
+    [[`path: /healthz, ${PUBLIC}`, `path: /**, ${PLAIN}`]],
+  ]) {
+    const { errors, warnings } = await check(t, routes(...list));
+    t.match(
+      [...errors, ...warnings],
+      expected ? { length: 1, 0: expected } : { length: 0 },
+      list.join(' | '),
+    );
+  }
+});
+
 t.test('doubtful users, files and settings each get a warning', async (t) => {
   const weak = htpasswdOf({ a: '1', b: '2', c: '3', d: '4', e: '5' });
   const secret = 's'.repeat(32);
@@ -118,7 +160,7 @@ t.test('doubtful users, files and settings each get a warning', async (t) => {
     ['trusted_proxies: 0.0.0.0/0', {}, /every address is a trusted proxy/],
     ['upstream: { url: "https://app", insecure: true }', {}, /certificate of https:\/\/app is not checked/],
     ['upstream: http://localhost:8080', {}, /where htgate itself listens/],
-    [routes(`path: /**, ${PUBLIC}`), {}, /no route asks for a login to realm "staff"/],
+    [routes(`path: /a/**, ${PUBLIC}`), {}, /no route asks for a login to realm "staff"/],
     ['console: { listen: 1, require: { groups: admin } }', {}, /:1: .*Did you mean "admins"/],
   ]) {
     const { errors, warnings } = await check(t, text, options);

@@ -5,7 +5,7 @@ t.test('a host name ignores letter case, the port and a last dot', async (t) => 
   for (const host of ['app.test', 'APP.Test', 'app.test:8080', 'app.test.', 'App.test.:1', 'app.test:']) {
     t.equal(hostName(host), 'app.test', host);
   }
-  t.equal(hostName('[::1]:80'), '[::1]');
+  t.equal(hostName('[::1]:65535'), '[::1]');
 });
 
 t.test('a host that apps could read in several ways is malformed', async (t) => {

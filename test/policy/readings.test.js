@@ -31,6 +31,11 @@ t.test('each way in which apps clean up a path gives a reading', async (t) => {
     ['//host/admin', '/admin'],
     ['/\\host/admin', '/admin'],
     ['/caf%E9', '/café'],
+    ['/admin%2500.css', '/admin'],
+    ['/ad%2509min%2500.css', '/admin'],
+    ['/ad%250Amin', '/admin'],
+    ['/%2510admin', '/admin'],
+    ['/admin/.%23lock', '/admin/'],
     ['/;x/%2561dmin.%2F/x', '/admin/x'],
   ];
   for (const [path, reading] of cases) t.ok(pathsOf(path).includes(reading), `${path} reads as ${reading}`);
@@ -41,23 +46,36 @@ t.test('parameters are dropped both before and after %2F splits a segment', asyn
   t.ok(pathsOf('/a;x%2Fb').includes('/a/b'));
 });
 
-t.test('a dot segment or a control character in any reading refuses the path', async (t) => {
-  const dots = [
-    '/.',
-    '/a/..',
-    '/%2e%2E/a',
-    '/%252e/a',
-    '/a/..;x/b',
-    '/a%2F..%2Fb',
-    '/a\\..\\b',
-    '/a/..%20/b',
-    '/a/..%3F',
-  ];
-  for (const path of dots) t.equal(readPath(path), 'dot-segment', path);
-  for (const path of ['/a%00', '/a%0a', '/a%0D/b', '/a%7f', '/a%2500', '/a%250Ab', '/a%09']) {
-    t.equal(readPath(path), 'control-character', path);
-  }
-});
+t.test(
+  'a dot segment in any reading, a control character or an injected line refuses the path',
+  async (t) => {
+    const dots = [
+      '/.',
+      '/a/..',
+      '/%2e%2E/a',
+      '/%252e/a',
+      '/a/..;x/b',
+      '/a%2F..%2Fb',
+      '/a\\..\\b',
+      '/a/..%20/b',
+      '/a/..%3F',
+      '/a/..%2500',
+      '/a/.%2509./b',
+    ];
+    for (const path of dots) t.equal(readPath(path), 'dot-segment', path);
+    for (const path of [
+      '/a%00',
+      '/a%0a',
+      '/a%0D/b',
+      '/a%7f',
+      '/a%09',
+      '/a%250AX-User:b',
+      '/a%250D%250AGET%20/b',
+    ]) {
+      t.equal(readPath(path), 'control-character', path);
+    }
+  },
+);
 
 t.test('the work on a path is bounded by its length', async (t) => {
   t.equal(readPath('/a;b.%2F%255C. //%253B\\'.replace(' ', '%20').repeat(2000)), 'too-many-readings');
@@ -84,7 +102,7 @@ t.test('any bytes give a fault or a bounded number of clean readings', async (t)
     fc.constantFrom('/', '%', '%25', '%2f', '%2e', '.', ';', '\\', '%20', '%3f', '%c3', 'a', '2F'),
     fc.integer({ min: 0x21, max: 0xff }).map((code) => String.fromCharCode(code)),
   );
-  const isClean = (segment) => segment !== '.' && segment !== '..' && ![...segment].some((c) => c < ' ');
+  const isClean = (segment) => segment !== '.' && segment !== '..' && !segment.includes('\n');
   const property = fc.property(fc.array(piece, { maxLength: 40, size: 'max' }), (pieces) => {
     const readings = readPath(`/${pieces.join('')}`);
     if (typeof readings === 'string') return true;
