@@ -30,7 +30,7 @@ export function define(command: Command): void {
     .option('--port <number>', 'import the virtual hosts of this port (default: 443, else the first)', port)
     .option('-D, --define <name[=value]>', 'define a name for IfDefine and ${name}; repeatable', collect)
     .option('--undefine <name>', 'say that a name is not defined; repeatable', collect)
-    .option('--json', 'print the config, the problems and the notes as JSON')
+    .option('--json', 'print the config, the problems, the warnings and the notes as JSON')
     .addHelpText(
       'after',
       examples(
@@ -66,6 +66,7 @@ async function run(files: string[], { define = [], undefine = [], json, ...optio
   process.stdout.write(json ? `${JSON.stringify(imported, null, 2)}\n` : imported.config);
   if (!json) {
     for (const note of imported.notes) console.error(`note: ${formatProblem(note)}`);
+    for (const warning of imported.warnings) console.error(`warning: ${formatProblem(warning)}`);
     for (const problem of imported.problems) console.error(`not translated: ${formatProblem(problem)}`);
   }
   if (imported.problems.length > 0) process.exitCode = 1;

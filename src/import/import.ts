@@ -1,9 +1,10 @@
 import { basename, dirname, resolve } from 'node:path';
 import { readTextFile, shortPath } from '../config/source-files.js';
 import { parseUpstream } from '../config/upstream.js';
-import { HtgateError, type Problem } from '../problem.js';
+import { HtgateError, printable, type Problem } from '../problem.js';
 import { isAccessRule } from './access/settings.js';
 import { ApacheReader } from './apache/reader.js';
+import { type Directive, faulty } from './apache/syntax.js';
 import { printConfig } from './print.js';
 import { Report } from './report.js';
 import { isInside } from './site/htaccess.js';
@@ -13,6 +14,11 @@ import { findSites } from './site/virtual-hosts.js';
 
 /** RFC 2606 reserves this name, so nothing is forwarded anywhere until it is replaced. */
 const NO_UPSTREAM = 'http://upstream.invalid';
+
+const EMPTY =
+  'this file is empty, so it guards nothing and describes no site. Name the config that Apache runs.';
+const GUARDS_NOTHING =
+  'the config guards nothing: no route asks for a login or tests an address. Check that the right files and --port were named.';
 
 export interface ImportOptions {
   readonly cwd?: string;
@@ -31,6 +37,8 @@ export interface Imported {
   readonly config: string;
   /** What was not translated. The config denies there. */
   readonly problems: readonly Problem[];
+  /** What was translated faithfully, but is unlikely to be meant. */
+  readonly warnings: readonly Problem[];
   readonly notes: readonly Problem[];
 }
 
@@ -46,7 +54,8 @@ export function importApache(files: readonly string[], options: ImportOptions = 
   }
   const paths = [...new Set(files.map((file) => resolve(cwd, file)))];
   const shown = paths.map((path) => shortPath(path, cwd));
-  demandReadable(paths, cwd);
+  const [place = ''] = shown;
+  const texts = readAll(paths, cwd);
 
   const report = new Report();
   const readerOptions = { cwd, defines, serverRoot: options.serverRoot && resolve(cwd, options.serverRoot) };
@@ -56,25 +65,24 @@ export function importApache(files: readonly string[], options: ImportOptions = 
       /htaccess/i.test(basename(path)) || new ApacheReader(readerOptions).read(path).some(isAccessRule),
   );
   const configs = paths.filter((path) => !named.includes(path));
-  const sites = findSites(
-    configs.flatMap((path) => reader.read(path)),
-    options.port,
-    report,
-  );
+  const directives = configs.flatMap((path) => reader.read(path));
+  if (named.length === 0 && texts.every((text) => !/^[ \t]*[^#\s]/m.test(text)))
+    directives.push(faulty({ place, message: EMPTY }));
+  const sites = findSites(directives, options.port, report);
   const serverRoot = reader.serverRoot;
   const documentRoots = [...new Set(sites.flatMap((site) => documentRootOf(site, serverRoot) ?? []))];
   const root = chooseRoot(options.root && resolve(cwd, options.root), named, documentRoots, cwd, report);
 
-  const context = {
-    report,
-    root,
-    named,
-    serverRoot,
-    place: shown[0] ?? '',
-    read: (path: string) => reader.read(path),
-  };
-  const translated = sites.flatMap((site) => translateSite(site, context));
-  const routes = guardProxiedApp(translated, sites, upstream, report);
+  function read(path: string): Directive[] {
+    const htaccess = reader.read(path);
+    directives.push(...htaccess);
+    return htaccess;
+  }
+  const routes = sites
+    .map((site) => ({ site, own: translateSite(site, { report, root, named, serverRoot, place, read }) }))
+    .flatMap(({ site, own }) =>
+      options.upstream === undefined ? own : guardProxiedApp(own, site, { directives, upstream, report }),
+    );
   if (
     options.upstream === undefined &&
     routes.some(({ requirement, target }) => requirement.kind !== 'deny' && !target)
@@ -82,19 +90,28 @@ export function importApache(files: readonly string[], options: ImportOptions = 
     const message = `htgate serves no files, so what Apache served itself goes to ${NO_UPSTREAM} and gets 502. Name the app.`;
     report.note({ place: '--upstream', message });
   }
+  const kinds = new Set(routes.map(({ requirement }) => requirement.kind));
+  kinds.delete('deny');
+  const warnings =
+    [...kinds].join() === 'public' ? [{ place: printable(place), message: GUARDS_NOTHING }] : [];
   return {
-    config: printConfig({ files: shown, routes, upstream, report }),
+    config: printConfig({ files: shown, routes, upstream, report, warnings }),
     problems: report.problems,
+    warnings,
     notes: report.notes,
   };
 }
 
-function demandReadable(paths: readonly string[], cwd: string): void {
-  const problems = paths.flatMap((path) => {
-    const text = readTextFile(path);
-    return text.ok ? [] : [{ place: shortPath(path, cwd), message: `this file ${text.message}` }];
-  });
+function readAll(paths: readonly string[], cwd: string): string[] {
+  const texts: string[] = [];
+  const problems: Problem[] = [];
+  for (const path of paths) {
+    const read = readTextFile(path);
+    if (read.ok) texts.push(read.value.text);
+    else problems.push({ place: shortPath(path, cwd), message: `this file ${read.message}` });
+  }
   if (problems.length > 0) throw new HtgateError('bad-file', problems);
+  return texts;
 }
 
 function chooseRoot(

@@ -1,5 +1,5 @@
 import { Document, isMap, isScalar, type Node, visit, type YAMLMap } from 'yaml';
-import { formatProblem, printable } from '../problem.js';
+import { formatProblem, printable, type Problem } from '../problem.js';
 import type { ImportedRealm } from './access/access.js';
 import type { Formula } from './access/formula.js';
 import { escapePath, toRoutePattern } from './paths/route-pattern.js';
@@ -14,10 +14,11 @@ export interface Printable {
   /** For what Apache served itself. */
   readonly upstream: string;
   readonly report: Report;
+  readonly warnings: readonly Problem[];
 }
 
 /** The text of the config. */
-export function printConfig({ files, routes, upstream, report }: Printable): string {
+export function printConfig({ files, routes, upstream, report, warnings }: Printable): string {
   const realms = nameRealms(routes);
   const upstreamOf = ({ target }: ImportedRoute): unknown =>
     target && !target.preserveHost ? { url: target.url, host: 'upstream' } : (target?.url ?? upstream);
@@ -63,7 +64,7 @@ export function printConfig({ files, routes, upstream, report }: Printable): str
     routes: items,
   });
   for (const { key } of (document.contents as YAMLMap<Node>).items.slice(1)) key.spaceBefore = true;
-  document.commentBefore = heading(files, report);
+  document.commentBefore = heading(files, report, warnings);
   visit(document, {
     Scalar(_, node) {
       // The config has no escape for "${", but what a reference puts in is never scanned again.
@@ -73,13 +74,18 @@ export function printConfig({ files, routes, upstream, report }: Printable): str
   return document.toString({ lineWidth: 0, singleQuote: true, flowCollectionPadding: false });
 }
 
-function heading(files: readonly string[], { problems, notes, leftOut }: Report): string {
+function heading(
+  files: readonly string[],
+  { problems, notes, leftOut }: Report,
+  warnings: readonly Problem[],
+): string {
   const list = (title: string, lines: readonly string[]): string[] =>
     lines.length > 0 ? ['', title, ...lines.map((line) => `  ${line}`)] : [];
   const names = leftOut.join(', ').match(/\S.{0,100}(?= |$)/g) ?? [];
   return [
     printable(`Imported from ${files.join(', ')}. The first route that matches wins.`),
     ...list('NOT TRANSLATED:', problems.map(formatProblem)),
+    ...list('WARNING:', warnings.map(formatProblem)),
     ...list('Notes:', notes.map(formatProblem)),
     ...list('Left out, as they do not decide who gets in:', names),
   ]

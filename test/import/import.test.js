@@ -388,3 +388,92 @@ t.test('paths that Apache kept from an app do not reach it by way of --upstream'
   }
   t.strictSame(imported(t, { 'site.conf': 'ProxyPass / http://app/' }).places, []);
 });
+
+t.test('an open virtual host does not lead to an app that another one may guard', async (t) => {
+  const guard = tag('Location /', `${LOGIN}Require valid-user`);
+  for (const lines of [
+    'ProxyPass / http://app/',
+    'ProxyPassMatch ^(/.*)$ http://app$1',
+    'ProxyPass / h2c://app/',
+    'RewriteRule ^ http://app%{REQUEST_URI} [P]',
+    'RewriteRule ^/(\\w+)/(.*) http://$1/$2 [P]',
+    'RewriteRule ^/(.*) ws://app/$1 [P]',
+    'SetHandler proxy:http://app',
+    'ProxyPass / ${APP}',
+    'Include missing.conf',
+    'Use Proxied app',
+    tag('IfDefine LIVE', 'ProxyPass / http://app/'),
+  ]) {
+    for (const port of [80, 8080]) {
+      const site =
+        tag('VirtualHost *:80', 'ServerName a.test') +
+        tag(`VirtualHost *:${port}`, `ServerName b.test\n${lines}\n${guard}`);
+      const { verdict, places } = imported(t, { 'site.conf': site });
+      t.strictSame([verdict('/'), places.length > 0], ['forbid', true], `${port}: ${lines}`);
+    }
+  }
+  const site = tag('VirtualHost *:80', '') + tag('VirtualHost *:8080', `ProxyPass / http://other/\n${guard}`);
+  const { verdict, places } = imported(t, { 'site.conf': site });
+  t.strictSame([verdict('/'), places], ['allow', []]);
+});
+
+t.test('an .htaccess file that proxies some paths to the app does not open the rest', async (t) => {
+  const { verdict } = imported(t, { '.htaccess': 'RewriteRule ^api/(.*) http://app/api/$1 [P]' });
+  t.equal(verdict('/admin'), 'forbid');
+});
+
+t.test('a redirect to https is left out only if it leads back to the same virtual host', async (t) => {
+  const redirect = (to) => `RewriteCond %{HTTPS} off\nRewriteRule ^ https://${to}%{REQUEST_URI} [R]`;
+  const secure = tag('VirtualHost *:443', 'ServerName a.test');
+  for (const [to, others, expected] of [
+    ['%{HTTP_HOST}', secure, 'forbid'],
+    ['%{HTTP_HOST}:8443', tag('VirtualHost *:8443', ''), 'forbid'],
+    ['b.test', tag('VirtualHost *:80', 'ServerName b.test'), 'forbid'],
+    ['a.test', tag('VirtualHost *:80', 'ServerName b.test'), 'allow'],
+    ['%{HTTP_HOST}', '', 'allow'],
+  ]) {
+    const site = tag('VirtualHost *:80', `ServerName a.test\n${redirect(to)}`) + others;
+    t.equal(imported(t, { 'site.conf': site }, { port: '80' }).verdict('/'), expected, site);
+  }
+  const both = tag('VirtualHost *:80 *:443', redirect('%{HTTP_HOST}')) + secure;
+  t.equal(imported(t, { 'site.conf': both }).verdict('/', { host: 'c.test' }), 'allow');
+});
+
+t.test('an open virtual host for one address does not open the others', async (t) => {
+  const site =
+    tag('VirtualHost 127.0.0.1:80', 'ServerName localhost') +
+    tag('VirtualHost *:80', `ServerName a.test\n${tag('Location /', `${LOGIN}Require valid-user`)}`);
+  const { verdict } = imported(t, { 'site.conf': site });
+  t.strictSame(
+    ['localhost', 'other.test', 'a.test'].map((host) => verdict('/', { host })),
+    ['forbid', 'forbid', 'login'],
+  );
+});
+
+t.test('an empty config denies, and one that guards nothing gets a warning', async (t) => {
+  for (const text of ['', '\ufeff', '# Moved.\r\n \r\n']) {
+    const { verdict, problems } = imported(t, { 'site.conf': text });
+    t.match([verdict('/'), problems], ['forbid', [{ place: 'site.conf', message: /is empty/ }]]);
+  }
+  const stock = tag('Files .ht*', 'Require all denied');
+  for (const files of [
+    { '.htaccess': '' },
+    { 'site.conf': 'ProxyPass / http://app/' },
+    { 'site.conf': stock },
+  ])
+    t.match(imported(t, files), {
+      warnings: [{ message: /guards nothing/ }],
+      config: /WARNING:\n.*guards nothing/,
+    });
+  for (const text of [`${LOGIN}Require valid-user`, 'Require ip 10', 'Require all denied'])
+    t.strictSame(imported(t, { '.htaccess': text }).warnings, [], text);
+});
+
+t.test('a section for a path with a last slash keeps that path, as in Apache', async (t) => {
+  const site = tag('Location /', 'Require all denied') + tag('Location /app/', 'Require all granted');
+  const { verdict } = imported(t, { 'site.conf': site });
+  t.strictSame(
+    ['/app', '/app/', '/app/x'].map((path) => verdict(path)),
+    ['forbid', 'allow', 'allow'],
+  );
+});

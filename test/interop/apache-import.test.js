@@ -4,9 +4,12 @@ import fc from 'fast-check';
 import t from 'tap';
 import { importApache } from '#dist/import/import';
 import { startApache } from '#rig/apache';
+import { send } from '#rig/client';
 import { compare, describe, matrix } from '#rig/comparison';
+import { freePort } from '#rig/daemon';
 import { makeFolder } from '#rig/folder';
 import { htpasswdOf, startGateway } from '#rig/gateway';
+import { until } from '#rig/until';
 import { startUpstream } from '#rig/upstream';
 import { CONFIGS } from './apache-configs.js';
 import { PAGES, randomSite, VIRTUAL_PAGES } from './apache-random.js';
@@ -90,6 +93,55 @@ for (const [
     );
     t.strictSame(describe(misrouted), [], 'the same upstream gets the same path');
     t.ok(new Set(results.map(({ apache }) => apache === 'allow')).size === 2, 'some pass and some do not');
+  });
+}
+
+const GUARD = `<Location />
+  AuthType Basic\nAuthName Staff\nAuthUserFile @/users\nRequire valid-user\n</Location>`;
+const OPEN = '<VirtualHost *:${PORT}>\nServerName open.test\n</VirtualHost>';
+const guarded = (address, lines) =>
+  `<VirtualHost ${address}>\nServerName app.test\n${lines}\n${GUARD}\n</VirtualHost>`;
+
+for (const [name, site] of Object.entries({
+  'ProxyPass on another port': `${OPEN}\n${guarded('*:${OTHER}', 'ProxyPass / @A/')}`,
+  'a rewrite on another port': `${OPEN}\n${guarded('*:${OTHER}', 'RewriteEngine On\nRewriteRule ^ @A%{REQUEST_URI} [P]')}`,
+  'a handler under another name': `${OPEN}\n${guarded('*:${PORT}', 'SetHandler proxy:@A')}`,
+  'a redirect to another name': `<VirtualHost *:\${PORT}>\nServerName open.test\nProxyPass / @A/\nRewriteEngine On
+    RewriteCond %{HTTP_HOST} !^app\nRewriteRule ^ http://app.test:\${PORT}%{REQUEST_URI} [R]\n</VirtualHost>
+    ${guarded('*:${PORT}', 'ProxyPass / @A/')}`,
+  'an open host on another address': `<VirtualHost 127.0.0.2:\${PORT}>\nServerName open.test\nProxyPass / @A/
+    </VirtualHost>\n${guarded('*:${PORT}', 'ProxyPass / @A/')}`,
+})) {
+  t.test(`an app that Apache guards by ${name} is not open after an import`, async (t) => {
+    const app = await startUpstream(t);
+    const folder = makeFolder(t, ACCOUNTS);
+    const [port, other] = [await freePort(), await freePort()];
+    writeFiles(folder, { 'site.conf': site }, { A: app.url });
+    const config = `Define PORT ${port}\nDefine OTHER ${other}
+      Listen 127.0.0.1:${port}\nListen 127.0.0.1:${other}\nInclude site.conf`;
+    await startApache(t, { folder, modules: MODULES, config });
+    const urls = [port, other].map((one) => `http://127.0.0.1:${one}`);
+    for (const url of urls)
+      await until(`${url} answers`, () =>
+        send(url, '/', { headers: { host: 'app.test' } }).catch(() => false),
+      );
+    const { gateway, problems } = await startImported(t, ['httpd.conf'], { cwd: folder, upstream: app.url });
+
+    const requests = matrix({
+      host: ['open.test', 'app.test', 'unknown.test'],
+      login: [undefined, 'alice:a'],
+    });
+    async function loginsThatArrive(...servers) {
+      const logins = new Set();
+      for (const { url, request } of matrix({ url: servers, request: requests })) {
+        await send(url, '/x', { login: request.login, headers: { host: request.host } });
+        if (app.seen.splice(0).length > 0) logins.add(request.login);
+      }
+      return [...logins];
+    }
+    t.strictSame(await loginsThatArrive(...urls), ['alice:a']);
+    t.notOk((await loginsThatArrive(gateway.url)).includes(undefined), 'nobody arrives without a login');
+    t.ok(problems.length > 0, 'the import says what it denied');
   });
 }
 

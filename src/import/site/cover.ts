@@ -1,7 +1,7 @@
 import { denied, strictest } from '../access/access.js';
 import { OTHER_METHODS } from '../access/require.js';
 import { intersect, isPrefix, splitStart } from '../paths/intersect.js';
-import { BELOW, type Language } from '../paths/language.js';
+import { BELOW, includes, type Language, literal } from '../paths/language.js';
 import type { Region } from '../paths/regions.js';
 import { toRoutePattern } from '../paths/route-pattern.js';
 import type { Report } from '../report.js';
@@ -177,7 +177,29 @@ export function toRoutes(
     );
     if (!needed) drafts = drafts.toSpliced(position, 1);
   }
-  return drafts.map(({ route }) => route);
+  return drafts.map(({ route }) => route).flatMap(withFolderRoute);
+}
+
+/**
+ * In `<Location /app/>`, Apache gives `/app/` that section's rules alone. htgate adds those of `/app`, unless a route
+ * spells out the last slash. So where `/app` is not public, such a route goes first.
+ */
+function withFolderRoute(
+  route: ImportedRoute,
+  position: number,
+  all: readonly ImportedRoute[],
+): ImportedRoute[] {
+  const { start, rest } = splitStart(route.paths);
+  const bare = start.slice(0, -1);
+  if (!/.\/$/.test(start) || rest.length === 0 || !includes(route.paths, start)) return [route];
+  const takers = all.slice(position).filter(({ paths }) => includes(paths, bare));
+  const reached = takers.slice(0, takers.findIndex(({ methods }) => !methods) + 1);
+  const restricts = reached.some(
+    (other) => other.requirement.kind !== 'public' && keyOf(other) !== keyOf(route),
+  );
+  return restricts && route.requirement.kind !== 'deny'
+    ? [{ ...route, paths: literal(start) }, route]
+    : [route];
 }
 
 function draftsOf(

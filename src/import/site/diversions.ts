@@ -7,6 +7,7 @@ import { readPrefix } from '../paths/wildcard.js';
 import type { Report } from '../report.js';
 import type { Layer, Scope } from './layer.js';
 import { boundOf } from './section-patterns.js';
+import type { Site } from './virtual-hosts.js';
 
 const KEYS = /^(?:rewrite(?:rule|cond|base)|redirect(?:match|temp|permanent)?|fallbackresource)$/;
 const ABOUT_ORIGIN =
@@ -14,13 +15,25 @@ const ABOUT_ORIGIN =
 const SAME_PATH = /^https?:\/\/[^/]+?(?:\/?%\{REQUEST_URI\}|\/?\$1)$/;
 const WHOLE_PATH = /^\^?(?:\/\??)?(?:\(\.\*\)|\.\*|\.\??)?\$?$/;
 
+export interface DiversionContext extends Pick<Site, 'leavesSite'> {
+  readonly report: Report;
+}
+
 /** Whether Apache, because of this, may answer a request with something else than what its path names. */
 export function isDiversion({ key }: Directive): boolean {
   return KEYS.test(key);
 }
 
+export function proxiesByRewrite({ key, args }: Directive): boolean {
+  return key === 'rewriterule' && readRewriteFlags(args[2])?.proxies === true;
+}
+
 /** The conditions of a rule cannot be tested, so it is taken to apply wherever its pattern matches. */
-export function readDiversions(directives: readonly Directive[], scope: Scope, report: Report): Layer[] {
+export function readDiversions(
+  directives: readonly Directive[],
+  scope: Scope,
+  { report, leavesSite }: DiversionContext,
+): Layer[] {
   const base = directives.findLast(({ key }) => key === 'rewritebase')?.args[0];
   const folder =
     base === undefined ? (scope.above ? undefined : scope.folder) : literal(base.replace(/\/$/, ''));
@@ -31,7 +44,7 @@ export function readDiversions(directives: readonly Directive[], scope: Scope, r
     if (key === 'rewritecond') {
       conditions.push(directive);
     } else if (key === 'rewriterule') {
-      if (isCanonicalRedirect(directive, conditions)) {
+      if (isCanonicalRedirect(directive, conditions) && !leavesSite(args[1] ?? '')) {
         report.note({ place, message: 'this redirect to another scheme or host name is left out.' });
       } else if (isWebSocketProxy(directive, conditions)) {
         report.note({ place, message: "this is left out: a WebSocket goes to its route's upstream." });

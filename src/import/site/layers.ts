@@ -15,7 +15,7 @@ import {
 } from '../paths/language.js';
 import { readPcre } from '../paths/pcre.js';
 import { hasWildcard, readWildcard } from '../paths/wildcard.js';
-import { isDiversion, readDiversions } from './diversions.js';
+import { type DiversionContext, isDiversion, readDiversions } from './diversions.js';
 import { bearsOn, findFolderSections, type FolderContext, type Section } from './folders.js';
 import type { Layer, Scope } from './layer.js';
 import { ALIAS_KEYS, type FolderMount, type Mount, PROXY_KEYS } from './mounts.js';
@@ -42,7 +42,7 @@ const EXPLANATIONS = new Map([
   ['directoryindex', 'an index in another folder cannot be translated. Name a file.'],
 ]);
 
-type Context = SettingsContext & FolderContext;
+type Context = SettingsContext & FolderContext & DiversionContext;
 
 /** Everything in a site's config that bears on access, each stage in the order in which Apache merges it. */
 export function findLayers(
@@ -183,7 +183,7 @@ function layersOf({ scope, directives, doubtful }: Section, negotiable: boolean,
   });
   return [
     ...(own.every(isHarmless) && files.length === 0 ? [] : [layer]),
-    ...joinBarriers(readDiversions(directives.filter(isDiversion), scope, context.report)),
+    ...joinBarriers(readDiversions(directives.filter(isDiversion), scope, context)),
     ...files,
   ];
 }

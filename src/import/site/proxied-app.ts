@@ -1,45 +1,61 @@
 import { denied } from '../access/access.js';
 import { barred } from '../access/settings.js';
-import { flatten } from '../apache/syntax.js';
+import { type Directive, flatten } from '../apache/syntax.js';
 import type { Report } from '../report.js';
 import type { ImportedRoute } from './cover.js';
+import { proxiesByRewrite } from './diversions.js';
 import { PROXY_KEYS } from './mounts.js';
 import type { Site } from './virtual-hosts.js';
 
 const LOOPBACK = /^(?:localhost\.?|127(?:\.\d+){3}|0\.0\.0\.0|\[::1?\])$/;
+/** As in `http://$1/` or `${map:x}`: the host is known only when a request comes. */
+const VARIABLE_HOST = /^(?:\w+:\/\/(?:[^/]*[.:])?)?[$%](?!\{REQUEST_URI)/;
 
 /**
- * What Apache served itself goes to `upstream`. If Apache also proxies to that app, it kept these paths from it,
- * with `ProxyPass … !` or by naming only others, so they are denied.
+ * What Apache served itself goes to `upstream`. If Apache also proxies to that app, it kept these paths from it, with
+ * `ProxyPass … !`, by naming only others, or by doing so in another virtual host. So they are denied.
+ * `directives` are all that were read, those of other ports too.
  */
 export function guardProxiedApp(
   routes: readonly ImportedRoute[],
-  sites: readonly Site[],
-  upstream: string,
-  report: Report,
+  site: Site,
+  { directives, upstream, report }: { directives: readonly Directive[]; upstream: string; report: Report },
 ): readonly ImportedRoute[] {
-  const app = appOf(upstream);
-  const proxy = sites
-    .flatMap(({ inherited, own }) => flatten([...inherited, ...own]))
-    .filter(({ key }) => PROXY_KEYS.includes(key) || key === 'balancermember')
-    .find(({ args }) => app !== undefined && args.some((word) => appOf(word) === app));
   const isLocal = ({ requirement, target }: ImportedRoute): boolean => requirement.kind !== 'deny' && !target;
-  if (!proxy || !routes.some(isLocal)) return routes;
-  const { place } = proxy;
-  const message =
-    'Apache sends only some paths to this app, and --upstream would send it the rest. Name another server for what Apache served itself.';
+  if (!routes.some(isLocal)) return routes;
+  const app = appOf(upstream);
+  const elsewhere = new Set(
+    flatten(directives.filter(({ key, children }) => key === '<virtualhost' && children !== site.own)),
+  );
+  const proxy = flatten(directives).find((one) =>
+    proxiedUrls(one, elsewhere.has(one)).some((url) => appOf(url) === app || VARIABLE_HOST.test(url)),
+  );
+  const unread = [...elsewhere].find(({ key, fault }) => fault !== undefined || key === 'use');
+  const place = (proxy ?? unread)?.place;
+  if (place === undefined) return routes;
+  const message = proxy
+    ? 'Apache sends only some requests to this app, and --upstream would send it the rest. Name another server for what Apache served itself, or pass the --port that proxies to the app.'
+    : 'this cannot be read, and may be what guards the app of --upstream, which other virtual hosts would then open. Mend it, or import without this virtual host.';
   for (const problem of barred({ place, message }).problems) report.problem(problem);
-  return routes.map((route) => {
-    const { paths, hosts, methods, target } = route;
-    return isLocal(route) ? { ...denied([place]), paths, hosts, methods, target } : route;
-  });
+  return routes.map((route) => (isLocal(route) ? { ...route, ...denied([place]) } : route));
+}
+
+/** A site's own rule for WebSockets is left out with a note, so it counts only in `otherSite`. */
+function proxiedUrls(directive: Directive, otherSite: boolean): readonly string[] {
+  const { key, args } = directive;
+  if (PROXY_KEYS.includes(key) || key === 'balancermember') return args;
+  if (key === 'sethandler' || key === 'addhandler') return /^proxy:(.*)/i.exec(args[0] ?? '')?.slice(1) ?? [];
+  return proxiesByRewrite(directive) && (otherSite || !/^wss?:/i.test(args[1] ?? '')) ? args.slice(1, 2) : [];
 }
 
 /** The socket, or the host and port, with one name for all of loopback. */
 function appOf(word: string): string | undefined {
   const socket = /^unix:\/*([^|]+)/i.exec(word)?.[1];
   if (socket !== undefined) return `unix:${socket}`;
-  const origin = /^(?:https?|wss?):\/\/[^/$]+/i.exec(word)?.[0];
+  const origin = /^(?:https?|wss?|h2c?):\/\/[^/$%]+/i
+    .exec(word)?.[0]
+    .replace(/^h2c/i, 'http')
+    .replace(/^h2/i, 'https');
   if (origin === undefined || !URL.canParse(origin)) return undefined;
   const { protocol, hostname, port } = new URL(origin);
   return `${LOOPBACK.test(hostname) ? 'localhost' : hostname}:${port || (['https:', 'wss:'].includes(protocol) ? 443 : 80)}`;

@@ -29,12 +29,17 @@ export function documentRootOf({ inherited, own }: Site, serverRoot = '/'): stri
 /** Routes for every path of a site. */
 export function translateSite(site: Site, context: SiteContext): ImportedRoute[] {
   const { report, serverRoot } = context;
-  const { hosts } = site;
+  const { hosts, leavesSite } = site;
   const directives = [...site.inherited, ...site.own];
   const documentRoot = documentRootOf(site, serverRoot) ?? context.root;
   const mounts = findMounts(site, { report, documentRoot, serverRoot: serverRoot ?? '/' });
   const named = new Set<string>();
-  const { layers, indexNames } = findLayers(directives, mounts, { ...context, documentRoot, methods: named });
+  const { layers, indexNames } = findLayers(directives, mounts, {
+    ...context,
+    documentRoot,
+    leavesSite,
+    methods: named,
+  });
   const deny = (place: string, methods?: string[]): ImportedRoute => ({
     ...denied([place]),
     paths: BELOW,

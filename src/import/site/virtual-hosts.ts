@@ -11,6 +11,8 @@ export interface Site {
   readonly hosts: readonly string[] | undefined;
   readonly inherited: readonly Directive[];
   readonly own: readonly Directive[];
+  /** Whether a redirect to this URL hands the client to another virtual host, whose rules may be stricter. */
+  readonly leavesSite: (url: string) => boolean;
 }
 
 const UNCLEAR_NAME =
@@ -23,49 +25,57 @@ export function findSites(
   report: Report,
 ): Site[] {
   const inherited = directives.filter(({ key }) => key !== '<virtualhost');
-  const chosen = chooseHosts(
-    directives.filter(({ key }) => key === '<virtualhost'),
-    port,
-    report,
-  );
+  const all = directives.filter(({ key }) => key === '<virtualhost');
+  const chosen = chooseHosts(all, port, report);
   const [first] = chosen;
+  const siteOf = (host: Directive | undefined, hosts: Site['hosts'], own: Site['own']): Site => ({
+    hosts,
+    inherited,
+    own,
+    leavesSite: (url) => host !== undefined && leavesHost(url, host, all, inherited),
+  });
   for (const { key, args, place } of [...inherited, ...chosen]) {
     const bound =
       ['listen', '<virtualhost'].includes(key) && !/^(?:\*|\d+)$/.test(splitAddress(args[0] ?? '*').address);
     if (bound)
       report.note({ place, message: 'this is for one address, and htgate takes all. Set `listen`.' });
   }
-  if (!first) return [{ hosts: undefined, inherited, own: [] }];
+  if (!first) return [siteOf(undefined, undefined, [])];
 
   const sites: Site[] = [];
   /** Patterns that `host` cannot express. A name that one of them may take must not reach a later site. */
   const unclear: string[] = [];
-  let fallback: Directive | undefined = first;
+  // Apache picks by the address that a client connects to before it looks at the name, and htgate cannot.
+  const oneAddress = chosen.every((host) => shareAddress(host, first));
+  let fallback = oneAddress ? first : undefined;
   for (const host of chosen) {
     const message = 'this virtual host has an address of its own. Import it by itself.';
-    const own = shareAddress(host, first) ? host.children : [faulty({ place: host.place, message })];
+    const own =
+      oneAddress || host.args.some((arg) => splitAddress(arg).address === '*')
+        ? host.children
+        : [faulty({ place: host.place, message })];
     const hosts: string[] = [];
     for (const { name, place } of namesOf(host, inherited)) {
       const compiled = compileHost(name);
       if (compiled.ok && !unclear.some((pattern) => mayTake(pattern, compiled.value)))
         hosts.push(compiled.value);
-      else if (name === '*' && unclear.length === 0) return [...sites, { hosts: undefined, inherited, own }];
+      else if (name === '*' && unclear.length === 0) return [...sites, siteOf(host, undefined, own)];
       else {
         report.problem({ place, message: UNCLEAR_NAME });
         unclear.push(name.toLowerCase());
         fallback = undefined;
       }
     }
-    if (hosts.length > 0) sites.push({ hosts: [...new Set(hosts)], inherited, own });
+    if (hosts.length > 0) sites.push(siteOf(host, [...new Set(hosts)], own));
   }
   if (!fallback) {
     const refusal = faulty({
       place: first.place,
       message: 'it is unclear which other names this site gets. List them.',
     });
-    return [...sites, { hosts: undefined, inherited: [], own: [refusal] }];
+    return [...sites, { ...siteOf(undefined, undefined, [refusal]), inherited: [] }];
   }
-  return [...withoutDefault(sites, fallback), { hosts: undefined, inherited, own: fallback.children }];
+  return [...withoutDefault(sites, fallback), siteOf(fallback, undefined, fallback.children)];
 }
 
 /** The first site also gets every unknown name, so it needs routes by name only if a later site would take one. */
@@ -97,7 +107,6 @@ function namesOf(
 
 /** htgate has one listener, and the same name often has different rules on ports 80 and 443. */
 function chooseHosts(hosts: readonly Directive[], wanted: string | undefined, report: Report): Directive[] {
-  const portsOf = ({ args }: Directive): string[] => args.map((arg) => splitAddress(arg).port);
   const ports = hosts.flatMap(portsOf);
   const port = wanted ?? (ports.includes('443') ? '443' : ports[0]) ?? '*';
   const chosen = hosts.filter((host) => portsOf(host).includes(ports.includes(port) ? port : '*'));
@@ -111,6 +120,25 @@ function chooseHosts(hosts: readonly Directive[], wanted: string | undefined, re
       message: `left out, as it is not for port ${port}. Pass --port to import another.`,
     });
   return chosen;
+}
+
+/** A name with a variable in it, such as `%{HTTP_HOST}`, is taken to be one of the virtual host's own. */
+function leavesHost(
+  url: string,
+  host: Directive,
+  all: readonly Directive[],
+  inherited: readonly Directive[],
+): boolean {
+  const [, secure, name = '', port = secure ? '443' : '80'] =
+    /^http(s)?:\/\/(.+?)(?::(\d+))?(?:\/|\$1|%\{REQUEST_URI\})/.exec(url) ?? [];
+  const hasPort = (one: Directive): boolean => portsOf(one).some((own) => own === port || own === '*');
+  if (!hasPort(host) && all.some(hasPort)) return true;
+  const isOwn = namesOf(host, inherited).some((own) => mayTake(own.name.toLowerCase(), name.toLowerCase()));
+  return all.length > 1 && !isOwn && !/[$%]/.test(name);
+}
+
+function portsOf({ args }: Directive): string[] {
+  return args.map((arg) => splitAddress(arg).port);
 }
 
 function splitAddress(text: string): { address: string; port: string } {
