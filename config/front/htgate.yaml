@@ -6,6 +6,7 @@ forward_auth:
   listen: 9091
 
 # The front's address. Without it clients have none: `ip` rules deny, and the throttle takes all for one.
+# List any load balancer before the front too, and name it in the front's own config.
 trusted_proxies: 127.0.0.1
 
 realms:

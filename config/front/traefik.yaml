@@ -1,5 +1,8 @@
 # Dynamic configuration for the file provider of a current Traefik 3. Change the host and the three addresses.
-# NOT RUN: it is written from Traefik's documentation and source.
+# NOT RUN with Traefik: it is written from the source of 3.7, and tested with a stand-in.
+#
+# Behind a load balancer, put its address in htgate's trusted_proxies, and in Traefik's static configuration under
+# entryPoints.NAME.forwardedHeaders.trustedIPs. Otherwise every client has the balancer's address.
 
 http:
   routers:
@@ -16,7 +19,7 @@ http:
     # Login, logout, whoami and the account page.
     htgate-pages:
       rule: Host(`app.example.com`) && PathPrefix(`/.htgate/`)
-      middlewares: [htgate-no-upgrade]
+      middlewares: [htgate-no-upgrade, htgate-headers]
       service: htgate
       priority: 3
 
@@ -42,11 +45,18 @@ http:
           X-Rewrite-URL: ''
           Proxy: ''
           Forwarded: ''
+          X-Real-IP: ''
+          X-Forwarded-Prefix: ''
+          # A load balancer passes these on from the client, and htgate would check them in place of the real request.
+          # Once they are removed, forwardAuth fills them in.
+          X-Forwarded-Method: ''
+          X-Forwarded-Host: ''
+          X-Forwarded-Uri: ''
     htgate:
       forwardAuth:
         address: http://127.0.0.1:9091/check
-        # With true, an X-Forwarded-Uri that came from outside can be judged in place of the real one.
-        trustForwardHeader: false
+        # Keeps a load balancer's X-Forwarded-For, which false drops. It is safe only after htgate-headers.
+        trustForwardHeader: true
         # Each replaces the client's, or removes it: the app gets no Basic login and no cookie of htgate's.
         authResponseHeaders: [X-Forwarded-User, X-Forwarded-Groups, Authorization, Cookie]
         # For sessions: "htgate." and the realm's name.

@@ -6,6 +6,7 @@ import { basic, send, sendRaw } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { example, startCaddy, startNginx } from '#rig/fronts';
 import { startGateway } from '#rig/gateway';
+import { startTraefik } from '#rig/traefik';
 import { until } from '#rig/until';
 
 const SHIPPED = parse(example('front/htgate.yaml', { 'listen: 9091': 'listen: 0' }));
@@ -118,6 +119,39 @@ const FORGED = [
   ...['Remote-User', 'Remote_User', 'Remote-Groups', 'X-Remote-User', 'X-WebAuth-User', 'X-Original-URL'],
   ...['X-Rewrite-URL', 'Proxy', 'Proxy-Authorization', 'X-Forwarded-For', 'X-Real-IP', 'Forwarded'],
 ];
+
+const BALANCER = '127.0.0.9';
+const INSIDE = '127.0.0.8/29';
+
+/** What a balancer inside the network sends on: the client's headers, with its address added to the list. */
+function viaBalancer(client, { headers = {}, ...options } = {}) {
+  const list = [headers['x-forwarded-for'] ?? [], client].flat().join(', ');
+  return { ...options, from: BALANCER, headers: { ...headers, 'x-forwarded-for': list } };
+}
+
+const FRONTS = { nginx: startNginx, Caddy: startCaddy, 'a stand-in for Traefik': startTraefik };
+
+for (const [name, startFront] of Object.entries(FRONTS)) {
+  t.test(`behind a load balancer, ${name} has the real client and request checked`, async (t) => {
+    const front = await startBehind(t, (t, gateway) => startFront(t, gateway, BALANCER), {
+      trusted_proxies: ['127.0.0.1', BALANCER],
+      routes: [{ path: '/inside/**', require: { ip: INSIDE } }, ...RICHER.routes],
+    });
+    const outsider = (headers, options) => viaBalancer('203.0.113.1', { ...options, headers });
+    await expectStatuses(t, front, [
+      ['/inside/x', viaBalancer('127.0.0.10'), 200],
+      ['/inside/x', outsider(), 403],
+      ['/inside/x', outsider({ 'x-forwarded-for': '127.0.0.10', 'x-real-ip': '127.0.0.10' }), 403],
+      ['/inside/x', { headers: { 'x-forwarded-for': '127.0.0.10' } }, 403],
+      ['/inside/x', { from: '127.0.0.10' }, 200],
+      ['/admin/x', outsider({ 'x-forwarded-uri': '/healthz' }), 401],
+      ['/open/x', outsider({ 'x-forwarded-host': 'other.example.com' }), 401],
+      ['DELETE /docs/x', outsider({ 'x-forwarded-method': 'GET' }), 401],
+      ['/admin/x', outsider({}, ALICE), 200],
+    ]);
+    t.has(front.last().headers, { 'x-forwarded-user': 'alice' });
+  });
+}
 
 for (const [name, startFront] of Object.entries({ nginx: startNginx, Caddy: startCaddy })) {
   t.test(`${name} gives the verdicts of proxy mode for every login, method and spelling`, async (t) => {

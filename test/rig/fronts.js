@@ -17,8 +17,11 @@ function addresses({ urls, upstream }) {
   return { '127.0.0.1:9091': new URL(urls.forwardAuth).host, '127.0.0.1:3000': new URL(upstream.url).host };
 }
 
-/** Debian's nginx on the shipped example, before a gateway's `forward_auth` listener and its upstream. */
-export async function startNginx(t, gateway) {
+/**
+ * Debian's nginx on the shipped example, before a gateway's `forward_auth` listener and its upstream.
+ * With the address of a `balancer`, the example's lines for one are turned on.
+ */
+export async function startNginx(t, gateway, balancer) {
   const port = await freePort();
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
     (use) => `${use}_temp_path ${use};`,
@@ -29,6 +32,10 @@ export async function startNginx(t, gateway) {
     'site.conf': example('front/nginx.conf', {
       ...addresses(gateway),
       'listen 80': `listen 127.0.0.1:${port}`,
+      ...(balancer && {
+        '# set_real_ip_from 10.0.0.5': `set_real_ip_from ${balancer}`,
+        '# real_ip_header': 'real_ip_header',
+      }),
     }),
     'snippets/htgate-headers.conf': example('front/nginx-headers.conf'),
   });
@@ -37,10 +44,11 @@ export async function startNginx(t, gateway) {
 }
 
 /** The same for Caddy, with no admin port and no certificates. */
-export async function startCaddy(t, gateway) {
+export async function startCaddy(t, gateway, balancer) {
   const port = await freePort();
   const site = example('front/Caddyfile', {
     ...addresses(gateway),
+    ...(balancer && { '# trusted_proxies 10.0.0.5': `trusted_proxies ${balancer}` }),
     'app.example.com {': `http://app.example.com:${port} {\n\tbind 127.0.0.1`,
   });
   const folder = makeFolder(t, { Caddyfile: `{\n\tadmin off\n\tauto_https off\n}\n${site}` });
