@@ -4,7 +4,7 @@ import { makeFolder } from '#rig/folder';
 import { RECIPE_FILES, RECIPES } from '#rig/recipes';
 
 t.test('every recipe loads as the page shows it, and passes its own tests', async (t) => {
-  t.equal(RECIPES.size, 8);
+  t.equal(RECIPES.size, 11);
   for (const [title, { yaml }] of RECIPES) {
     const cwd = makeFolder(t, { ...RECIPE_FILES, 'htgate.yaml': yaml });
     const { code, stdout, stderr } = await runCli(['check'], { cwd });
