@@ -1,4 +1,7 @@
-import { Agent, request } from 'undici';
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
+import { finished } from 'node:stream/promises';
 import type { Question } from '../policy/decide.js';
 import { errorCode } from '../problem.js';
 
@@ -10,39 +13,45 @@ export type AskResult =
 export type Ask = (question: Question) => Promise<AskResult>;
 
 const TIMEOUT = 5000;
+/** An agent's `timeout` closes only idle connections, here sooner than most servers would. */
+const AGENT_OPTIONS = { keepAlive: true, maxSockets: 128, timeout: 4000 };
 
-/** The HTTP client for `ask` services. Redirects are not followed. */
+/** The HTTP client for `ask` services. Redirects are not followed. A login in the URL is sent as Basic. */
 export class Asker {
-  readonly #agent = new Agent({ connections: 128 });
+  readonly #plain = new http.Agent(AGENT_OPTIONS);
+  readonly #secure = new https.Agent(AGENT_OPTIONS);
 
   constructor(private readonly timeout = TIMEOUT) {}
 
   async ask({ url, body }: Question): Promise<AskResult> {
+    const signal = AbortSignal.timeout(this.timeout);
     try {
-      const response = await request(url, {
-        dispatcher: this.#agent,
-        method: 'POST',
-        headers: { 'content-type': 'application/json', ...ownCredentials(new URL(url)) },
-        body: JSON.stringify(body),
-        signal: AbortSignal.timeout(this.timeout),
-      });
-      await response.body.dump();
-      const status = response.statusCode;
+      const status = await this.#post(new URL(url), JSON.stringify(body), signal);
       if (status >= 200 && status < 300) return { kind: 'answer', allowed: true };
       if (status === 401 || status === 403) return { kind: 'answer', allowed: false };
       return { kind: 'failed', cause: `the service answered ${status}` };
     } catch (error) {
-      return { kind: 'failed', cause: errorCode(error) ?? (error as Error).name };
+      return {
+        kind: 'failed',
+        cause: signal.aborted ? 'TimeoutError' : (errorCode(error) ?? (error as Error).name),
+      };
     }
   }
 
   close(): Promise<void> {
-    return this.#agent.destroy();
+    this.#plain.destroy();
+    this.#secure.destroy();
+    return Promise.resolve();
   }
-}
 
-function ownCredentials({ username, password }: URL): Record<string, string> {
-  if (username === '' && password === '') return {};
-  const login = `${decodeURIComponent(username)}:${decodeURIComponent(password)}`;
-  return { authorization: `Basic ${Buffer.from(login).toString('base64')}` };
+  async #post(url: URL, json: string, signal: AbortSignal): Promise<number> {
+    const [client, agent] = url.protocol === 'https:' ? [https, this.#secure] : [http, this.#plain];
+    const headers = { 'content-type': 'application/json' };
+    const request = client.request(url, { agent, method: 'POST', headers, signal });
+    // `once` hears an error before the response, and `finished` one after it.
+    request.on('error', () => undefined).end(json);
+    const [response] = (await once(request, 'response', { signal })) as [http.IncomingMessage];
+    await finished(response.resume());
+    return response.statusCode ?? 0;
+  }
 }
