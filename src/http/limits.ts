@@ -10,9 +10,9 @@ export interface Limits {
   readonly stallTime: number;
   /** Requests that wait behind another on one connection. */
   readonly pipelined: number;
-  /** How much of an answered request's body is thrown away, and for how long, before its connection is cut. */
-  readonly lingerBytes: number;
+  /** For how long the rest of an answered request's body is thrown away, and how long it may stand still. */
   readonly lingerTime: number;
+  readonly lingerSilence: number;
 }
 
 export const LIMITS: Limits = {
@@ -22,6 +22,6 @@ export const LIMITS: Limits = {
   idleTime: 620_000,
   stallTime: 300_000,
   pipelined: 256,
-  lingerBytes: 16 * 1024 * 1024,
-  lingerTime: 5_000,
+  lingerTime: 30_000,
+  lingerSilence: 5_000,
 };

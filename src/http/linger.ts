@@ -4,22 +4,22 @@ import type { Readable } from 'node:stream';
 import type { Limits } from './limits.js';
 
 /**
- * Throws away a bounded amount of what a client still sends, then cuts it off. Closing at once would send
- * a reset, which can cost the client the response that it has not read yet. Returns how to call this off.
+ * Throws away what a client still sends, for a bounded time, then cuts it off. Closing at once would send a reset,
+ * and Python's urllib, for one, reads the 401 only after its whole upload. Returns how to call this off.
  */
 export function linger(socket: Socket, input: Readable, limits: Limits): () => void {
-  let left = limits.lingerBytes;
-  const timer = setTimeout(() => socket.destroy(), limits.lingerTime);
+  const cut = (): void => void socket.destroy();
+  const total = setTimeout(cut, limits.lingerTime);
+  const silence = setTimeout(cut, limits.lingerSilence);
+  const noteActivity = (): void => void silence.refresh();
   const stop = (): void => {
-    clearTimeout(timer);
+    clearTimeout(total);
+    clearTimeout(silence);
+    input.off('data', noteActivity);
     socket.off('close', stop);
   };
   socket.on('close', stop);
-  input.on('data', (chunk: Buffer) => {
-    left -= chunk.length;
-    if (left < 0) socket.destroy();
-  });
-  input.resume();
+  input.on('data', noteActivity).resume();
   return stop;
 }
 

@@ -98,7 +98,7 @@ t.test('the body of a refused request', async (t) => {
   t.test(
     'is read to its end if it is small, so that the client can log in on the same connection',
     async (t) => {
-      const { url, upstream } = await startListener(t, { gate: refuse, limits: { lingerTime: 1000 } });
+      const { url, upstream } = await startListener(t, { gate: refuse });
       const smuggled = requestHead('GET /smuggled');
       const client = dial(t, url, requestHead('PUT /', KEEP, `Content-Length: ${smuggled.length}`));
       await client.sees('refused');
@@ -110,7 +110,7 @@ t.test('the body of a refused request', async (t) => {
 
   t.test('does not reset a client that reads only after it has sent everything', async (t) => {
     const { url } = await startListener(t, { gate: refuse });
-    const size = 8_000_000;
+    const size = 40 * 1024 * 1024;
     const client = dial(t, url, undefined, { allowHalfOpen: true });
     client.socket.pause().end(requestHead('PUT /', `Content-Length: ${size}`) + 'x'.repeat(size));
     await once(client.socket, 'finish');
@@ -119,22 +119,19 @@ t.test('the body of a refused request', async (t) => {
   });
 
   for (const connection of [KEEP, 'Connection: close']) {
-    t.test(`is cut off if it is long, with ${connection}`, async (t) => {
-      const { url, listener } = await startListener(t, {
-        gate: refuse,
-        limits: { lingerBytes: 100_000, lingerTime: 600_000 },
-      });
-      const accepted = once(listener.server, 'connection');
-      dial(t, url, requestHead('PUT /', connection, 'Content-Length: 99999999') + 'x'.repeat(5_000_000), {
-        allowHalfOpen: true,
-      });
-      const [socket] = await accepted;
-      await noConnectionsTo(listener.server);
-      t.ok(socket.bytesRead < 1_000_000);
+    t.test(`is cut off if it never ends, with ${connection}`, async (t) => {
+      const limits = { lingerTime: 200, lingerSilence: 600_000 };
+      const { url, listener } = await startListener(t, { gate: refuse, limits });
+      const client = dial(t, url, requestHead('PUT /', connection, CHUNKED), { allowHalfOpen: true });
+      const sending = setInterval(() => client.write('1\r\nx\r\n'), 5);
+      t.teardown(() => clearInterval(sending));
+      await client.sees('refused');
+      await t.resolves(noConnectionsTo(listener.server));
     });
 
-    t.test(`is cut off if it is slow, with ${connection}`, async (t) => {
-      const { url, listener } = await startListener(t, { gate: refuse, limits: { lingerTime: 50 } });
+    t.test(`is cut off if it stands still, with ${connection}`, async (t) => {
+      const limits = { lingerTime: 600_000, lingerSilence: 50 };
+      const { url, listener } = await startListener(t, { gate: refuse, limits });
       const client = dial(t, url, requestHead('PUT /', connection, CHUNKED), { allowHalfOpen: true });
       await client.sees('refused');
       await t.resolves(noConnectionsTo(listener.server));
