@@ -49,6 +49,12 @@ export interface Upstream {
   /** PEM text. */
   readonly ca: string | undefined;
   readonly insecure: boolean;
+  /** PEM text. */
+  readonly clientCertificate: { readonly cert: string; readonly key: string } | undefined;
+  /** The name to send by SNI and to verify. Undefined means the URL's. */
+  readonly serverName: string | undefined;
+  readonly minTls: '1.0' | '1.1' | '1.2' | '1.3';
+  readonly keepAlive: boolean;
   /** The Authorization header made from `username` and `password`. */
   readonly authorization: string | undefined;
   /** How long to wait for the response headers. */
@@ -66,6 +72,10 @@ export interface Route extends Rule {
   /** Name and value, as text. */
   readonly requestHeaders: readonly (readonly [string, string])[];
   readonly responseHeaders: readonly (readonly [string, string])[];
+  readonly removeRequestHeaders: readonly string[];
+  readonly removeResponseHeaders: readonly string[];
+  /** Protocols to tunnel beside WebSocket, in lower case. */
+  readonly upgrades: readonly string[];
   readonly maxBody: number | undefined;
   /** The route's own pages over the top-level ones. */
   readonly pages: Pages;

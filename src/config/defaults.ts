@@ -37,6 +37,9 @@ export function defaultRoute(given: Pick<Route, 'place' | 'realm' | 'upstream' |
     authorization: 'strip',
     requestHeaders: [],
     responseHeaders: [],
+    removeRequestHeaders: [],
+    removeResponseHeaders: [],
+    upgrades: [],
     maxBody: undefined,
     ...given,
   };

@@ -1,4 +1,5 @@
 import { foldHeaderName } from '../http/header-names.js';
+import { carriesRequests } from '../http/upgrades.js';
 import { type Compiled, rejected } from '../policy/compiled.js';
 import type { Config, Route } from './config.js';
 import { DEFAULT_SETTINGS } from './defaults.js';
@@ -23,6 +24,30 @@ const identityHeader = parsed((source) =>
     ? rejected(`"${source}" already has a meaning. Choose a name such as Remote-User.`)
     : parseHeaderName(source),
 );
+
+/** An item of `remove_request_headers` or `remove_response_headers`. */
+export const removedHeader = parsed((source) => {
+  if (foldHeaderName(source) === 'host')
+    return rejected('every request needs a Host header. Set `host` under `upstream` to change it.');
+  if (source.includes('*'))
+    return rejected(`"${source}" is a pattern, and only names work here. List each header.`);
+  return OF_THE_CONNECTION.test(foldHeaderName(source))
+    ? rejected(
+        `"${source}" describes one connection or frames the body, so htgate writes it itself. Take it off the list.`,
+      )
+    : parseHeaderName(source);
+});
+
+/** An item of `upgrades`, in lower case. */
+export const upgradeProtocol = parsed((source) => {
+  if (!/^[\w.+-]+(?:\/[\w.+-]+)?$/.test(source))
+    return rejected(
+      `"${source}" is not a protocol. Write it as the Upgrade header does, like tcp or SPDY/3.1.`,
+    );
+  return carriesRequests(source)
+    ? rejected(`"${source}" would carry further requests to the app with no rule applied. Remove it.`)
+    : accepted(source.toLowerCase());
+});
 
 export function readIdentityHeaders(entry: Entry): Config['identityHeaders'] {
   const defaults = DEFAULT_SETTINGS.identityHeaders;

@@ -1,10 +1,11 @@
+import { foldHeaderName } from '../http/header-names.js';
 import { compileHost } from '../policy/host.js';
 import type { PathPattern } from '../policy/path-pattern.js';
 import { involvesLogin } from '../policy/requirement.js';
 import type { Config, Pages, Route, Upstream } from './config.js';
 import { defaultRoute } from './defaults.js';
 import type { Entry } from './entry.js';
-import { readRequestHeaders, readResponseHeaders } from './read-headers.js';
+import { readRequestHeaders, readResponseHeaders, removedHeader, upgradeProtocol } from './read-headers.js';
 import { readPages } from './read-pages.js';
 import { chooseRealm } from './read-realm.js';
 import { readRequirement } from './read-requirement.js';
@@ -38,10 +39,15 @@ const SHAPE = {
   readings: oneOf('all', 'plain'),
   request_headers: nested,
   response_headers: nested,
+  remove_request_headers: listOf(removedHeader),
+  remove_response_headers: listOf(removedHeader),
+  upgrades: listOf(upgradeProtocol),
   max_body: size,
   on_forbidden: oneOf('forbid', 'challenge'),
   pages: nested,
 };
+
+const PREFLIGHT_MARKS = ['origin', 'access-control-request-method'];
 
 /** After a fault has been reported, the route that it gives is only a stand-in. */
 export function readRoute(entry: Entry, context: RouteContext): Route {
@@ -78,6 +84,9 @@ export function readRoute(entry: Entry, context: RouteContext): Route {
       [],
     ),
     responseHeaders: under('response_headers', readResponseHeaders, []),
+    removeRequestHeaders: fields.remove_request_headers ?? [],
+    removeResponseHeaders: fields.remove_response_headers ?? [],
+    upgrades: fields.upgrades ?? [],
     maxBody: fields.max_body,
     onForbidden: fields.on_forbidden ?? base.onForbidden,
     pages: under('pages', (child) => readPages(child, context.files, base.pages), base.pages),
@@ -86,6 +95,16 @@ export function readRoute(entry: Entry, context: RouteContext): Route {
     entry
       .at('authorization')
       .warn("the upstream's own login takes the place of the client's. Remove one of the two.");
+  }
+  if (
+    route.preflight &&
+    route.removeRequestHeaders.some((name) => PREFLIGHT_MARKS.includes(foldHeaderName(name)))
+  ) {
+    entry
+      .at('remove_request_headers')
+      .reportKey(
+        'without Origin and Access-Control-Request-Method the app would take a preflight, which needs no login, for an ordinary request. Keep both, or remove `preflight`.',
+      );
   }
   return route;
 }

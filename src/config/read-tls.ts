@@ -1,5 +1,6 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
+import type { KeyPair } from '../http/listener.js';
 import { rejected } from '../policy/compiled.js';
 import { errorCode } from '../problem.js';
 import type { Config } from './config.js';
@@ -8,14 +9,22 @@ import { parsed } from './schemas.js';
 import type { SourceFiles } from './source-files.js';
 
 export function readTls(entry: Entry, files: SourceFiles): Config['tls'] {
-  const privateKey = pem(files, createPrivateKey, 'a private key in PEM form without a passphrase');
-  const { cert, key } = entry.fields({ cert: certificates(files), key: privateKey }, ['cert', 'key']);
+  const { cert, key } = entry.fields({ cert: certificates(files), key: privateKey(files) }, ['cert', 'key']);
+  return checkKeyPair(entry, cert, key);
+}
+
+/** The `cert` and `key` of this entry, if both were read and they work together. */
+export function checkKeyPair(
+  entry: Entry,
+  cert: string | undefined,
+  key: string | undefined,
+): KeyPair | undefined {
   if (cert === undefined || key === undefined) return undefined;
   if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) {
     entry
       .at('key')
       .report(
-        "this key does not belong to the certificate. Use its own key, and put the server's certificate first.",
+        'this key does not belong to the certificate. Use its own key, and put the certificate before those of its issuers.',
       );
     return undefined;
   }
@@ -31,6 +40,10 @@ export function readTls(entry: Entry, files: SourceFiles): Config['tls'] {
 
 export function certificates(files: SourceFiles): Schema<string> {
   return pem(files, (content) => new X509Certificate(content), 'a certificate in PEM form');
+}
+
+export function privateKey(files: SourceFiles): Schema<string> {
+  return pem(files, createPrivateKey, 'a private key in PEM form without a passphrase');
 }
 
 /** Takes a file's name, or PEM text itself, as from a variable. */

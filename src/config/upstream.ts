@@ -4,7 +4,16 @@ import type { Upstream } from './config.js';
 import { parseSocketPath } from './listen.js';
 import { accepted, parseUrl } from './values.js';
 
-const DEFAULTS = { host: undefined, ca: undefined, insecure: false, timeout: 5 * 60_000 };
+const DEFAULTS = {
+  host: undefined,
+  ca: undefined,
+  insecure: false,
+  clientCertificate: undefined,
+  serverName: undefined,
+  minTls: '1.2',
+  keepAlive: true,
+  timeout: 5 * 60_000,
+} as const;
 
 /** An upstream with default settings, from a URL or `unix:PATH`. */
 export function parseUpstream(text: string, folder: string): Compiled<Upstream> {

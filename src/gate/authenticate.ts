@@ -5,7 +5,7 @@ import type { Login } from '../auth/password-login.js';
 import type { Session } from '../auth/sessions.js';
 import { LIKE_BASIC } from '../http/header-names.js';
 import { namesSeveralHosts } from '../policy/routing.js';
-import { hostOf, isSameOrigin, type RequestContext, type RoutedRequest } from './context.js';
+import { asksForTunnel, hostOf, isSameOrigin, type RequestContext, type RoutedRequest } from './context.js';
 import type { Identity, Refusal } from './decision.js';
 import type { Services } from './services.js';
 import type { LiveRealm } from './snapshot.js';
@@ -33,7 +33,7 @@ export function authenticate(
     return logIn(services, context, realm, credentials);
 
   // Browsers send the cookie with a WebSocket that any page of the same site opens.
-  if (context.headers.upgrade?.toLowerCase().includes('websocket') && !isSameOrigin(context)) {
+  if (asksForTunnel(context) && !isSameOrigin(context)) {
     if (credentials !== 'absent') return logIn(services, context, realm, credentials);
     return { kind: 'refuse', status: 403, reason: 'foreign-origin', realm };
   }

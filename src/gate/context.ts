@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Config, Route } from '../config/config.js';
 import { type Client, peerOf, readClient } from '../http/client-address.js';
+import { protocolsOf, tunnels } from '../http/upgrades.js';
 import {
   type HeaderFacts,
   readHeaders,
@@ -50,6 +51,13 @@ export function readContext(
 /** The normalised host name; empty for a malformed request. */
 export function hostOf({ routing }: RoutedRequest): string {
   return routing.kind === 'malformed' ? '' : routing.target.host;
+}
+
+/** Whether the request offers a WebSocket, or another protocol that its route tunnels. */
+export function asksForTunnel({ headers: { upgrade }, routing }: RequestContext): boolean {
+  if (upgrade === undefined) return false;
+  const upgrades = routing.kind === 'routed' ? routing.route.upgrades : [];
+  return /websocket/i.test(upgrade) || protocolsOf(upgrade).some((name) => tunnels(upgrades, name));
 }
 
 /** Whether the Origin header names the host and port that the browser asked for. Other ports are other origins. */

@@ -23,7 +23,7 @@ export function foldHeaderName(name: string): string {
   return NOT_PLAIN.test(lower) ? lower.replace(/[^a-z\d]/g, '-') : lower;
 }
 
-/** Text as UTF-8, one character a byte, which is how Node and undici write header values. */
+/** Text as UTF-8, one character a byte, which is how header values are written. */
 export function headerBytes(text: string): string {
   return NOT_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text;
 }

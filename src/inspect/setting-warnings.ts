@@ -37,6 +37,12 @@ export function findSettingWarnings(config: Config): Problem[] {
         message: `the certificate of ${upstream.id} is not checked. Replace \`insecure\` with \`ca\`.`,
       });
     }
+    if (upstream && Number(upstream.minTls) < 1.2) {
+      problems.push({
+        place,
+        message: `${upstream.id} may use TLS ${upstream.minTls} and weak ciphers, which someone on the way can break. Keep it on a network that you trust, and remove \`min_tls\` once it speaks TLS 1.2.`,
+      });
+    }
     if (upstream && loops(config, route)) {
       problems.push({
         place,

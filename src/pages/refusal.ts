@@ -36,7 +36,7 @@ const BY_REASON: Partial<Readonly<Record<RefusalReason, string>>> = {
   'doubled-header': 'A header that takes one value, such as Host or Authorization, came twice. Send it once.',
   'bad-method-override': 'A method override header names no method, or too many.',
   'bad-destination': 'The Destination header is malformed, or leads to another app.',
-  'bad-upgrade': 'Only a WebSocket may switch protocols here. Send the request without its Upgrade header.',
+  'bad-upgrade': 'This protocol may not be switched to here. Send the request without its Upgrade header.',
   connect: 'CONNECT is not supported: this is not a forward proxy.',
   'foreign-origin': 'This request must come from a page of this site, and its Origin header does not say so.',
 };

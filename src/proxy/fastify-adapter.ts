@@ -1,9 +1,9 @@
 import { type IncomingMessage, METHODS, type Server, type ServerResponse } from 'node:http';
-import httpProxy from '@fastify/http-proxy';
+import httpProxy, { type FastifyHttpProxyOptions } from '@fastify/http-proxy';
 import Fastify, { type FastifyReply, type FastifyRequest } from 'fastify';
-import type { Dispatcher } from 'undici';
 import type { Upstream } from '../config/config.js';
 import type { Handler } from '../http/client-connection.js';
+import { collectHandshakeBody } from '../http/incoming.js';
 import { type Handling, respond, sendFailure } from '../http/reply.js';
 import { Exchange, type ExchangeContext, type Forwardable, type ForwardHooks } from './forward.js';
 import { Pools } from './upstream/pool.js';
@@ -33,7 +33,10 @@ interface Carrier {
 type FromOptions = NonNullable<Parameters<FastifyReply['from']>[1]>;
 type Arrived = (error: null, response: { statusCode: number; headers: object; body: Exchange }) => void;
 
-/** The plugin's `undici` option. The exchange holds the exact target, the raw headers and the raw body. */
+/**
+ * For the plugin's `undici` option, which takes any object with a `request` method. The exchange holds the exact
+ * target, the raw headers and the raw body.
+ */
 const TRANSPORT = {
   request({ headers }: { headers: Carrier }, arrived: Arrived): void {
     const exchange = headers[EXCHANGE];
@@ -58,9 +61,11 @@ export async function createProxy(
   server: Server,
   handleRequest: ProxyHandler,
   onBug: (error: unknown) => void,
+  log?: ExchangeContext['log'],
 ): Promise<Proxy> {
   const pools = new Pools();
-  const context: ExchangeContext = { pools, onBug };
+  const context: ExchangeContext = { pools, log, onBug };
+  server.prependListener('upgrade', collectHandshakeBody);
   let handler: Handler | undefined;
   const app = Fastify({
     serverFactory: (route) => {
@@ -98,7 +103,7 @@ export async function createProxy(
     retryMethods: [],
     disableRequestLogging: true,
     internalRewriteLocationHeader: false,
-    undici: TRANSPORT as unknown as Pick<Dispatcher, 'request'>,
+    undici: TRANSPORT as unknown as FastifyHttpProxyOptions['undici'],
     // With options of its own, the plugin would copy and check response headers that it never sends.
     handler: (_request, reply, target) => void reply.from(target, FROM),
   });

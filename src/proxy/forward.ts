@@ -1,23 +1,22 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
-import type { Readable } from 'node:stream';
-import type { Dispatcher } from 'undici';
-import { expectsContinue, hasBody, isHandshake } from '../http/incoming.js';
+import type { Logger } from 'pino';
+import { bodyOf, expectsContinue, hasBody } from '../http/incoming.js';
 import { type ForwardFault, type Reply, sendFailure, sendReply } from '../http/reply.js';
-import type { Mount } from './mount.js';
+import { folderRedirect, type Mount } from './mount.js';
 import { breakOff, Relay } from './relay.js';
-import { bodyOf } from './request-body.js';
 import { buildOutbound, type OutboundFacts } from './request-headers.js';
-import { buildResponseHead, buildTrailers, statusTextOf } from './response-headers.js';
+import { buildResponseHeaders, buildTrailers } from './response-headers.js';
 import { type RouteHeaders, routeHeadersOf } from './route-headers.js';
-import { openTunnel } from './tunnel.js';
-import { causeOf, faultOf, mayRepeat } from './upstream/fault.js';
-import type { Connection, Pool, Pools } from './upstream/pool.js';
+import { agreedProtocol, offerOf, openTunnel } from './tunnel.js';
+import type { Connection, Failure, Receiver } from './upstream/connection.js';
+import { namesConnectionScheme, type Sender } from './upstream/pinning.js';
+import type { Pool, Pools } from './upstream/pool.js';
+import { type Framing, type RequestHead, serializeHead, Upload } from './upstream/request-writer.js';
+import type { ResponseHead } from './upstream/response-head.js';
+import type { Progress } from './upstream/response-parser.js';
 
 /** The fields of the gate's `AllowedRequest` that forwarding reads. */
-export interface Forwardable extends OutboundFacts {
-  readonly identity: { readonly proof: string } | undefined;
-}
+export interface Forwardable extends OutboundFacts, Sender {}
 
 export interface ForwardHooks {
   /** Called as the response's head is sent. Gives the Set-Cookie value of a new session, if one is due. */
@@ -28,36 +27,38 @@ export interface ForwardHooks {
 
 export interface ExchangeContext {
   readonly pools: Pools;
+  readonly log: Pick<Logger, 'debug' | 'info'> | undefined;
   /** For a bug, as opposed to a fault of client or upstream. */
   readonly onBug: (error: unknown) => void;
 }
 
-/** The upstream's head, between its arrival and `respond`. */
-interface Arrival {
-  readonly status: number;
-  readonly text: string;
-  readonly headers: Buffer[];
-  readonly resume: () => void;
-}
+/** Without a body, these may be sent again (RFC 9112 §9.3.1). */
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 'PROPFIND']);
+/** Servers answer 411 to these unless they state a length, even of 0. */
+const NEEDS_LENGTH = new Set(['POST', 'PUT', 'PATCH', 'QUERY', 'PROPFIND', 'PROPPATCH']);
+/** A server may leave the body of these unread, and take it for a further request that no rule has seen. */
+const BODY_UNEXPECTED = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'DELETE']);
 
-/** One allowed request on its way to the upstream and back. The `on…` methods are undici's raw handler. */
-export class Exchange implements Dispatcher.DispatchHandler {
+/** One allowed request on its way to the upstream and back. */
+export class Exchange implements Receiver {
   readonly rules: RouteHeaders;
   readonly mount: Mount;
   readonly #context: ExchangeContext;
   readonly #request: IncomingMessage;
   readonly #response: ServerResponse;
   readonly #pool: Pool;
-  readonly #options: Dispatcher.DispatchOptions & {
-    headers: string[];
-    body: Readable | null;
-    servername: string;
-  };
+  readonly #outbound: RequestHead;
   /** Undefined once the upstream's part is over. */
   #connection: Connection | undefined;
+  /** Whether the connection has carried NTLM or Negotiate, and so may never serve anyone else. */
+  #pinned = false;
+  #upload: Upload | undefined;
   #onArrival: ((status: number) => void) | undefined;
-  #arrival: Arrival | undefined;
+  #head: ResponseHead | undefined;
   #relay: Relay | undefined;
+  #hasPaused = false;
+  /** Ends a response that is whole, but waits for the upload. */
+  #afterUpload: (() => void) | undefined;
 
   constructor(
     readonly allowed: Forwardable,
@@ -65,118 +66,75 @@ export class Exchange implements Dispatcher.DispatchHandler {
     response: ServerResponse,
     context: ExchangeContext,
   ) {
+    const request = response.req;
     this.#context = context;
-    this.#request = response.req;
+    this.#request = request;
     this.#response = response;
     this.rules = routeHeadersOf(allowed.config, allowed.route);
-    const { target, headers, mount } = buildOutbound(allowed, this.#request.rawHeaders, this.rules);
+    const { target, headers, mount } = buildOutbound(allowed, request.rawHeaders, this.rules);
     this.mount = mount;
     this.#pool = context.pools.of(mount.upstream);
-    this.#options = {
-      method: this.#request.method ?? '',
-      path: target,
-      headers,
-      body: null,
-      upgrade: isHandshake(this.#request) ? 'websocket' : null,
-      // Unused by our sockets, but without a constant one undici reconnects whenever Host changes.
-      servername: mount.upstream.origin,
-    };
+    const method = request.method ?? '';
+    const upgrade = offerOf(request, allowed.route, context.log);
+    const keepAlive = this.#pool.keepsAlive && !(BODY_UNEXPECTED.has(method) && hasBody(request));
+    this.#outbound = { method, target, headers, upgrade, keepAlive };
   }
 
   /** Calls `onArrival` with the status once the upstream has answered. Faults are answered here. */
   send(onArrival: (status: number) => void): void {
-    this.#onArrival = onArrival;
-    this.#response.on('close', () => this.destroy());
-    if (hasBody(this.#request)) this.#sendWithBody();
-    else this.#dispatch(this.#pool.take());
-  }
-
-  /** Passes the upstream's head on to the client. The body follows as it comes. */
-  respond(): void {
-    if (!this.#arrival) return;
-    const { status, text, headers, resume } = this.#arrival;
-    const bodyless = status === 204 || status === 304 || this.#options.method === 'HEAD';
-    const head = buildResponseHead(headers, this, !bodyless && this.#request.httpVersion === '1.1');
-    if (head.coding !== undefined && !/^(?:chunked|identity)$/i.test(head.coding.trim())) {
-      this.#fail('upstream-failed', 'the response has a Transfer-Encoding other than chunked');
+    const request = this.#request;
+    const redirect = folderRedirect(request, this.allowed, this.mount);
+    if (redirect) {
+      sendReply(this.#response, redirect);
       return;
     }
-    this.#response.writeHead(status, statusTextOf(status, text), head.headers);
-    this.#relay = new Relay(this.#response, head.length, resume);
-    const wire = this.#connection?.wire;
-    if (wire) wire.recycler = this.#relay;
-    if (head.length === undefined || wire?.endsWithLine) this.#relay.flushSoon();
-    if (!bodyless) return;
-    this.#relay.end(undefined);
-    // undici takes the Content-Length of a 304 for a broken promise, and llhttp waits for that of a 204.
-    if (head.length) this.destroy();
+    this.#onArrival = onArrival;
+    this.#response.on('close', () => this.destroy());
+    if (hasBody(request)) this.#sendWithBody();
+    else this.#sendWithoutBody(false);
+  }
+
+  /** Passes the upstream's head on to the client. `onArrival` must call this before it returns. */
+  respond(): void {
+    const head = this.#head;
+    if (!head) return;
+    const response = this.#response;
+    const mayChunk = head.framing !== 'no-body' && this.#request.httpVersion === '1.1';
+    if (this.rules.omitsDate) response.sendDate = false;
+    response.writeHead(head.status, head.reason, buildResponseHeaders(head, this, mayChunk));
+    this.#relay = new Relay(response);
   }
 
   /** Ends the upstream's part, if it is not over. */
   destroy(): void {
-    const connection = this.#connection;
-    this.#connection = undefined;
-    // undici's parser may be the caller, and must not lose its request halfway.
-    if (connection) queueMicrotask(() => connection.destroy());
-  }
-
-  onConnect(): void {
-    this.#connection?.wire?.begin();
-  }
-
-  onHeaders(status: number, headers: Buffer[], resume: () => void, text: string): boolean {
-    if (!this.#connection) return true;
-    if (status < 100 || status === 101) this.#fail('upstream-failed', `the status ${status} is out of place`);
-    else if (status >= 200) {
-      this.#connection.arrived();
-      this.#arrival = { status, text, headers, resume };
-      this.#onArrival?.(status);
-    }
-    return true;
-  }
-
-  onData(chunk: Buffer): boolean {
-    return !this.#connection || !this.#relay || this.#relay.write(chunk);
-  }
-
-  onComplete(trailers: readonly (string | Buffer)[] | null): void {
-    if (!this.#connection) return;
-    // undici takes a reset for the end of a body of unknown length. Only an unread upload excuses one.
-    const reset = this.#connection.wire?.socket.errored;
-    if (reset && !this.#options.body) {
-      this.#fail('upstream-failed', causeOf(reset));
-      return;
-    }
-    this.#relay?.end(trailers?.length ? buildTrailers(trailers as Buffer[], this.rules) : undefined);
-    this.#pool.giveBack(this.#connection);
+    this.#upload?.stop();
+    this.#connection?.destroy();
     this.#connection = undefined;
   }
 
-  onUpgrade(status: number, headers: Buffer[] | string[] | null, socket: Socket): void {
-    socket.on('error', () => socket.destroy());
-    if (!this.#connection || !this.#request.socket.writable) return void socket.destroy();
-    const head = buildResponseHead(headers as Buffer[], this, false);
-    if (status !== 101 || head.upgrade?.trim().toLowerCase() !== 'websocket') {
-      this.#fail('upstream-failed', 'the upstream switched to a protocol other than WebSocket');
-      return;
+  onProgress(progress: Progress): void {
+    try {
+      const { head, end } = progress;
+      if (head?.status === 101 && end) {
+        this.#switchProtocols(head, end.rest);
+        return;
+      }
+      if (head) this.#arrive(head);
+      if (this.#connection && this.#head) this.#passBody(progress, this.#head);
+    } catch (error) {
+      this.destroy();
+      sendFailure(this.#response, error, this.#context.onBug);
     }
-    this.#connection.arrived();
-    this.#connection.wire?.release();
-    this.#connection = undefined;
-    openTunnel(this.#response, 'Switching Protocols', head.headers, socket);
   }
 
-  onError(error: Error): void {
-    const connection = this.#connection;
-    if (!connection) return;
-    const { method, body } = this.#options;
-    const unanswered = connection.reused && !connection.wire?.answered;
-    if (!unanswered || body || !mayRepeat(method, error)) {
-      this.#fail(faultOf(error), causeOf(error));
-      return;
-    }
-    this.destroy();
-    this.#dispatch(this.#pool.open());
+  onFailure({ fault, cause, stale }: Failure): void {
+    if (stale && !this.#upload && IDEMPOTENT.has(this.#outbound.method)) this.#sendWithoutBody(true);
+    else this.#fail(fault, cause);
+  }
+
+  #sendWithoutBody(isRepeat: boolean): void {
+    const statesLength = NEEDS_LENGTH.has(this.#outbound.method) || 'content-length' in this.#request.headers;
+    this.#open(statesLength ? '0' : undefined, isRepeat).setWaiting(true);
   }
 
   #sendWithBody(): void {
@@ -187,19 +145,119 @@ export class Exchange implements Dispatcher.DispatchHandler {
       this.#fail('body-too-large');
       return;
     }
-    if (length !== undefined) this.#options.headers.push('Content-Length', length);
-    this.#options.body = bodyOf(request, limit, {
-      onStart: () => {
-        if (request.socket.writable) this.#dispatch(this.#pool.take());
-      },
+    this.#upload = new Upload(bodyOf(request), length, limit, {
+      open: (framing) => (request.socket.writable ? this.#open(framing, false) : undefined),
       onTooLarge: () => this.#fail('body-too-large'),
+      onSent: () => this.#afterUpload?.(),
     });
     if (expectsContinue(request)) this.#response.writeContinue();
   }
 
-  #dispatch(connection: Connection): void {
+  #open(framing: Framing, isRepeat: boolean): Connection {
+    const pool = this.#pool;
+    const head = serializeHead(this.#outbound, framing);
+    const logsIn = namesConnectionScheme(this.#outbound.headers, 'authorization');
+    const own = isRepeat ? undefined : pool.pinned.take(this.#request, this.allowed, logsIn);
+    const connection = own ?? (isRepeat ? pool.open() : pool.take());
+    this.#pinned = logsIn || own !== undefined;
     this.#connection = connection;
-    connection.dispatch(this.#options, this);
+    connection.begin(this.#outbound.method, head, this);
+    return connection;
+  }
+
+  #arrive(head: ResponseHead): void {
+    this.#head = head;
+    this.#pinned ||= namesConnectionScheme(head.headers, 'www-authenticate');
+    for (const header of head.dropped) {
+      const fields = { route: this.allowed.route.label, header };
+      this.#context.log?.debug(fields, 'a malformed response header was dropped');
+    }
+    this.#onArrival?.(head.status);
+  }
+
+  #passBody({ head: arrived, body, end }: Progress, head: ResponseHead): void {
+    const relay = this.#relay;
+    if (!relay) throw new Error('The proxy plugin did not pass the response on at once.');
+    if (!end) {
+      if (arrived || body.length > 0) this.#pace(relay.write(body));
+      return;
+    }
+    if (end.trailers.length > 0) this.#response.addTrailers(buildTrailers(end.trailers, this.rules));
+    const reusable = head.reusable && end.rest.length === 0;
+    // NTLM answers an upload with its challenge at once, and the login goes on only over the same connection.
+    if (this.#pinned && reusable && head.status === 401 && this.#upload?.isSent === false) {
+      relay.write(body);
+      this.#finishAfterUpload(head, relay);
+      return;
+    }
+    relay.end(body);
+    this.#release(head, reusable);
+  }
+
+  #pace(hasRoom: boolean): void {
+    if (hasRoom) return;
+    this.#connection?.pause();
+    if (!this.#hasPaused) this.#response.on('drain', () => this.#connection?.resume());
+    this.#hasPaused = true;
+  }
+
+  #finishAfterUpload(head: ResponseHead, relay: Relay): void {
+    const socket = this.#connection?.socket;
+    const finish = (): void => {
+      clearTimeout(timer);
+      socket?.off('close', finish);
+      this.#afterUpload = undefined;
+      if (!this.#connection) return;
+      relay.end([]);
+      this.#release(head, true);
+    };
+    const timer = setTimeout(finish, this.#pool.timeout);
+    socket?.on('close', finish);
+    this.#afterUpload = finish;
+  }
+
+  /** Keeps the connection for another request only if both sides are known to be at the end of this one. */
+  #release(head: ResponseHead, reusable: boolean): void {
+    const connection = this.#connection;
+    const { keepAlive, upgrade } = this.#outbound;
+    const isSent =
+      !this.#upload || (this.#upload.isSent && (this.#pinned || connection?.socket.writableLength === 0));
+    if (
+      !connection?.isOpen ||
+      !reusable ||
+      !isSent ||
+      !keepAlive ||
+      upgrade !== undefined ||
+      !this.#pool.keepsAlive
+    ) {
+      this.destroy();
+      return;
+    }
+    this.#upload?.stop();
+    this.#connection = undefined;
+    if (this.#pinned) this.#pool.pinned.keep(connection, this.#request, this.allowed, head);
+    else this.#pool.giveBack(connection, head.idleSeconds);
+  }
+
+  #switchProtocols(head: ResponseHead, rest: Buffer): void {
+    const connection = this.#connection;
+    const protocol = agreedProtocol(head.headers, this.#outbound.upgrade);
+    if (protocol === undefined) {
+      this.#fail('upstream-failed', 'the upstream switched to a protocol that was not offered');
+      return;
+    }
+    if (this.#upload?.isSent === false) {
+      this.#fail('upstream-failed', 'the upstream switched protocols before the end of the request');
+      return;
+    }
+    if (!connection || !this.#request.socket.writable) {
+      this.destroy();
+      return;
+    }
+    const headers = buildResponseHeaders(head, this, false);
+    this.#upload?.stop();
+    this.#connection = undefined;
+    openTunnel(this.#response, protocol, headers, connection.toTunnel(rest));
   }
 
   #fail(fault: ForwardFault, cause?: string): void {

@@ -1,5 +1,8 @@
-import type { Upstream } from '../config/config.js';
-import { parseTarget, stripSegments } from '../policy/target.js';
+import type { IncomingMessage } from 'node:http';
+import { isIP } from 'node:net';
+import type { Route, Upstream } from '../config/config.js';
+import type { Reply } from '../http/reply.js';
+import { parseTarget, type RequestTarget, stripSegments } from '../policy/target.js';
 
 /** How the addresses that a client uses relate to the upstream's own, for one request. */
 export interface Mount {
@@ -19,6 +22,38 @@ export interface Mount {
 }
 
 const REFERENCE = /^(?:(https?:)?\/\/([^/?#]*))?([^?#]*)(.*)$/is;
+const COOKIE_DOMAIN = /;[ \t]*domain[ \t]*=([^;]*)/gi;
+/** The names under which an app on this machine may know itself. */
+const THIS_MACHINE = /^(?:localhost|127(?:\.\d+){3}|0\.0\.0\.0|\[::1?\])$/;
+
+/**
+ * Sends a browser from `/wiki` to `/wiki/`. The app gets `/` for both, but from the first its relative links would
+ * leave the prefix. Other clients may not follow a redirect, and are not sent one.
+ */
+export function folderRedirect(
+  { method, headers }: IncomingMessage,
+  { route, target: { path, query } }: { readonly route: Route; readonly target: RequestTarget },
+  { prefix }: Mount,
+): Reply | undefined {
+  if (path !== prefix || (method !== 'GET' && method !== 'HEAD')) return undefined;
+  // A route for `/wiki` alone would not admit `/wiki/`.
+  if (route.pattern.parts?.at(-1)?.kind !== 'any-segments') return undefined;
+  const {
+    accept = '',
+    upgrade,
+    'sec-fetch-mode': mode = 'navigate',
+    'x-requested-with': requester,
+  } = headers;
+  const isPageLoad = /text\/html/i.test(accept) && mode === 'navigate' && requester !== 'XMLHttpRequest';
+  if (!isPageLoad || upgrade !== undefined) return undefined;
+  const location = onThisHost(`${path}/`) + query;
+  return {
+    kind: 'reply',
+    status: 302,
+    headers: { Location: location, 'Cache-Control': 'no-store' },
+    body: '',
+  };
+}
 
 /** A Location as the client must see it. Addresses of other sites and relative ones stay as they are. */
 export function publicUrl(url: string, mount: Mount): string {
@@ -37,8 +72,11 @@ export function publicRefresh(value: string, mount: Mount): string {
   });
 }
 
-/** A Set-Cookie value, with a Path that covers the same pages as the client addresses them. */
-export function publicCookie(cookie: string, mount: Mount): string {
+/** A Set-Cookie value, with a Domain and a Path that cover the same pages as the client addresses them. */
+export function publicCookie(original: string, mount: Mount): string {
+  const cookie = original.replace(COOKIE_DOMAIN, (attribute, domain: string) => {
+    return isUpstreamDomain(domain.trim().replace(/^\./, '').toLowerCase(), mount) ? '' : attribute;
+  });
   const { basePath } = mount.upstream;
   // Browsers refuse a __Host- cookie whose path is not "/".
   if ((mount.prefix === '' && basePath === '') || /^__Host-/i.test(cookie)) return cookie;
@@ -48,14 +86,28 @@ export function publicCookie(cookie: string, mount: Mount): string {
   });
 }
 
-/** A WebDAV Destination in the upstream's terms. mod_dav answers 502 to a scheme or port that is not its own. */
-export function upstreamDestination(destination: string, mount: Mount): string {
+/**
+ * A WebDAV Destination in the upstream's terms. mod_dav answers 502 to a scheme or port that is not its own. An app
+ * that has been given a `scriptName`, such as Radicale, expects it in front and removes it itself.
+ */
+export function upstreamDestination(
+  destination: string,
+  mount: Mount,
+  scriptName: string | undefined,
+): string {
   const target = parseTarget(destination, '');
   if (typeof target === 'string') return destination;
-  const path = mount.upstream.basePath + stripSegments(target.path, mount.depth) + target.query;
+  const knowsPrefix = scriptName !== undefined && mount.depth > 0;
+  const path =
+    (knowsPrefix ? scriptName : '') +
+    mount.upstream.basePath +
+    stripSegments(target.path, mount.depth) +
+    target.query;
   if (target.authority === '') return path;
   const scheme = destination.slice(0, destination.indexOf(':') + 1).toLowerCase();
-  if (!sameAuthority(scheme, target.authority, mount.host)) return `${scheme}//${target.authority}${path}`;
+  const knowsOrigin = knowsPrefix && mount.upstreamHost === mount.host;
+  if (knowsOrigin || !sameAuthority(scheme, target.authority, mount.host))
+    return `${scheme}//${target.authority}${path}`;
   return `${schemeOf(mount.upstream)}//${mount.upstreamHost}${path}`;
 }
 
@@ -68,8 +120,30 @@ function publicOrigin(scheme: string, authority: string, mount: Mount): string |
     return `${scheme === 'http:' && own === 'http:' ? `${protocol}:` : scheme}//${authority}`;
   }
   const names = [upstreamHost, upstream.origin.slice(own.length + 2)];
+  if (!scheme || scheme === own) names.push(...namesWithOwnPort(authority, mount));
   if (!names.some((name) => sameAuthority(scheme || own, authority, name))) return undefined;
   return host === '' ? '' : `${scheme === 'https:' && own === 'http:' ? 'https' : protocol}://${host}`;
+}
+
+/** An app may join the port that it listens on to the name that it was asked by, or to `localhost`. */
+function namesWithOwnPort(authority: string, { upstream, upstreamHost, host }: Mount): string[] {
+  if (upstream.socketPath !== undefined) return [];
+  const { hostname, port } = new URL(upstream.origin);
+  const names = [nameOf(host), nameOf(upstreamHost)];
+  if (THIS_MACHINE.test(hostname) && THIS_MACHINE.test(nameOf(authority))) names.push(nameOf(authority));
+  return names.flatMap((name) => (name === '' ? [] : port === '' ? name : `${name}:${port}`));
+}
+
+/** Whether a cookie's Domain covers the upstream but not the client's site, so that a browser would drop it. */
+function isUpstreamDomain(domain: string, { upstream, upstreamHost, host }: Mount): boolean {
+  const covers = (name: string): boolean => name === domain || name.endsWith(`.${domain}`);
+  const own = new URL(upstream.origin).hostname;
+  if (isIP(domain) === 0 && covers(nameOf(host))) return false;
+  return covers(own) || covers(nameOf(upstreamHost)) || (THIS_MACHINE.test(own) && THIS_MACHINE.test(domain));
+}
+
+function nameOf(authority: string): string {
+  return authority.toLowerCase().replace(/:\d*$/, '');
 }
 
 function publicPath(path: string, mount: Mount): string {

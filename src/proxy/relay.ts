@@ -1,69 +1,43 @@
 import type { ServerResponse } from 'node:http';
-import type { Recycler } from './upstream/wire.js';
 
-/** Up to this size, a whole body goes out as text, in one piece with the head. */
-const SHORT_BODY = 4096;
+/** Up to this size, bytes go out as text, which Node sends in one piece with the head. */
+const SHORT = 4096;
+/** Below this size, fresh memory is cheap. */
+const LONG = 32 * 1024;
 
-/**
- * How much may wait for the client before the upstream is paused. undici takes in another read of 64 KiB at
- * each resume, so with less than that between pauses a body of small chunks would pile up behind a slow client.
- */
-const BACKLOG_BYTES = 128 * 1024;
-
-/** Writes an upstream's response body to the client, at the client's pace. */
-export class Relay implements Recycler {
+/** Writes an upstream's response body to the client. The head must be stored in `response` already. */
+export class Relay {
   readonly #response: ServerResponse;
-  readonly #length: number | undefined;
-  readonly #resume: () => void;
-  #started = false;
+  /** Memory for the long reads of this response alone, free whenever the client has been sent everything so far. */
   #spare: Buffer | undefined;
 
-  /** The head must be stored in `response` already. It leaves with the first bytes. */
-  constructor(response: ServerResponse, length: number | undefined, resume: () => void) {
+  constructor(response: ServerResponse) {
     this.#response = response;
-    this.#length = length;
-    this.#resume = resume;
   }
 
-  /** Sends the head alone if the read that brought it turns out to hold none of the body. */
-  flushSoon(): void {
-    process.nextTick(Relay.#flushHead, this);
+  /** Copies the pieces of one read. With none, the head goes alone. False asks for a pause until `drain`. */
+  write(pieces: readonly Buffer[]): boolean {
+    return this.#response.write(this.#copy(pieces), 'latin1');
   }
 
-  /** False asks for a pause, until `resume` is called. */
-  write(chunk: Buffer): boolean {
-    const response = this.#response;
-    if (chunk.length === 0) return true;
-    const whole = !this.#started && chunk.length === this.#length;
-    this.#started = true;
-    if (whole && chunk.length <= SHORT_BODY) response.end(chunk.toString('latin1'), 'latin1');
-    else if (whole) response.end(chunk);
-    if (whole || response.write(chunk) || response.writableLength < BACKLOG_BYTES) return true;
-    response.off('drain', this.#resume).once('drain', this.#resume);
-    return false;
+  end(pieces: readonly Buffer[]): void {
+    this.#response.end(this.#copy(pieces), 'latin1');
   }
 
-  /**
-   * One buffer for this response alone, free whenever the client has been sent everything so far.
-   * Not for a chunked body, of whose trailers undici may be holding a part.
-   */
-  spare(size: number): Buffer | undefined {
-    if (this.#length === undefined || this.#response.writableLength > 0) return undefined;
-    return (this.#spare ??= Buffer.allocUnsafeSlow(size));
+  #copy(pieces: readonly Buffer[]): Buffer | string {
+    let size = 0;
+    for (const piece of pieces) size += piece.length;
+    if (pieces.length <= 1 && size <= SHORT) return pieces[0]?.toString('latin1') ?? '';
+    const copy = this.#allocate(size);
+    let at = 0;
+    for (const piece of pieces) at += piece.copy(copy, at);
+    return copy;
   }
 
-  end(trailers: [string, string][] | undefined): void {
-    const response = this.#response;
-    this.#started = true;
-    if (response.writableEnded) return;
-    response.off('drain', this.#resume);
-    if (trailers) response.addTrailers(trailers);
-    response.end();
-  }
-
-  static #flushHead(relay: Relay): void {
-    // flushHeaders() would write the head as UTF-8.
-    if (!relay.#started && !relay.#response.destroyed) relay.#response.write('', 'latin1');
+  #allocate(size: number): Buffer {
+    if (size < LONG || this.#response.writableLength > 0) return Buffer.allocUnsafe(size);
+    if (!this.#spare || this.#spare.length < size) this.#spare = Buffer.allocUnsafeSlow(size);
+    return this.#spare.subarray(0, size);
   }
 }
 

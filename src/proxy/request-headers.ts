@@ -30,6 +30,8 @@ interface Sorted {
   passing: string[];
   destination: string | undefined;
   trailers: boolean;
+  /** A trusted proxy's X-Real-IP is among those that pass. */
+  hasRealIp: boolean;
   forwardedFor: string | undefined;
   forwardedHost: string | undefined;
   forwardedPrefix: string;
@@ -49,21 +51,26 @@ export function buildOutbound(
     if (value && !rules.configured.has(folded)) headers.push(name, value);
   };
 
-  add('Destination', 'destination', sorted.destination && upstreamDestination(sorted.destination, mount));
+  add(
+    'Destination',
+    'destination',
+    sorted.destination && upstreamDestination(sorted.destination, mount, rules.scriptName),
+  );
   if (sorted.trailers) headers.push('TE', 'trailers');
   const { forwardedFor } = sorted;
-  const hasAddress = client.peer !== 'unix' && client.peer !== 'unknown';
   add(
     'X-Forwarded-For',
     'x-forwarded-for',
-    hasAddress ? joinValues(forwardedFor, client.peer) : forwardedFor,
+    isAddress(client.peer) ? joinValues(forwardedFor, client.peer) : forwardedFor,
   );
+  if (!sorted.hasRealIp && isAddress(client.address)) add('X-Real-IP', 'x-real-ip', client.address);
   add('X-Forwarded-Proto', 'x-forwarded-proto', client.protocol);
   add('X-Forwarded-Host', 'x-forwarded-host', mount.host);
   add('X-Forwarded-Prefix', 'x-forwarded-prefix', mount.forwardedPrefix);
-  headers.push(...rules.request);
-  if (user) headers.push(config.identityHeaders.user, userValue(user));
-  if (user?.groups.length) headers.push(config.identityHeaders.groups, groupsValue(user));
+  for (const text of rules.request) headers.push(text);
+  if (user && rules.tellsUser) headers.push(config.identityHeaders.user, userValue(user));
+  if (user?.groups.length && rules.tellsGroups)
+    headers.push(config.identityHeaders.groups, groupsValue(user));
   return { target: mount.upstreamPath + facts.target.query, headers, mount };
 }
 
@@ -73,6 +80,7 @@ function sortHeaders(raw: readonly string[], { route, client }: OutboundFacts, r
     passing,
     destination: undefined,
     trailers: false,
+    hasRealIp: false,
     forwardedFor: undefined,
     forwardedHost: undefined,
     forwardedPrefix: '',
@@ -99,11 +107,16 @@ function sortHeaders(raw: readonly string[], { route, client }: OutboundFacts, r
   return sorted;
 }
 
+function isAddress(address: string): boolean {
+  return address !== 'unix' && address !== 'unknown';
+}
+
 function isForwarding(folded: string): boolean {
   return folded.startsWith('x-forwarded-') || folded === 'forwarded' || folded === 'x-real-ip';
 }
 
 function keepForwarding(sorted: Sorted, name: string, folded: string, value: string): void {
+  if (folded === 'x-real-ip') sorted.hasRealIp = true;
   if (folded === 'x-forwarded-for') sorted.forwardedFor = joinValues(sorted.forwardedFor, value);
   else if (folded === 'x-forwarded-host') sorted.forwardedHost ??= value.split(',', 1)[0]?.trim();
   else if (folded === 'x-forwarded-prefix') sorted.forwardedPrefix = value.replace(/\/$/, '');

@@ -5,12 +5,20 @@ import { foldHeaderName, headerBytes, HOP_BY_HOP } from '../http/header-names.js
 export interface RouteHeaders {
   /** Folded names that a client may not send. */
   readonly reserved: ReadonlySet<string>;
-  /** `request_headers` and the upstream's own credentials, and their folded names. */
+  /** `request_headers` and the upstream's own credentials. */
   readonly request: readonly string[];
+  /** Folded names that the route sets or removes, so that htgate adds no value of its own. */
   readonly configured: ReadonlySet<string>;
+  /** The X-Script-Name among them, without a last slash: the app has been told its prefix. */
+  readonly scriptName: string | undefined;
+  /** False for an identity header that the route removes. */
+  readonly tellsUser: boolean;
+  readonly tellsGroups: boolean;
   readonly response: readonly string[];
   /** Lower-case names that are not taken from the upstream's response. */
   readonly replaced: ReadonlySet<string>;
+  /** Node adds a Date unless it is told not to. */
+  readonly omitsDate: boolean;
 }
 
 /** htgate frames each message itself. */
@@ -46,14 +54,21 @@ export function compileRouteHeaders({ identityHeaders }: Config, route: Route): 
     request.push(['Authorization', credentials]);
     names.push('authorization');
   }
+  const scriptName = request[names.indexOf('x-script-name')]?.[1];
+  names.push(...route.removeRequestHeaders.map(foldHeaderName));
+  const removed = route.removeResponseHeaders.map((name) => name.toLowerCase());
   const identity = [identityHeaders.user, identityHeaders.groups].map(foldHeaderName);
   const replaced = route.responseHeaders.map(([name]) => name.toLowerCase());
   return {
     reserved: new Set([...FRAMING, ...BELIEVED, ...identity, ...names]),
     request: flatten(request),
     configured: new Set(names),
+    scriptName: scriptName?.startsWith('/') ? headerBytes(scriptName.replace(/\/$/, '')) : undefined,
+    tellsUser: !names.includes(foldHeaderName(identityHeaders.user)),
+    tellsGroups: !names.includes(foldHeaderName(identityHeaders.groups)),
     response: flatten(route.responseHeaders),
-    replaced: new Set([...HOP_BY_HOP, ...replaced.filter((name) => name !== 'set-cookie')]),
+    replaced: new Set([...HOP_BY_HOP, ...removed, ...replaced.filter((name) => name !== 'set-cookie')]),
+    omitsDate: removed.includes('date'),
   };
 }
 

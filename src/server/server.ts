@@ -63,7 +63,12 @@ export async function createServer(config: Config, options: ServerOptions = {}):
     if (config.listen) {
       const onBug = (err: unknown): void => log.error({ err }, 'a request failed inside htgate');
       proxyServer = createHttpServer(config.tls);
-      proxy = await createProxy(proxyServer, createRequestHandler(services, ownPages, openRequests), onBug);
+      proxy = await createProxy(
+        proxyServer,
+        createRequestHandler(services, ownPages, openRequests),
+        onBug,
+        log,
+      );
       listeners.push(serve(proxyServer, proxy.handle));
       urls.proxy = await listenOn(proxyServer, config.listen, 'listen', config.tls !== undefined);
       announcements.push(`listening on ${urls.proxy}`);

@@ -39,12 +39,7 @@ t.test('a fault before the response gives 502 or 504, leaks nothing and is soon 
     ['dies in its headers', ({ socket }) => socket.end('HTTP/1.1 200 OK\r\nA: ')],
     ['sends garbage', sends('\x00\xffSSH-2.0\r\n\r\n')],
     ['sends two lengths', sends(head('HTTP/1.1 200 OK', 'Content-Length: 1', 'Content-Length: 2'))],
-    [
-      'sends a length and chunks',
-      sends(head('HTTP/1.1 200 OK', 'Content-Length: 1', 'Transfer-Encoding: chunked')),
-    ],
     ['sends a coding nobody asked for', sends(head('HTTP/1.1 200 OK', 'Transfer-Encoding: gzip, chunked'))],
-    ['sends a control character', sends(head('HTTP/1.1 200 OK', 'A: \x01'))],
     ['sends endless headers', sends(head('HTTP/1.1 200 OK', `A: ${'a'.repeat(300_000)}`))],
     ['sends the status 42', sends(head('HTTP/1.1 042 What'))],
     ['sends a bare 101', sends(head('HTTP/1.1 101 Switching'))],

@@ -114,3 +114,69 @@ t.test('a WebDAV Destination reaches the upstream in its own terms', async (t) =
     t.equal(upstream.seen.pop().headers.destination, expected);
   }
 });
+
+t.test('a page load of the bare prefix is sent to the folder, and other requests are not', async (t) => {
+  const { send, upstream } = await startMounted(t);
+  const accept = 'text/html,*/*';
+  t.hasStrict(await send('/app?a=%2F', { accept }), { status: 302, headers: { location: '/app/?a=%2F' } });
+  t.strictSame(upstream.seen, []);
+  for (const request of [
+    ['/app/', { accept }],
+    ['/app', { accept: '*/*' }],
+    ['/app', { accept }, 'POST'],
+    ['/app', { accept, 'sec-fetch-mode': 'cors' }],
+  ])
+    t.equal((await send(...request)).status, 200, JSON.stringify(request));
+
+  const exact = await startGateway(t, { config: { routes: [{ path: '/app', strip_prefix: true }] } });
+  t.equal((await exact.send('/app', { headers: { accept } })).status, 401);
+  t.equal(
+    (await exact.send('/app', { headers: { accept }, login: 'alice:alice-pw' })).status,
+    200,
+    'no route has /app/',
+  );
+});
+
+t.test('a Location with the port that the app listens on gets the client’s origin', async (t) => {
+  const { echo, upstream } = await startMounted(t);
+  const { port } = new URL(upstream.url);
+  for (const [location, expected = location] of [
+    [`http://site.example:${port}/next`, 'http://site.example:8080/app/next'],
+    [`//SITE.example:${port}/next`, 'http://site.example:8080/app/next'],
+    [`http://localhost:${port}/next`, 'http://site.example:8080/app/next'],
+    [`http://0.0.0.0:${port}/next`, 'http://site.example:8080/app/next'],
+    [`http://other.example:${port}/next`],
+    ['http://localhost:81/next'],
+    ['http://site.example/next'],
+  ])
+    t.equal(await echo('location', location, { host: 'site.example:8080' }), expected);
+});
+
+t.test('a cookie loses a Domain that covers the upstream but not the site', async (t) => {
+  const { echo } = await startMounted(t, { prefix: '', host: 'inner.lan.example:81' });
+  for (const [cookie, expected = cookie] of [
+    ['sid=1; Domain=127.0.0.1', 'sid=1'],
+    ['sid=1;domain = .INNER.lan.example ; Secure', 'sid=1; Secure'],
+    ['sid=1; Domain=lan.example; Path=/', 'sid=1; Path=/'],
+    ['sid=1; Domain=localhost', 'sid=1'],
+    ['sid=1; Domain=site.example'],
+    ['sid=1; Domain=.example'],
+    ['sid=1; Domain=other.example'],
+    ['domain=127.0.0.1'],
+  ])
+    t.equal(await echo('set-cookie', cookie), expected);
+});
+
+t.test('a Destination keeps the prefix for an app that the route tells of it by X-Script-Name', async (t) => {
+  const route = { path: '/app/**', strip_prefix: true };
+  const destination = 'https://site.example/%61pp/b';
+  for (const [request_headers, expected] of [
+    [{ 'X-Script-Name': '/app' }, 'https://site.example/app/b'],
+    [undefined, 'http://site.example/b'],
+  ]) {
+    const { send, upstream } = await startGateway(t, { config: { routes: [{ ...route, request_headers }] } });
+    const headers = { host: 'site.example', destination, 'x-script-name': '/app' };
+    await send('/app/a', { method: 'MOVE', login: 'alice:alice-pw', headers });
+    t.equal(upstream.seen[0].headers.destination, expected);
+  }
+});

@@ -34,6 +34,7 @@ t.test('headers keep their spelling, order, repeats and bytes, and ours come las
     'Connection: keep-alive',
     ...lines,
     'X-Forwarded-For: 127.0.0.1',
+    'X-Real-IP: 127.0.0.1',
     'X-Forwarded-Proto: http',
     'X-Forwarded-Host: app.example',
     'X-Forwarded-User: alice',
@@ -152,4 +153,29 @@ t.test('names go out as UTF-8, and a comma in one splits nothing', async (t) => 
     ['X-Forwarded-User: 张伟', 'X-Forwarded-Groups: équipe,x%2Cadmins'].map(utf8),
   );
   t.strictSame(await identityOf('alice,x'), ['X-Forwarded-User: alice%2Cx']);
+});
+
+t.test('X-Real-IP is the client’s address, also behind a trusted proxy that sends none', async (t) => {
+  const lines = ['X-Forwarded-For: 192.0.2.1'];
+  const direct = await startProbe(t);
+  t.strictSame(only(/real/i, await direct([...lines, 'X-Real-IP: 192.0.2.9'])), ['X-Real-IP: 127.0.0.1']);
+  const behind = await startProbe(t, { trusted_proxies: '127.0.0.1' });
+  t.strictSame(only(/real/i, await behind(lines)), ['X-Real-IP: 192.0.2.1']);
+  t.strictSame(only(/real/i, await behind(['X-Forwarded-For: nonsense'])), []);
+});
+
+t.test('remove_request_headers removes every spelling of the client’s, and htgate’s own', async (t) => {
+  const remove_request_headers = ['X-Debug', 'cookie', 'X-Forwarded-For', 'X-Real-IP', 'X-Forwarded-Groups'];
+  const probe = await startProbe(t, { routes: [{ path: '/**', remove_request_headers }] });
+  t.strictSame(
+    await probe(['x-debug: 1', 'X_Debug: 1', 'Cookie: a=1', 'X-Forwarded-Groups: a', 'X-Kept: 1']),
+    [
+      'Host: app.example',
+      'Connection: keep-alive',
+      'X-Kept: 1',
+      'X-Forwarded-Proto: http',
+      'X-Forwarded-Host: app.example',
+      'X-Forwarded-User: alice',
+    ],
+  );
 });

@@ -193,3 +193,20 @@ t.test('an answer that comes before the upload ends reaches the client', async (
     t.strictSame([...new Set(texts)], ['HTTP/1.1 413 Too Big'], `from an upstream that ${how}`);
   }
 });
+
+t.test('remove_response_headers removes headers and trailers, but not what the route sets', async (t) => {
+  const lines = [
+    'server: a',
+    'SERVER: b',
+    'Set-Cookie: a=1',
+    DATE,
+    'X-Kept: 1',
+    'Transfer-Encoding: chunked',
+  ];
+  const { get } = await answering(t, `${head('HTTP/1.1 200 OK', ...lines)}0\r\nServer: c\r\n\r\n`, {
+    remove_response_headers: ['Server', 'Set-Cookie', 'Date'],
+    response_headers: { 'Set-Cookie': 'b=2' },
+  });
+  const kept = ['X-Kept: 1', 'Set-Cookie: b=2', CLOSE, 'Transfer-Encoding: chunked'];
+  t.equal(await get(), `${head('HTTP/1.1 200 OK', ...kept)}0\r\n\r\n`);
+});

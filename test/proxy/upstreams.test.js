@@ -1,8 +1,10 @@
+import { randomBytes } from 'node:crypto';
 import dns from 'node:dns';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import t from 'tap';
 import { basic } from '#rig/client';
 import { makeFolder } from '#rig/folder';
@@ -124,4 +126,76 @@ t.test('a reload keeps the connections of an equal upstream, and lets those of o
   held[0].end('late');
   t.equal((await inFlight).text, 'late');
   await noConnectionsTo(upstream.server);
+});
+
+t.test(
+  'an https upstream gets the client certificate, server name and TLS version of the config',
+  async (t) => {
+    const [own, client] = [selfSigned('inner.example'), selfSigned('gate')];
+    const files = { 'ca.pem': own.cert, 'cert.pem': client.cert, 'key.pem': client.key };
+    const wantsCertificate = { requestCert: true, ca: client.cert };
+    const old = { minVersion: 'TLSv1', maxVersion: 'TLSv1', ciphers: 'DEFAULT:@SECLEVEL=0' };
+    for (const [options, settings, expected] of [
+      [{}, {}, 'inner.example TLSv1.3 -'],
+      [{}, { server_name: 'other.example' }, 502],
+      [{}, { server_name: '127.0.0.1' }, 502],
+      [wantsCertificate, {}, 502],
+      [wantsCertificate, { cert: 'cert.pem', key: 'key.pem' }, 'inner.example TLSv1.3 gate'],
+      [old, {}, 502],
+      [old, { min_tls: '1.1' }, 502],
+      [old, { min_tls: '1.0' }, 'inner.example TLSv1 -'],
+      [{}, { min_tls: '1.0' }, 'inner.example TLSv1.3 -'],
+      [{ maxVersion: 'TLSv1.2' }, { min_tls: '1.3' }, 502],
+    ]) {
+      const server = createTlsServer({ ...own, ...options }, ({ socket }, response) =>
+        response.end(
+          `${socket.servername} ${socket.getProtocol()} ${socket.getPeerCertificate().subject?.CN ?? '-'}`,
+        ),
+      );
+      const url = `https://127.0.0.1:${await listening(t, server, 0, '127.0.0.1')}`;
+      const upstream = { url, ca: 'ca.pem', server_name: 'inner.example', ...settings };
+      const { status, text } = await (
+        await startGateway(t, { files, config: { upstream } })
+      ).send('/', { login });
+      t.equal(status === 200 ? text : status, expected, JSON.stringify(settings));
+    }
+  },
+);
+
+t.test(
+  'a route without the client certificate never gets the connection of a route that has it',
+  async (t) => {
+    const [own, client] = [selfSigned('127.0.0.1'), selfSigned('gate')];
+    const server = createTlsServer(
+      { ...own, requestCert: true, rejectUnauthorized: false },
+      ({ socket }, response) => response.end(socket.getPeerCertificate().subject?.CN ?? 'nobody'),
+    );
+    const upstream = { url: `https://127.0.0.1:${await listening(t, server, 0, '127.0.0.1')}`, ca: own.cert };
+    const routes = [{ path: '/with', upstream: { ...upstream, ...client } }, { path: '/**' }];
+    const { send } = await startGateway(t, { config: { upstream, routes } });
+    t.strictSame(
+      [(await send('/with', { login })).text, (await send('/', { login })).text],
+      ['gate', 'nobody'],
+    );
+  },
+);
+
+t.test('long bodies of every framing pass both ways over TLS and a unix socket', async (t) => {
+  const identity = selfSigned('127.0.0.1');
+  const echo = async (request, response) => {
+    const body = await buffer(request);
+    if (request.url === '/close')
+      response.socket.end(Buffer.concat([Buffer.from('HTTP/1.0 200 OK\n\n'), body]));
+    else if (request.url === '/chunks') response.write(body, () => response.end());
+    else response.end(body);
+  };
+  const path = join(makeFolder(t), 'app.sock');
+  await listening(t, createServer(echo), path);
+  const port = await listening(t, createTlsServer(identity, echo), 0, '127.0.0.1');
+  const body = randomBytes(6_000_000);
+  for (const upstream of [`unix:${path}`, { url: `https://127.0.0.1:${port}`, ca: identity.cert }]) {
+    const { send } = await startGateway(t, { config: { upstream } });
+    for (const target of ['/length', '/chunks', '/close'])
+      t.ok((await send(target, { login, method: 'PUT', body })).bytes.equals(body), target);
+  }
 });

@@ -194,3 +194,18 @@ t.test('a check that shows an upgrade to anything but a WebSocket is refused', a
     t.equal((await check('/open/x', { headers: { upgrade } })).status, status, String(upgrade));
   t.ok(await until('it is logged', () => logs.find(({ reason }) => reason === 'bad-upgrade')));
 });
+
+t.test('a check may show an upgrade that its route lists, and no other', async (t) => {
+  const routes = [
+    { path: '/docker/**', require: 'public', upgrades: 'tcp', remove_request_headers: 'X-Debug' },
+    ...ROUTES,
+  ];
+  const { check, warnings } = await start(t, { routes });
+  for (const [uri, upgrade, status] of [
+    ['/docker/x', 'TCP', 200],
+    ['/docker/x', 'tcp, h2c', 400],
+    ['/open/x', 'tcp', 400],
+  ])
+    t.equal((await check(uri, { headers: { upgrade, 'x-debug': '1' } })).status, status, `${uri} ${upgrade}`);
+  t.match(warnings().join(), /`remove_request_headers` has no effect/);
+});

@@ -7,6 +7,7 @@ import type { Services } from '../../gate/services.js';
 import { withoutOwnCookies } from '../../http/cookies.js';
 import { LIKE_BASIC } from '../../http/header-names.js';
 import type { Reply } from '../../http/reply.js';
+import { protocolsOf, tunnels } from '../../http/upgrades.js';
 import { refusalReply } from '../../pages/refusal.js';
 import { groupsValue, userValue } from '../../proxy/identity.js';
 import { Forgeries } from './forgeries.js';
@@ -25,7 +26,7 @@ const OTHER_UPGRADE: Refusal = {
   kind: 'refuse',
   status: 400,
   reason: 'bad-upgrade',
-  cause: 'the front must remove every Upgrade but websocket',
+  cause: 'the front must remove every Upgrade but websocket and those in `upgrades`',
 };
 
 /** Answers a front's question whether a request may go to the app. */
@@ -54,8 +55,8 @@ export class Checker {
   async #decide({ context, fault: unreadable }: Check): Promise<AllowedRequest | Refusal> {
     const fault = unreadable ?? this.#forgeries.find(context);
     if (fault) return { kind: 'refuse', status: 400, ...fault };
-    const { upgrade } = context.headers;
-    if (upgrade && upgrade.toLowerCase() !== 'websocket') return OTHER_UPGRADE;
+    const upgrades = context.routing.kind === 'routed' ? context.routing.route.upgrades : [];
+    if (!protocolsOf(context.headers.upgrade).every((name) => tunnels(upgrades, name))) return OTHER_UPGRADE;
     const { services } = this;
     const decision = await authorize(
       context,

@@ -43,6 +43,7 @@ export class Forgeries {
       ...anyRoute,
       upstream: undefined,
       requestHeaders: [],
+      removeRequestHeaders: [],
     });
     names = {
       believed: new Set([...reserved].filter((name) => !OF_THE_CHECK.has(name))),

@@ -76,6 +76,8 @@ function idleSettings({ listen, table }: Config): string[] {
       strip_prefix: route.stripPrefix.length > 0,
       request_headers: route.requestHeaders.length > 0,
       response_headers: route.responseHeaders.length > 0,
+      remove_request_headers: route.removeRequestHeaders.length > 0,
+      remove_response_headers: route.removeResponseHeaders.length > 0,
       max_body: route.maxBody !== undefined,
     };
     return Object.entries(settings)

@@ -1,0 +1,239 @@
+import type { Socket } from 'node:net';
+import type { ForwardFault } from '../../http/reply.js';
+import { errorCode } from '../../problem.js';
+import type { Dial } from './dial.js';
+import { NOT_HTTP, type Progress, ResponseParser } from './response-parser.js';
+
+/** Why an exchange with an upstream ended without a whole response. */
+export interface Failure {
+  readonly fault: ForwardFault;
+  /** For the log. It may name the upstream's address, but holds nothing of the request. */
+  readonly cause: string;
+  /** The upstream closed a kept connection without a byte of an answer, so it may never have seen the request. */
+  readonly stale: boolean;
+}
+
+/** The exchange that a connection is lent to. */
+export interface Receiver {
+  /** The buffers hold their bytes only until this returns. */
+  onProgress(progress: Progress): void;
+  onFailure(failure: Failure): void;
+}
+
+export interface ConnectionOwner {
+  readonly dial: Dial;
+  readonly timeout: number;
+  /** The upstream has sent bytes that belong to no response. */
+  onSurplus(): void;
+  onClose(connection: Connection): void;
+}
+
+/** Where every upstream socket reads to. Node would otherwise allocate 64 KiB for each read. */
+const LANDING = Buffer.allocUnsafeSlow(256 * 1024);
+
+/** One socket to an upstream, lent to one exchange at a time. */
+export class Connection {
+  readonly socket: Socket;
+  readonly #owner: ConnectionOwner;
+  #receiver: Receiver | undefined;
+  #parser: ResponseParser | undefined;
+  #requests = 0;
+  #answered = false;
+  #status = 0;
+  #hasUpload = false;
+  #paused = false;
+  #isTunnel = false;
+  /** The upstream has stopped reading, though its answer may still be there to read. */
+  #writeError: Error | undefined;
+  /** What `#timer` is running for. One timer serves every request, as a new one for each would burden the heap. */
+  #waitsFor: 'upstream' | 'request' | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #idleTimer: NodeJS.Timeout | undefined;
+  #idleTime = 0;
+
+  constructor(owner: ConnectionOwner) {
+    this.#owner = owner;
+    this.socket = owner.dial({ buffer: LANDING, callback: (length) => this.#read(length) });
+    this.socket
+      .on('error', (error) => this.#lose(error))
+      .on('end', () => this.#readEnd())
+      .on('close', () => {
+        clearTimeout(this.#timer);
+        clearTimeout(this.#idleTimer);
+        owner.onClose(this);
+      });
+    this.#outliveFailedWrites();
+  }
+
+  get isOpen(): boolean {
+    return !this.socket.destroyed && !this.socket.readableEnded && !this.#writeError;
+  }
+
+  /** Sends a request's head, and gives its response to `receiver`. */
+  begin(method: string, head: string, receiver: Receiver): void {
+    this.#receiver = receiver;
+    this.#parser = new ResponseParser(method);
+    this.#requests++;
+    this.#answered = this.#hasUpload = false;
+    this.#status = 0;
+    this.#waitsFor = undefined;
+    this.socket.write(head, 'latin1');
+  }
+
+  /** Sends a piece of the request's body. False asks for a pause until the socket's `drain`. */
+  write(piece: Buffer | string): boolean {
+    this.#hasUpload = true;
+    return !this.#writeError && this.socket.write(piece);
+  }
+
+  /** Starts the upstream's `timeout` anew, or stops it. It does not run once the response's head is there. */
+  setWaiting(waiting: boolean): void {
+    this.#waitsFor = waiting && this.#status === 0 ? 'upstream' : undefined;
+    if (!this.#waitsFor) return;
+    this.#timer = this.#timer?.refresh() ?? setTimeout(() => this.#timeOut(), this.#owner.timeout).unref();
+  }
+
+  pause(): void {
+    this.#paused = true;
+    this.socket.pause();
+  }
+
+  resume(): void {
+    if (this.#paused) this.socket.resume();
+    this.#paused = false;
+  }
+
+  /** Closes the connection unless a request begins within `time`. */
+  idleFor(time: number): void {
+    this.#waitsFor = 'request';
+    if (time === this.#idleTime) return void this.#idleTimer?.refresh();
+    clearTimeout(this.#idleTimer);
+    this.#idleTime = time;
+    this.#idleTimer = setTimeout(() => {
+      if (this.#waitsFor === 'request') this.destroy();
+    }, time).unref();
+  }
+
+  /** After a 101: gives up the socket as an ordinary stream, which begins with `rest`. */
+  toTunnel(rest: Buffer): Socket {
+    this.#isTunnel = true;
+    this.socket.pause();
+    if (rest.length > 0) this.socket.push(Buffer.from(rest));
+    return this.socket;
+  }
+
+  /** The receiver hears no more. */
+  destroy(): void {
+    this.#receiver = this.#parser = undefined;
+    this.socket.destroy();
+  }
+
+  #read(length: number): boolean {
+    const bytes = LANDING.subarray(0, length);
+    if (this.#isTunnel) return this.socket.push(Buffer.from(bytes));
+    if (this.#parser) {
+      this.#answered = true;
+      this.#report(this.#parser.push(bytes));
+    } else if (!this.socket.destroyed) {
+      this.destroy();
+      if (!isBlank(bytes)) this.#owner.onSurplus();
+    }
+    return true;
+  }
+
+  #report(progress: Progress): void {
+    const receiver = this.#receiver;
+    const { head, end, fault } = progress;
+    if (head) {
+      this.#status = head.status;
+      this.#waitsFor = undefined;
+    }
+    if (fault !== undefined) {
+      // On a kept connection this is most likely the tail of the response before, such as a body for a HEAD.
+      if (fault === NOT_HTTP && this.#requests > 1) this.#owner.onSurplus();
+      this.#fail('upstream-failed', fault, true);
+      return;
+    }
+    if (end) {
+      this.#receiver = this.#parser = undefined;
+      this.resume();
+      if (this.#status !== 101 && !isBlank(end.rest)) this.#owner.onSurplus();
+    }
+    receiver?.onProgress(progress);
+  }
+
+  #readEnd(): void {
+    if (this.#isTunnel) return;
+    const conclude = (): void => {
+      if (this.#writeError && errorCode(this.#writeError) === 'ECONNRESET') this.#lose(this.#writeError);
+      else if (this.#parser) this.#report(this.#parser.close());
+      this.destroy();
+    };
+    // Node reports a reset that arrives together with the last bytes as an orderly end. An empty write tells them apart.
+    if (this.#parser && this.#answered && this.socket.writableLength === 0) this.socket.write('', conclude);
+    else conclude();
+  }
+
+  #lose(error: Error): void {
+    const hungUp = isHangUp(error);
+    // An upstream that turns an upload away closes with it unread, and the system makes that a reset.
+    if (hungUp && this.#hasUpload && this.#status >= 300 && this.#parser) this.#report(this.#parser.close());
+    else
+      this.#fail(
+        errorCode(error) === 'ETIMEDOUT' ? 'upstream-timeout' : 'upstream-failed',
+        causeOf(error),
+        hungUp,
+      );
+  }
+
+  #timeOut(): void {
+    if (this.#waitsFor === 'upstream') this.#fail('upstream-timeout', 'no response headers in time', false);
+  }
+
+  #fail(fault: ForwardFault, cause: string, mayBeStale: boolean): void {
+    const receiver = this.#receiver;
+    this.destroy();
+    receiver?.onFailure({ fault, cause, stale: mayBeStale && this.#requests > 1 && !this.#answered });
+  }
+
+  /**
+   * An upstream that refuses an upload answers and hangs up. A stream destroys itself at a failed write, with that
+   * answer unread, so the failure is only noted and the reading side gets to end the exchange.
+   */
+  #outliveFailedWrites(): void {
+    type Done = (error?: Error | null) => void;
+    const { socket } = this;
+    const noting = (done: Done): Done => {
+      return (error) => {
+        if (!error || this.#isTunnel || !isHangUp(error)) {
+          done(error);
+          return;
+        }
+        this.#writeError ??= error;
+        done();
+      };
+    };
+    const write = socket._write.bind(socket);
+    const writev = socket._writev?.bind(socket);
+    socket._write = (chunk, encoding, done) => write(chunk, encoding, noting(done));
+    socket._writev = writev && ((chunks, done) => writev(chunks, noting(done)));
+  }
+}
+
+/** Old servers add a line break or a NUL after a body. The parser skips those before a status line. */
+function isBlank(bytes: Buffer): boolean {
+  return bytes.length === 0 || bytes.every((byte) => byte === 0x0d || byte === 0x0a || byte === 0);
+}
+
+function isHangUp(error: Error): boolean {
+  const code = errorCode(error);
+  return code === 'ECONNRESET' || code === 'EPIPE';
+}
+
+function causeOf(error: Error): string {
+  // Node reports a name whose every address failed as an AggregateError without a message.
+  const first: unknown = error instanceof AggregateError ? error.errors[0] : error;
+  const { message } = first instanceof Error ? first : error;
+  const code = errorCode(error);
+  return (code === undefined || message.includes(code) ? message : `${code}: ${message}`).trim();
+}
