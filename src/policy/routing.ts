@@ -1,4 +1,5 @@
 import { hostName } from './host.js';
+import { reachOf } from './reach.js';
 import { type PathFault, type Reading, readPath, startsLikeAuthority } from './readings.js';
 import type { RequestFacts } from './request-facts.js';
 import { type Match, type RouteTable, type Rule, type Subject, withoutLastSlash } from './route-table.js';
@@ -94,7 +95,8 @@ function routeTarget<R extends Rule>(
       break;
     }
     const reading = withoutLastSlash(subject.reading, found);
-    if (reading) subjects.push({ ...subject, reading });
+    if (reading && mustCheckFolder(table, { ...subject, reading }, found))
+      subjects.push({ ...subject, reading });
   }
 
   const { route } = matches[0] as Match<R>;
@@ -105,7 +107,13 @@ function routeTarget<R extends Rule>(
   return { kind: 'routed', target, address: request.address, route, matches };
 }
 
-/** Only exact matches have a say: a lenient one is itself another reading. */
+/** With `/app/*` behind a login and no route for `/app`, those who log in may still open `/app/`. */
+function mustCheckFolder(table: RouteTable, folder: Subject, [exact]: readonly Match[]): boolean {
+  const needsLogin = exact !== undefined && reachOf(exact.route.requirement, undefined, undefined) === 'no';
+  return !needsLogin || table.match(folder).length > 0;
+}
+
+/** Only exact matches count: a lenient one is itself another reading. */
 function waivesOtherReadings({ route, leniency }: Match): boolean {
   return leniency !== undefined || route.readings === 'plain';
 }

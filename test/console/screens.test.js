@@ -42,6 +42,7 @@ t.test('the route table says who may reach what, and a request is explained', as
       '/explain?url=/x&user=bob&method=put',
       /Allowed: .* Passed over \/admin\/\*\* .* PUT \/x .* X-Forwarded-User: bob/,
     ],
+    ['/explain?url=/ADMIN&user=bob', /readings: plain on \/\*\* would admit/],
     ['/explain?url=/a/../b', 'Refused with 400'],
     ['/explain?url=/a&ip=here', 'not an address'],
   ])

@@ -194,6 +194,20 @@ t.test('the folder keeps its own rule when the wildcard matches only in another 
   await expectStatuses(t, await startGateway(t, { config: { routes } }), [['/FILES/', {}, 401]]);
 });
 
+t.test(
+  'a folder without a route is open under a wildcard that needs a login, and under no other',
+  async (t) => {
+    const routes = [{ path: '/app/*' }, { regex: '/api/.*' }, { path: '/files/*', require: 'public' }];
+    await expectStatuses(t, await startGateway(t, { config: { routes } }), [
+      ['/app/', BOB, 200],
+      ['/api/', BOB, 200],
+      ['/app/', {}, 401],
+      ['/app', BOB, 403],
+      ['/files/', {}, 403],
+    ]);
+  },
+);
+
 t.test('a route that spells out a last slash opens the path with it', async (t) => {
   const patterns = [
     { path: '/docs/' },

@@ -72,7 +72,7 @@ export const renderExplain = template<ExplainView>(`
 ${FORM}
 <% if (it.error) { %><p class="note bad" role="alert"><%= it.error %></p><% } %>
 ${REQUIREMENT_TREE}
-<% if (it.explanation) { const { request, verdict, login, readings, upstream } = it.explanation %>
+<% if (it.explanation) { const { request, verdict, login, readings, admittedIfPlain, upstream } = it.explanation %>
   <div class="note field <%= typeof verdict.outcome === 'number' ? 'bad' : 'good' %>" role="status">
     <p>
       <strong><%= { allow: 'Allowed', own: 'Answered by htgate' }[verdict.outcome] ?? 'Refused with ' + verdict.outcome %>:</strong>
@@ -82,6 +82,10 @@ ${REQUIREMENT_TREE}
       From <%= request.ip %>, <% if (login?.user) { %>as <bdi><%= login.user.name %></bdi> of the realm <%= login.realm %>.
       Groups: <%= login.user.groups.join(', ') || 'none' %>.<% } else { %>with nobody logged in.<% } %>
     </p>
+    <% if (admittedIfPlain) { %><p class="small">
+      The plain reading is allowed: <code>readings: plain</code> on <%= admittedIfPlain.map((route) => route.label).join(' and ') %>
+      would admit this request. Set it only if the app decodes a path once and takes it as it is.
+    </p><% } %>
   </div>
   <% for (const [index, reading] of readings.entries()) { %>${READING}<% } %>
   <% if (upstream) { %>${UPSTREAM}<% } %>
