@@ -17,7 +17,9 @@ export function parseBasic(header: string | undefined): Credentials | 'absent' |
   if (header === undefined) return 'absent';
   if (!WELL_FORMED.test(header)) return SCHEME.test(header) ? 'malformed' : 'absent';
   const encoded = header.slice('basic '.length).trimStart();
-  return encoded.length % 4 === 0 ? splitLogin(atob(encoded)) : 'malformed';
+  // Some clients leave out the padding. Padding that is there must be right.
+  const whole = encoded.endsWith('=') ? encoded.length % 4 === 0 : encoded.length % 4 !== 1;
+  return whole ? splitLogin(atob(encoded)) : 'malformed';
 }
 
 /** The same checks for a name and password that were typed into a form. */

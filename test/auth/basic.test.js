@@ -10,6 +10,11 @@ t.test('the scheme may have any letter case, and the password any colons', async
   }
 });
 
+t.test('the padding may be left out', async (t) => {
+  t.same(parseBasic('Basic YWxpY2U6cHc'), { name: 'alice', password: 'pw' });
+  t.same(parseBasic('Basic YTpiYw'), { name: 'a', password: 'bc' });
+});
+
 t.test('a name is UTF-8 if it can be, and Latin-1 otherwise', async (t) => {
   t.equal(parseBasic(basic('jörg:x')).name, 'jörg');
   t.equal(parseBasic(basic(Buffer.from('jörg:x', 'latin1'))).name, 'jörg');
@@ -24,7 +29,9 @@ t.test('anything doubtful is malformed', async (t) => {
   const headers = [
     'Basic',
     'Basic YTpi YTpi',
-    'Basic YTpiYw',
+    'Basic YTpiYw=',
+    'Basic YTpi=',
+    'Basic YTpiY',
     'Basic YT-i',
     'Basic YQ==YTpi',
     'Basic YTpi,x',
