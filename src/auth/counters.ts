@@ -7,10 +7,15 @@ export interface Count {
   readonly until: number;
 }
 
+/** `refused`: the counter was at the limit, and is unchanged. */
+export type Change = Count & { readonly refused: boolean };
+
 /** Where the throttle keeps its counts: in memory, or in Redis. */
 export interface Counters {
-  /** Changes a count, never below zero, and gives it as it then is. */
-  add(key: string, change: number): Count | Promise<Count>;
+  /** Changes a count, never below zero, unless it has reached `limit`. Gives it as it then is. */
+  add(key: string, change: number, limit?: number): Change | Promise<Change>;
+  /** Never waits: with Redis, this is the count as it was last announced. */
+  get(key: string): Count | undefined;
   delete(key: string): void | Promise<void>;
   /** With Redis: whether this count was last announced to be at `throttle.failures` or more. */
   isFull?(key: string): boolean;
@@ -38,9 +43,10 @@ export class MemoryCounters implements Counters {
     else this.#counts.delete(key);
   }
 
-  add(key: string, change: number): Count {
+  add(key: string, change: number, limit = Infinity): Change {
     const { points = 0, until = this.clock() + this.seconds * 1000 } = this.get(key) ?? {};
-    const count = { points: Math.max(0, points + change), until };
+    const refused = points >= limit;
+    const count = { points: refused ? points : Math.max(0, points + change), until, refused };
     this.set(key, count);
     return count;
   }

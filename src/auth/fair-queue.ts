@@ -7,6 +7,7 @@ export interface Claim {
 interface Waiter {
   readonly client: string;
   rank: number;
+  readonly places: number;
   readonly resolve: (admitted: boolean) => void;
 }
 
@@ -28,15 +29,19 @@ export class FairQueue {
     return this.#waiting.length;
   }
 
-  async run<T>(claim: Claim, job: () => Promise<T>): Promise<T | 'busy'> {
-    if (this.#running < this.concurrency) this.#running++;
-    else if (!(await this.#wait(claim))) return 'busy';
+  get idle(): boolean {
+    return this.#running === 0;
+  }
+
+  /** A job that takes several `places`, at most `concurrency`, counts as that many while it runs. */
+  async run<T>(claim: Claim, job: () => Promise<T>, places = 1): Promise<T | 'busy'> {
+    if (this.#waiting.length === 0 && this.#running + places <= this.concurrency) this.#running += places;
+    else if (!(await this.#wait(claim, places))) return 'busy';
     try {
       return await job();
     } finally {
-      const next = this.#waiting.shift();
-      if (next) next.resolve(true);
-      else this.#running--;
+      this.#running -= places;
+      this.#admit();
     }
   }
 
@@ -45,15 +50,25 @@ export class FairQueue {
     for (const waiter of this.#waiting.splice(0)) waiter.resolve(false);
   }
 
-  #wait({ client, failures }: Claim): Promise<boolean> {
+  #wait({ client, failures }: Claim, places: number): Promise<boolean> {
     return new Promise((resolve) => {
       // A client's jobs share one rank, which rises with each, so a flood's first jobs move back with the rest.
       const own = this.#waiting.filter((waiter) => waiter.client === client);
       const rank = Math.max(failures, own[0] ? own[0].rank + 1 : 0);
       for (const waiter of own) waiter.rank = rank;
-      this.#waiting.push({ client, rank, resolve });
+      this.#waiting.push({ client, rank, places, resolve });
       this.#waiting.sort((a, b) => a.rank - b.rank);
+      this.#admit();
       if (this.#waiting.length > this.capacity) this.#waiting.pop()?.resolve(false);
     });
+  }
+
+  /** Strictly in order, so that small jobs cannot keep passing a large one. */
+  #admit(): void {
+    for (let next; (next = this.#waiting[0]) && this.#running + next.places <= this.concurrency;) {
+      this.#running += next.places;
+      this.#waiting.shift();
+      next.resolve(true);
+    }
   }
 }

@@ -1,11 +1,17 @@
+import { parentPort } from 'node:worker_threads';
 import { makeHash } from '../hashes/make.js';
-import { verifyHash } from '../hashes/verify.js';
+import { matchingSpelling } from '../hashes/spellings.js';
+import type { HashTask } from './hash-pool.js';
 
-/** Passwords travel as one character a byte: a small Buffer would take its whole shared pool along. */
-export function verify({ hash, password }: { hash: string; password: string }): Promise<boolean> {
-  return verifyHash(hash, Buffer.from(password, 'latin1'));
-}
-
-export function make({ password }: { password: string }): Promise<string> {
-  return makeHash(Buffer.from(password, 'latin1'));
-}
+parentPort?.on('message', ({ hash, password }: HashTask) => {
+  const work =
+    hash === undefined ? makeHash(Buffer.from(password, 'latin1')) : matchingSpelling(hash, password);
+  work.then(
+    (result) => parentPort?.postMessage(result),
+    // Thrown outside the promise, so that it ends the thread whatever `--unhandled-rejections` says.
+    (error: unknown) =>
+      setImmediate(() => {
+        throw error;
+      }),
+  );
+});

@@ -5,17 +5,19 @@ import type { Credentials } from './basic.js';
 import { createDigest } from './digest.js';
 import { ExpiringSet } from './expiring-set.js';
 import { type Claim, FairQueue } from './fair-queue.js';
-import type { HashPool } from './hash-pool.js';
+import type { HashPool, NotHashed } from './hash-pool.js';
 
 export type Verification =
   /** `password` is the spelling that matched; undefined if the result was remembered. */
   | { readonly kind: 'right'; readonly password: Buffer | undefined }
-  | { readonly kind: 'wrong' | 'busy' | 'unavailable' };
+  | { readonly kind: 'wrong' }
+  | { readonly kind: 'unavailable' }
+  | NotHashed;
 
 type Check = NonNullable<Account['check']>;
 type Entry = Exclude<Lookup, { kind: 'unavailable' }>;
 
-const PROGRAMS = { running: 8, waiting: 128 };
+const PROGRAMS = { running: 8, waiting: 512 };
 const RIGHT_LIMIT = 100_000;
 const WRONG_LIMIT = 10_000;
 /** `right` is renewed on use: the stored hash is part of the key, so a changed password needs no expiry. */
@@ -48,15 +50,22 @@ export class PasswordCache {
     return found;
   }
 
-  async verify(realm: string, credentials: Credentials, entry: Entry, claim: Claim): Promise<Verification> {
-    if (entry.kind === 'found' && this.remembers(realm, credentials, entry.account)) {
+  /** With `afresh`, the password has to pass a check of its own, even if it is remembered as right. */
+  async verify(
+    realm: string,
+    credentials: Credentials,
+    entry: Entry,
+    claim: Claim,
+    afresh = false,
+  ): Promise<Verification> {
+    if (!afresh && entry.kind === 'found' && this.remembers(realm, credentials, entry.account)) {
       return { kind: 'right', password: undefined };
     }
     const stored = entry.kind === 'found' ? entry.account.hash : `\n${entry.decoy}`;
     const key = this.#digest(realm, credentials.name, credentials.password, stored);
     if (this.#wrong.has(key)) return { kind: 'wrong' };
 
-    let running = this.#inFlight.get(key);
+    let running = afresh ? undefined : this.#inFlight.get(key);
     if (!running) {
       this.counts.misses++;
       running = this.#computeAndKeep(key, credentials.password, entry, claim).finally(() =>
@@ -91,12 +100,10 @@ export class PasswordCache {
   /** An unknown user's password is hashed against a decoy, so that it takes as long as a wrong one. */
   async #hash(password: string, entry: Entry, claim: Claim): Promise<Verification> {
     const hash = entry.kind === 'found' ? entry.account.hash : entry.decoy;
-    for (const spelling of spellingsOf(password)) {
-      const result = await this.pool.verify(hash, spelling, claim);
-      if (result === 'busy') return { kind: 'busy' };
-      if (result && entry.kind === 'found') return { kind: 'right', password: spelling };
-    }
-    return { kind: 'wrong' };
+    const result = await this.pool.verify(hash, password, claim);
+    if (result.kind !== 'hashed') return result;
+    const spelling = spellingsOf(password)[result.value];
+    return spelling && entry.kind === 'found' ? { kind: 'right', password: spelling } : { kind: 'wrong' };
   }
 }
 

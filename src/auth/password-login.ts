@@ -5,9 +5,9 @@ import type { Realm } from '../config/config.js';
 import type { Credentials } from './basic.js';
 import { createDigest } from './digest.js';
 import { ExpiringSet } from './expiring-set.js';
-import type { Claim } from './fair-queue.js';
+import type { NotHashed } from './hash-pool.js';
 import type { PasswordCache } from './password-cache.js';
-import { networkOf, type Pair, type Throttle } from './throttle.js';
+import { networkOf, type Pair, type Permit, type Throttle, type TurnedAway } from './throttle.js';
 
 export interface Attempt {
   readonly realm: Realm;
@@ -24,14 +24,16 @@ export type Login =
   | { readonly kind: 'right'; readonly account: Account }
   /** `name` is set only if there is such a user: what people type as a name is at times their password. */
   | { readonly kind: 'wrong'; readonly reason: WrongReason; readonly name: string | undefined }
-  | { readonly kind: 'throttled'; readonly retryAfter: number }
-  | { readonly kind: 'busy' | 'unavailable' };
+  | { readonly kind: 'unavailable' }
+  | TurnedAway
+  | NotHashed;
 
 /** Runs after a password has been hashed and found right. It may replace the stored hash. */
 export type OnVerified = (attempt: Attempt, account: Account, password: Buffer) => Promise<void>;
 
 const MAX_GUESSES = 50_000;
 const UNTHROTTLED_WINDOW = 5 * 60_000;
+const UNTHROTTLED: Permit = { failures: 0, afresh: false };
 
 /** Turns credentials into a login: the throttle first, then the store, then the password. */
 export class PasswordLogin {
@@ -73,43 +75,30 @@ export class PasswordLogin {
     // The site is in the key even where hosts share a counter, as each host's file has its own passwords.
     const site = store.siteOf(attempt.host);
     const guess = this.#digest(pair.client, pair.realm, site, credentials.name, credentials.password);
-    let running = inFlight.get(guess);
-    if (!running) {
-      running = this.#countAndCheck(attempt, pair, guess).finally(() => inFlight.delete(guess));
-      inFlight.set(guess, running);
-    }
+    const earlier = inFlight.get(guess);
+    if (earlier) return earlier.then(asRepeated);
+    const running = this.#countAndCheck(attempt, pair, guess).finally(() => inFlight.delete(guess));
+    inFlight.set(guess, running);
     return running;
   }
 
-  async #countAndCheck(attempt: Attempt, pair: Pair, guess: string): Promise<Login> {
-    const { throttle } = attempt;
-    const repeated = this.#guessed.has(guess);
-    const charge = await throttle?.charge(pair, repeated ? 0 : 1);
-    if (charge?.kind === 'blocked') return { kind: 'throttled', retryAfter: charge.retryAfter };
-
-    let login: Login;
-    try {
-      const lookup = await attempt.store.find(attempt.credentials.name, attempt.host);
-      login = await this.#check(attempt, lookup, { client: pair.client, failures: charge?.failures ?? 0 });
-      if (login.kind === 'right' || lookup.kind === 'unavailable') await charge?.refund();
-      if (lookup.kind === 'unavailable') return login;
-    } finally {
-      charge?.settle();
-    }
-    if (login.kind === 'right') {
-      throttle?.welcome(pair);
-      return login;
-    }
-    // A guess that could not be hashed stays counted too, since it has been tried against the cache.
-    if (!repeated) this.#guessed.add(guess, throttle?.settings.window ?? UNTHROTTLED_WINDOW);
-    return repeated && login.kind === 'wrong' ? { ...login, reason: 'repeated-password' } : login;
+  async #countAndCheck(attempt: Attempt, pair: Pair, id: string): Promise<Login> {
+    const { throttle, store, credentials, host } = attempt;
+    const repeated = this.#guessed.has(id);
+    const check = async (permit: Permit): Promise<Login> =>
+      this.#check(attempt, await store.find(credentials.name, host), pair.client, permit);
+    const login = await (throttle ? throttle.guard(pair, { id, repeated }, check) : check(UNTHROTTLED));
+    if (repeated) return asRepeated(login);
+    if (login.kind === 'wrong') this.#guessed.add(id, throttle?.settings.window ?? UNTHROTTLED_WINDOW);
+    return login;
   }
 
-  async #check(attempt: Attempt, lookup: Lookup, claim: Claim): Promise<Login> {
+  async #check(attempt: Attempt, lookup: Lookup, client: string, permit: Permit): Promise<Login> {
     if (lookup.kind === 'unavailable') return lookup;
     const { realm, store, credentials, host } = attempt;
-    const result = await this.cache.verify(realm.name, credentials, lookup, claim);
-    if (result.kind === 'busy' || result.kind === 'unavailable') return { kind: result.kind };
+    const claim = { client, failures: permit.failures };
+    const result = await this.cache.verify(realm.name, credentials, lookup, claim, permit.afresh);
+    if (result.kind !== 'right' && result.kind !== 'wrong') return result;
     if (lookup.kind === 'unknown') return { kind: 'wrong', reason: 'unknown-user', name: undefined };
     if (lookup.kind !== 'found') return { kind: 'wrong', reason: 'unusable-entry', name: credentials.name };
     const { account } = lookup;
@@ -122,8 +111,13 @@ export class PasswordLogin {
     const now = await store.find(credentials.name, host);
     return now.kind === 'found' && now.account.hash === account.hash
       ? { kind: 'right', account: now.account }
-      : this.#check(attempt, now, claim);
+      : this.#check(attempt, now, client, permit);
   }
+}
+
+/** Only the first request with a wrong password is logged as a guess, since fail2ban counts those lines. */
+function asRepeated(login: Login): Login {
+  return login.kind === 'wrong' ? { ...login, reason: 'repeated-password' } : login;
 }
 
 function isClear({ throttle }: Attempt, pair: Pair): boolean {

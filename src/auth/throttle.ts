@@ -1,7 +1,8 @@
 import type { Clock } from '../clock.js';
 import type { ThrottleSettings } from '../config/config.js';
-import type { Count, Counters } from './counters.js';
+import type { Change, Counters } from './counters.js';
 import { boundedMap, ExpiringSet } from './expiring-set.js';
+import { FairQueue } from './fair-queue.js';
 
 /** One client guessing at one user. */
 export interface Pair {
@@ -13,17 +14,24 @@ export interface Pair {
   readonly name: string;
 }
 
-export type Charge =
-  | { readonly kind: 'blocked'; readonly retryAfter: number }
-  | {
-      readonly kind: 'counted';
-      /** The client's earlier guesses in this window. */
-      readonly failures: number;
-      /** Takes the guess back, because it was right or was never checked. */
-      refund(): Promise<void>;
-      /** Says that the check is over, whatever its result. */
-      settle(): void;
-    };
+/** A password that a client tries. */
+export interface Guess {
+  /** Equal for equal guesses of one client. */
+  readonly id: string;
+  /** Whether it has been found wrong before. Then it is not counted again, but can still be blocked. */
+  readonly repeated: boolean;
+}
+
+/** Leave to check one guess. */
+export interface Permit {
+  /** The client's other guesses in this window, those being checked included. */
+  readonly failures: number;
+  /** Whether the guess must not be compared with remembered passwords. */
+  readonly afresh: boolean;
+}
+
+export type TurnedAway =
+  { readonly kind: 'throttled'; readonly retryAfter: number } | { readonly kind: 'busy' };
 
 /** A counter at its limit. A part that is undefined stands for all: every client, or every user. */
 export interface Block extends Partial<Pair> {
@@ -39,23 +47,39 @@ interface Counter {
   readonly binds: boolean;
 }
 
+/** A counter as a guess found it. */
+interface Charge extends Counter {
+  readonly before: number;
+  readonly until: number;
+}
+
 const WIDE_FACTOR = 10;
 const MAX_PAIRS = 100_000;
 const MAX_BLOCKS = 20_000;
 const FAMILIAR_FOR = 30 * 24 * 3_600_000;
+/**
+ * For the guesses of one counter. Only those that run are counted, so a rush of right logins at one replica leaves
+ * room in the counter for the other replicas, and in the hash queue for other clients.
+ */
+const LANE = { running: 8, waiting: 1024 };
 
 /**
  * Limits wrong passwords for each client and user together, for each client, and for each user. The two wider
  * limits do not apply to a user at an address that they have logged in from, so a guesser cannot lock them out.
+ *
+ * A guess is counted before its check, and taken back unless it proves wrong. One that could not be checked has
+ * still been compared with the remembered passwords. It goes into a second count, which blocks nobody: once the
+ * two counts together reach the limit, remembered passwords are not consulted.
  */
 export class Throttle {
   readonly #familiar: ExpiringSet;
-  /** The counters last seen at their limit. Only `isClear` and reports go by it: `charge` asks the counters. */
+  /** The counters last seen at their limit. Only `isClear` and reports go by it: `guard` asks the counters. */
   readonly #blocks = boundedMap<Block>(MAX_BLOCKS);
-  /** Guesses on their way to the counters, by pair. */
-  readonly #counting = new Map<string, number>();
-  /** Guesses that have been counted and are still being checked, by counter. */
-  readonly #unsettled = new Map<string, number>();
+  readonly #lanes = new Map<string, FairQueue>();
+  /** By counter, the guesses that it holds and that may yet be taken back. Each resolves when that is decided. */
+  readonly #undecided = new Map<string, Set<Promise<void>>>();
+  /** The ids of guesses that could not be checked, and the keys of their pairs. */
+  readonly #unchecked: ExpiringSet;
 
   constructor(
     readonly settings: ThrottleSettings,
@@ -63,6 +87,7 @@ export class Throttle {
     private readonly clock: Clock,
   ) {
     this.#familiar = new ExpiringSet(MAX_PAIRS, clock);
+    this.#unchecked = new ExpiringSet(MAX_PAIRS, clock);
   }
 
   /** Whether it should share its counters with other replicas, and cannot. */
@@ -71,30 +96,34 @@ export class Throttle {
   }
 
   /**
-   * Whether a remembered password may pass without being counted. Not while other guesses are being counted:
+   * Whether a remembered password may pass without being counted. Not while the pair has other guesses under way:
    * a burst of them could otherwise be tried against the cache before the block came down.
    */
   isClear(pair: Pair): boolean {
     const key = pairKey(pair);
-    if (!this.#familiar.has(key, FAMILIAR_FOR) || this.#counting.has(key)) return false;
+    if (!this.#familiar.has(key, FAMILIAR_FOR) || this.#lanes.has(key)) return false;
     if (this.counters.isFull?.(key)) return false;
+    if (
+      this.#unchecked.has(key) &&
+      this.#points(key) + this.#points(uncheckedKey(key)) >= this.settings.failures
+    )
+      return false;
     const block = this.#blocks.peek(key);
     return !block || block.until <= this.clock();
   }
 
-  /** Counts a guess before it is checked. With weight 0 it adds nothing, but can still be blocked. */
-  async charge(pair: Pair, weight: 0 | 1): Promise<Charge> {
+  /** Runs `check` in its turn, if the limits allow. A result that is not `right` or `wrong` is an unchecked guess. */
+  guard<T extends { readonly kind: string }>(
+    pair: Pair,
+    guess: Guess,
+    check: (permit: Permit) => Promise<T>,
+  ): Promise<T | TurnedAway> {
     const key = pairKey(pair);
-    tally(this.#counting, key, 1);
-    try {
-      return await this.#count(this.#countersOf(pair), weight);
-    } finally {
-      tally(this.#counting, key, -1);
-    }
-  }
-
-  welcome(pair: Pair): void {
-    this.#familiar.add(pairKey(pair), FAMILIAR_FOR);
+    const counters = this.#countersOf(pair);
+    // A client has a lane in each realm, so that a realm whose checks hang holds up no other.
+    const wide = counters.filter((counter) => counter.binds && counter.key !== key);
+    const lanes = [key, ...wide.map((counter) => `${counter.key}\n${pair.realm}`)];
+    return this.#inTurn(lanes, key, () => this.#countAndCheck(key, counters, guess, check));
   }
 
   blocks(): Block[] {
@@ -119,43 +148,100 @@ export class Throttle {
     ];
   }
 
-  async #count(counters: readonly Counter[], weight: 0 | 1): Promise<Charge> {
-    const charged: { counter: Counter; until: number }[] = [];
-    const refund = async (): Promise<void> => {
-      // After its window a counter no longer holds this guess.
-      const live = weight === 0 ? [] : charged.filter(({ until }) => until > this.clock());
-      await Promise.all(live.map(({ counter }) => this.#change(counter, -1)));
-    };
-
-    let failures: number | undefined;
-    for (const counter of counters) {
-      const { points, until } = await this.#change(counter, weight);
-      charged.push({ counter, until });
-      failures ??= points - weight;
-      if (counter.binds && points - weight >= counter.limit) {
-        await refund();
-        // Many right logins at once fill a counter too, but only until they have been checked.
-        const wait = this.#unsettled.has(counter.key) ? 0 : until - this.clock();
-        return { kind: 'blocked', retryAfter: Math.max(1, Math.ceil(wait / 1000)) };
-      }
+  /** Runs `job` once it has a place in each of these lanes. */
+  async #inTurn<T>([key, ...rest]: string[], pair: string, job: () => Promise<T>): Promise<T | TurnedAway> {
+    if (key === undefined) return job();
+    const lane = this.#lanes.get(key) ?? new FairQueue(LANE.running, LANE.waiting);
+    this.#lanes.set(key, lane);
+    try {
+      const result = await lane.run({ client: pair, failures: 0 }, () => this.#inTurn(rest, pair, job));
+      return result === 'busy' ? { kind: 'busy' } : result;
+    } finally {
+      if (lane.idle && this.#lanes.get(key) === lane) this.#lanes.delete(key);
     }
-    const track = (by: number): void => counters.forEach(({ key }) => tally(this.#unsettled, key, by));
-    track(1);
-    return { kind: 'counted', failures: failures ?? 0, refund, settle: () => track(-1) };
   }
 
-  async #change({ key, about, limit }: Counter, by: number): Promise<Count> {
-    const count = await this.counters.add(key, by);
-    if (count.points >= limit) this.#blocks.set(key, { key, until: count.until, ...about });
+  async #countAndCheck<T extends { readonly kind: string }>(
+    pair: string,
+    counters: readonly Counter[],
+    guess: Guess,
+    check: (permit: Permit) => Promise<T>,
+  ): Promise<T | TurnedAway> {
+    const weight = guess.repeated ? 0 : 1;
+    const charges: Charge[] = [];
+    let decide = (): void => undefined;
+    const decided = new Promise<void>((resolve) => (decide = resolve));
+    let permit: Permit | undefined;
+    let result: T | undefined;
+    try {
+      for (const counter of counters) {
+        const { points, until, refused } = await this.#charge(counter, weight, decided);
+        if (refused)
+          return { kind: 'throttled', retryAfter: Math.max(1, Math.ceil((until - this.clock()) / 1000)) };
+        charges.push({ ...counter, before: points - weight, until });
+      }
+      const afresh = charges.some(
+        ({ key, binds, before, limit }) => binds && before + this.#points(uncheckedKey(key)) >= limit,
+      );
+      permit = { failures: charges[0]?.before ?? 0, afresh };
+      return (result = await check(permit));
+    } finally {
+      if (result?.kind === 'right') this.#familiar.add(pair, FAMILIAR_FOR);
+      if (result?.kind !== 'wrong' && !guess.repeated) {
+        if (permit && result?.kind !== 'right') await this.#countUnchecked(pair, counters, guess, permit);
+        // After its window a counter no longer holds this guess.
+        const live = charges.filter(({ until }) => until > this.clock());
+        await Promise.all(
+          live.map(async (charge) => this.#note(charge, await this.counters.add(charge.key, -1))),
+        );
+      }
+      for (const { key } of charges) {
+        const undecided = this.#undecided.get(key);
+        if (undecided?.delete(decided) && undecided.size === 0) this.#undecided.delete(key);
+      }
+      decide();
+    }
+  }
+
+  /** Adds a guess to a counter. If that is full, it first waits for the guesses there that may prove right. */
+  async #charge(counter: Counter, weight: number, decided: Promise<void>): Promise<Change> {
+    const { key, binds, limit } = counter;
+    for (;;) {
+      // Read on both sides of the change, as a guess may come or go while Redis is asked.
+      const earlier = [...(this.#undecided.get(key) ?? [])];
+      const change = await this.counters.add(key, weight, binds ? limit : undefined);
+      this.#note(counter, change);
+      const undecided = this.#undecided.get(key) ?? new Set();
+      if (!change.refused) this.#undecided.set(key, undecided.add(decided));
+      if (!change.refused || earlier.length + undecided.size === 0) return change;
+      await Promise.race([...earlier, ...undecided]);
+    }
+  }
+
+  async #countUnchecked(
+    pair: string,
+    counters: readonly Counter[],
+    { id }: Guess,
+    permit: Permit,
+  ): Promise<void> {
+    this.#unchecked.add(pair, this.settings.window);
+    if (permit.afresh || this.#unchecked.has(id)) return;
+    this.#unchecked.add(id, this.settings.window);
+    await Promise.all(counters.map(async ({ key }) => this.counters.add(uncheckedKey(key), 1)));
+  }
+
+  #points(key: string): number {
+    return this.counters.get(key)?.points ?? 0;
+  }
+
+  #note({ key, about, limit }: Counter, { points, until }: Change): void {
+    if (points >= limit) this.#blocks.set(key, { key, until, ...about });
     else this.#blocks.delete(key);
-    return count;
   }
 }
 
-function tally(counts: Map<string, number>, key: string, by: number): void {
-  const count = (counts.get(key) ?? 0) + by;
-  if (count === 0) counts.delete(key);
-  else counts.set(key, count);
+function uncheckedKey(key: string): string {
+  return `unchecked\n${key}`;
 }
 
 /** No client or name holds a line feed, so keys cannot collide. */

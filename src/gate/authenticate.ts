@@ -151,6 +151,17 @@ function toAuthentication(login: Login, realm: LiveRealm): Authentication {
       return { kind: 'refuse', status: 401, reason: login.reason, realm, triedUser: login.name };
     case 'throttled':
       return { kind: 'refuse', status: 429, reason: 'throttled', realm, retryAfter: login.retryAfter };
+    case 'failed': {
+      const { cause } = login;
+      return {
+        kind: 'refuse',
+        status: 503,
+        reason: 'hash-failed',
+        cause,
+        realm,
+        retryAfter: RETRY_SOON_SECONDS,
+      };
+    }
     case 'busy':
     case 'unavailable': {
       const reason = login.kind === 'busy' ? 'hash-queue-full' : 'store-unavailable';

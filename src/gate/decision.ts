@@ -48,6 +48,7 @@ export type RefusalReason =
   | 'bad-upgrade'
   | 'throttled'
   | 'hash-queue-full'
+  | 'hash-failed'
   | 'store-unavailable'
   | 'ask-failed'
   | 'requirement'

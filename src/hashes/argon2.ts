@@ -21,6 +21,7 @@ export const argon2: Scheme = {
       ? `has argon2 m=${memorySize} and t=${iterations}, and the limit of their product is ${MAX_MEMORY_TIMES_PASSES}`
       : undefined;
   },
+  memory: (hash) => costOf(hash).memorySize * 1024,
   decoy: (hash) => blankSaltAndDigest(hash, 'A'),
   async verify(hash, password) {
     const [, variant, , , salt = '', digest = ''] = hash.split('$');

@@ -26,6 +26,11 @@ export function decoyOf(hash: string): string | undefined {
   return scheme?.excess?.(hash) === undefined ? scheme?.decoy(hash) : undefined;
 }
 
+/** The bytes of memory that checking this hash takes; 0 where that is too little to matter. */
+export function memoryOf(hash: string): number {
+  return schemeOf(hash)?.memory?.(hash) ?? 0;
+}
+
 /** Whether a new hash of this format would ignore a part of the password. */
 export function cutsPassword(format: HashFormat, password: Buffer): boolean {
   if (format === 'bcrypt') return password.length > BCRYPT_BYTES;

@@ -29,6 +29,8 @@ export interface Scheme {
   readonly shape: RegExp;
   /** Says which limit the hash's cost is over, if any. */
   excess?(hash: string): string | undefined;
+  /** The bytes that a check takes, for a format that is made to take many. */
+  memory?(hash: string): number;
   /** A hash of the same cost that keeps nothing of this one's salt or digest. */
   decoy(hash: string): string;
   verify(hash: string, password: Buffer): boolean | Promise<boolean>;

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { verifyHash } from './verify.js';
 
 /**
  * The password as sent (one character a byte), and then in the other of UTF-8 and Latin-1 if that differs.
@@ -9,4 +10,11 @@ export function spellingsOf(password: string): Buffer[] {
   if (!isUtf8(sent)) return [sent, Buffer.from(password)];
   const text = sent.toString();
   return text === password || /[^\x00-\xff]/.test(text) ? [sent] : [sent, Buffer.from(text, 'latin1')];
+}
+
+/** Which of `spellingsOf(password)` the hash is of, or -1. */
+export async function matchingSpelling(hash: string, password: string): Promise<number> {
+  for (const [index, spelling] of spellingsOf(password).entries())
+    if (await verifyHash(hash, spelling)) return index;
+  return -1;
 }

@@ -34,3 +34,19 @@ t.test('a job that fails gives up its turn', async (t) => {
   await t.rejects(queue.run({ client: 'a', failures: 0 }, () => Promise.reject(new Error('no'))));
   t.equal(await submit(queue, [], 'b'), 1);
 });
+
+t.test('a job that takes every place runs alone, and later ones do not pass it', async (t) => {
+  const [queue, running, seen] = [new FairQueue(2, 10), new Set(), []];
+  const job = (client, places) =>
+    queue.run(
+      { client, failures: 0 },
+      async () => {
+        seen.push([...running.add(client)].join(''));
+        await new Promise(setImmediate);
+        running.delete(client);
+      },
+      places,
+    );
+  await Promise.all([job('a', 1), job('B', 2), job('c', 1), job('d', 1)]);
+  t.same(seen, ['a', 'B', 'c', 'cd']);
+});

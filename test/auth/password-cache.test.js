@@ -1,7 +1,7 @@
 import t from 'tap';
 import { PasswordCache } from '#dist/auth/password-cache';
 import { makeHash } from '#dist/hashes/make';
-import { verifyHash } from '#dist/hashes/verify';
+import { matchingSpelling } from '#dist/hashes/spellings';
 import { until } from '#rig/until';
 
 const CLAIM = { client: 'a', failures: 0 };
@@ -11,7 +11,10 @@ const found = (hash = HASH) => ({ kind: 'found', account: { name: 'alice', hash,
 
 function setUp() {
   const state = { now: 0, hashed: [] };
-  const verify = (hash, password) => (state.hashed.push(hash), verifyHash(hash, password));
+  const verify = async (hash, password) => {
+    state.hashed.push(hash);
+    return { kind: 'hashed', value: await matchingSpelling(hash, password) };
+  };
   const verifier = new PasswordCache({ verify }, () => state.now);
   const check = async (password, entry = found(), { realm = 'staff', name = 'alice' } = {}) =>
     (await verifier.verify(realm, { name, password }, entry, CLAIM)).kind;
@@ -62,7 +65,7 @@ t.test('eight programs run at once, and a newcomer is next despite a flood', asy
   const entry = { kind: 'found', account: { name: 'alice', hash: '', groups: [], check } };
   const ask = (password, client) =>
     verifier.verify('staff', { name: 'alice', password }, entry, { client, failures: 0 });
-  const flood = Array.from({ length: 200 }, (_, number) => ask(`guess${number}`, 'flood'));
+  const flood = Array.from({ length: 600 }, (_, number) => ask(`guess${number}`, 'flood'));
   const login = ask('right', 'newcomer');
   t.same(await flood.at(-1), { kind: 'busy' });
   t.equal(started.length, 8);

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import t from 'tap';
 import { MemoryCounters } from '#dist/auth/counters';
 import { networkOf, Throttle } from '#dist/auth/throttle';
@@ -167,13 +168,16 @@ t.test('hosts that share a counter do not share a login that is being checked', 
   t.same([answers.map(({ status }) => status), gateway.upstream.seen.length], [[200, 401], 1]);
 });
 
-t.test('a counter that is full of guesses still being checked asks for a retry at once', async (t) => {
+t.test('a guess that meets a full counter waits, and is checked only if another proves right', async (t) => {
   const throttle = new Throttle({ failures: 1, window: 60_000 }, new MemoryCounters(60, () => 0), () => 0);
   const pair = { client: 'a', realm: 'staff', site: '', name: 'alice' };
-  const first = await throttle.charge(pair, 1);
-  t.same(await throttle.charge(pair, 1), { kind: 'blocked', retryAfter: 1 });
-  first.settle();
-  t.same(await throttle.charge(pair, 1), { kind: 'blocked', retryAfter: 60 });
+  const guess = (kind, id) => throttle.guard(pair, { id, repeated: false }, () => nextTurn({ kind }));
+  t.same(await Promise.all(['right', 'right', 'wrong', 'right'].map(guess)), [
+    { kind: 'right' },
+    { kind: 'right' },
+    { kind: 'wrong' },
+    { kind: 'throttled', retryAfter: 60 },
+  ]);
 });
 
 t.test('an IPv6 client is its /64, however the address is written', async (t) => {

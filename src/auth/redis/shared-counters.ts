@@ -1,20 +1,24 @@
 import type { Redis } from 'ioredis';
 import type { Clock } from '../../clock.js';
-import { type Count, type Counters, MemoryCounters } from '../counters.js';
+import { type Change, type Count, type Counters, MemoryCounters } from '../counters.js';
 import { inBatches, keyPart, type Link, type Replicated } from './link.js';
 
 const PREFIX = 'htgate:guesses:';
 /** Each script takes the channel first, and announces the counter on it as `KEY POINTS MILLISECONDS-LEFT`. */
 const MESSAGE = /^htgate:guesses:([\w-]{22}) (\d+) (\d+)$/;
 
-/** Takes the change, and the window in seconds. A counter at zero is dropped, so a right login starts no window. */
+/**
+ * Takes the change, the window in seconds, and the limit at which the change is refused (0 for none). A counter at
+ * zero is dropped, so a right login starts no window.
+ */
 const ADD_SCRIPT = `
   redis.call('set', KEYS[1], 0, 'EX', ARGV[3], 'NX')
-  local points = math.max(0, redis.call('incrby', KEYS[1], ARGV[2]))
+  local refused = ARGV[4] ~= '0' and tonumber(redis.call('get', KEYS[1])) >= tonumber(ARGV[4])
+  local points = math.max(0, redis.call('incrby', KEYS[1], refused and 0 or ARGV[2]))
   local left = redis.call('pttl', KEYS[1])
   if points == 0 then redis.call('del', KEYS[1]) end
   redis.call('publish', ARGV[1], KEYS[1] .. ' ' .. points .. ' ' .. left)
-  return {points, left}`;
+  return {points, left, refused and 1 or 0}`;
 
 /** Takes the least that the counter is to hold, and for how many milliseconds if it has to be raised. */
 const RAISE_SCRIPT = `
@@ -54,15 +58,19 @@ export class SharedCounters implements Counters, Replicated {
     return !this.link.up;
   }
 
-  isFull(key: string): boolean {
-    return this.#fullUntil > this.clock() && (this.#copy.get(keyPart(key))?.points ?? 0) >= this.limit;
+  get(key: string): Count | undefined {
+    return this.#copy.get(keyPart(key));
   }
 
-  async add(key: string, change: number): Promise<Count> {
+  isFull(key: string): boolean {
+    return this.#fullUntil > this.clock() && (this.get(key)?.points ?? 0) >= this.limit;
+  }
+
+  async add(key: string, change: number, limit?: number): Promise<Change> {
     const id = keyPart(key);
-    const shared = await this.link.run((redis) => this.#addInRedis(redis, id, change));
+    const shared = await this.link.run((redis) => this.#addInRedis(redis, id, change, limit));
     if (shared) return shared;
-    const count = this.#copy.add(id, change);
+    const count = this.#copy.add(id, change, limit);
     this.#keep(id, count);
     this.#unsent.set(id, count);
     return count;
@@ -92,10 +100,10 @@ export class SharedCounters implements Counters, Replicated {
     return this.#send(redis, this.#unsent.keys());
   }
 
-  async #addInRedis(redis: Redis, id: string, change: number): Promise<Count> {
-    const reply = await redis.eval(ADD_SCRIPT, 1, PREFIX + id, this.channel, change, this.seconds);
-    const [points, left] = reply as [number, number];
-    return { points, until: this.clock() + left };
+  async #addInRedis(redis: Redis, id: string, change: number, limit = 0): Promise<Change> {
+    const reply = await redis.eval(ADD_SCRIPT, 1, PREFIX + id, this.channel, change, this.seconds, limit);
+    const [points, left, refused] = reply as [number, number, number];
+    return { points, until: this.clock() + left, refused: refused === 1 };
   }
 
   /** Raises these counters in Redis to what the copy holds. */
