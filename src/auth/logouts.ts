@@ -1,4 +1,5 @@
 import type { Clock } from '../clock.js';
+import { boundedMap } from './expiring-set.js';
 
 /** An ended session. */
 export interface Logout {
@@ -11,11 +12,12 @@ export interface Logout {
 interface UserLogouts {
   /** By session id. */
   readonly ended: Map<string, Logout>;
-  /** Every session of this user that expires by then has ended. */
-  floor: number;
+  /** Every session has ended that began by `began` and expires by `expires`. */
+  floor?: { readonly began: number; readonly expires: number };
 }
 
 export const KEPT_FOR_A_USER = 257;
+const MAX_USERS = 100_000;
 const SWEEP_INTERVAL = 60_000;
 
 /** Names a user across realms. */
@@ -29,6 +31,8 @@ export function userKey({ realm, name }: Pick<Logout, 'realm' | 'name'>): string
  */
 export class Logouts {
   readonly #byUser = new Map<string, UserLogouts>();
+  /** When each user's last logout became known here, by `performance.now`. It outlasts the ended session. */
+  readonly #latest = boundedMap<number>(MAX_USERS);
   #nextSweep = 0;
 
   constructor(private readonly clock: Clock) {}
@@ -36,18 +40,31 @@ export class Logouts {
   add({ realm, name, id, expires }: Logout): void {
     this.#sweep();
     const logout = { realm, name, id, expires };
-    const user = this.#byUser.get(userKey(logout)) ?? { ended: new Map<string, Logout>(), floor: 0 };
-    this.#byUser.set(userKey(logout), user);
+    const key = userKey(logout);
+    const user: UserLogouts = this.#byUser.get(key) ?? { ended: new Map() };
+    if (user.ended.has(id)) return;
+    this.#byUser.set(key, user);
+    this.#latest.set(key, performance.now());
     if (user.ended.set(id, logout).size < KEPT_FOR_A_USER) return;
     const oldestFirst = [...user.ended.values()].sort((a, b) => a.expires - b.expires);
-    for (const dropped of oldestFirst.slice(0, -KEPT_FOR_A_USER)) user.ended.delete(dropped.id);
-    user.floor = oldestFirst.at(-KEPT_FOR_A_USER)?.expires ?? user.floor;
+    for (const dropped of oldestFirst.splice(0, oldestFirst.length - KEPT_FOR_A_USER))
+      user.ended.delete(dropped.id);
+    // By expiry alone, the floor would also end all sessions to come after `lifetime` is shortened.
+    user.floor = { began: this.clock(), expires: oldestFirst[0]?.expires ?? expires };
   }
 
-  has(session: Logout): boolean {
-    if (this.#byUser.size === 0) return false;
-    const user = this.#byUser.get(userKey(session));
-    return user !== undefined && (session.expires <= user.floor || user.ended.has(session.id));
+  has(session: Logout & { readonly began: number }): boolean {
+    const user = this.#byUser.size === 0 ? undefined : this.#byUser.get(userKey(session));
+    if (!user) return false;
+    const { ended, floor } = user;
+    return (
+      ended.has(session.id) || (!!floor && session.expires <= floor.expires && session.began <= floor.began)
+    );
+  }
+
+  /** Whether this user has logged out, here or at another replica, since `time` (by `performance.now`). */
+  cameSince(user: Pick<Logout, 'realm' | 'name'>, time: number): boolean {
+    return this.#latest.size > 0 && (this.#latest.peek(userKey(user)) ?? -Infinity) > time;
   }
 
   /** The logouts whose sessions have not expired yet, of the users with these keys or else of all. */

@@ -7,6 +7,7 @@ import type { Logout, Logouts } from './logouts.js';
 
 /** A cookie whose signature is good. */
 export interface Session extends Logout {
+  readonly began: number;
   /** A keyed digest of the stored hash at login. */
   readonly seal: string;
 }
@@ -24,6 +25,13 @@ const MAX_REMEMBERED = 20_000;
 /** Other hosts of the site can plant cookies of the same name, which should not hide the real one. */
 const MAX_COOKIES = 4;
 const VALUE = /^([\w-]+)\.(\d{1,15})\.([\w-]{22})\.([\w-]{22})\.([\w-]{43})$/;
+/**
+ * An id is the session's start (6 bytes), 13 random characters, and this mark. Version 0.1.0 accepts such ids. Its
+ * own are 16 random bytes, which in base64url can end only in A, Q, g or w.
+ */
+const DATED = '1';
+/** How far the clock of the replica that made a cookie may be ahead. */
+const CLOCK_SKEW = 10_000;
 
 /** One realm's session cookies: `name.expires.id.seal.signature`. */
 export class Sessions {
@@ -45,17 +53,22 @@ export class Sessions {
     this.#secret = settings.secret ?? parts.fallbackSecret;
   }
 
-  /** A new session, and the Set-Cookie value that hands it to the browser. */
-  start({ name, hash: storedHash }: Account, secure: boolean): { session: Session; setCookie: string } {
-    const expires = Math.floor(this.parts.clock() + this.settings.lifetime);
-    const id = randomBytes(16).toString('base64url');
-    const seal = this.#seal(id, storedHash);
-    const payload = [Buffer.from(name).toString('base64url'), expires, id, seal].join('.');
+  /**
+   * The Set-Cookie value of a new session, for a request that arrived at `arrived` (by `performance.now`). There is
+   * none if the user has logged out since: the cookie would log the browser in again.
+   */
+  start({ name, hash: storedHash }: Account, secure: boolean, arrived: number): string | undefined {
+    if (this.parts.logouts.cameSince({ realm: this.realm, name }, arrived)) return undefined;
+    const began = Math.floor(this.parts.clock());
+    const expires = Math.floor(began + this.settings.lifetime);
+    const bytes = randomBytes(16);
+    bytes.writeUIntBE(began, 0, 6);
+    const id = bytes.toString('base64url').slice(0, -1) + DATED;
+    const payload = [Buffer.from(name).toString('base64url'), expires, id, this.#seal(id, storedHash)].join(
+      '.',
+    );
     const value = `${payload}.${this.#sign('cookie', payload)}`;
-    return {
-      session: { realm: this.realm, name, id, expires, seal },
-      setCookie: this.#setCookie(value, Math.ceil(this.settings.lifetime / 1000), secure),
-    };
+    return this.#setCookie(value, Math.ceil(this.settings.lifetime / 1000), secure);
   }
 
   /** The Set-Cookie value that removes the cookie. */
@@ -78,8 +91,10 @@ export class Sessions {
     return undefined;
   }
 
+  /** A session ends at the expiry in its cookie, or sooner if `lifetime` has been shortened. */
   isLive(session: Session): boolean {
-    return session.expires > this.parts.clock() && !this.parts.logouts.has(session);
+    const end = Math.min(session.expires, session.began + this.settings.lifetime);
+    return end > this.parts.clock() && !this.parts.logouts.has(session);
   }
 
   /** Whether the session began under this stored hash and this secret. */
@@ -101,11 +116,19 @@ export class Sessions {
       realm: this.realm,
       name: Buffer.from(name, 'base64url').toString(),
       id,
+      began: this.#startOf(id, Number(expires)),
       expires: Number(expires),
       seal,
     };
     this.#verified.set(value, session);
     return session;
+  }
+
+  /** A cookie of version 0.1.0 has only its expiry. One that outlasts a whole `lifetime` was made under a longer one. */
+  #startOf(id: string, expires: number): number {
+    if (id.endsWith(DATED)) return Buffer.from(id, 'base64url').readUIntBE(0, 6);
+    const began = expires - this.settings.lifetime;
+    return began > this.parts.clock() + CLOCK_SKEW ? -Infinity : began;
   }
 
   #seal(id: string, storedHash: string): string {

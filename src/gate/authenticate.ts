@@ -96,13 +96,16 @@ export function proofHolds(
   return realm.sessions?.isLive(session) === true && sessionFits(services, realm, session, account);
 }
 
-/** The Set-Cookie value of a new session, if the realm has sessions. Every session begins here. */
+/**
+ * The Set-Cookie value of a new session, if the realm has sessions and the user has not logged out since the
+ * request arrived. Every session begins here.
+ */
 export function issueCookie(
-  { client }: RoutedRequest,
+  { client, started }: RequestContext,
   realm: LiveRealm,
   account: Account,
 ): string | undefined {
-  return realm.sessions?.start(account, client.protocol === 'https').setCookie;
+  return realm.sessions?.start(account, client.protocol === 'https', started);
 }
 
 /** A session is bound to the stored hash at its start, which `rehash` may have replaced since. */

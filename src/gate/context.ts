@@ -34,6 +34,7 @@ export function readContext(
   snapshot: Snapshot,
   request: IncomingMessage,
   response: ServerResponse,
+  started = performance.now(),
 ): RequestContext {
   const { config } = snapshot;
   const headers = readHeaders(request.rawHeaders);
@@ -45,7 +46,7 @@ export function readContext(
   );
   const facts = readRequestFacts(request.method ?? '', request.url ?? '', headers, client);
   const routing = findRoutes(config.table, facts);
-  return { snapshot, config, request, response, headers, client, facts, routing, started: performance.now() };
+  return { snapshot, config, request, response, headers, client, facts, routing, started };
 }
 
 /** The normalised host name; empty for a malformed request. */

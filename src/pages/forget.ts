@@ -3,7 +3,7 @@ import type { RequestContext } from '../gate/context.js';
 import type { Reply } from '../http/reply.js';
 import { replyOf, SILENT_CHALLENGE, withHeaders } from './replies.js';
 
-const STAND_IN = 'htgate-logged-out';
+export const STAND_IN = 'htgate-logged-out';
 
 /**
  * HTTP has no way to take a Basic login back. This script answers the realm's challenge with a stand-in login,

@@ -1,7 +1,11 @@
+import { randomUUID } from 'node:crypto';
+import { parseBasic } from '../auth/basic.js';
+import { logIn } from '../gate/authenticate.js';
+import type { Refusal } from '../gate/decision.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
 import { formatFor } from './caller.js';
-import { forgetReply } from './forget.js';
+import { forgetReply, STAND_IN } from './forget.js';
 import { noticeReply } from './notice.js';
 import { NO_SUCH_PAGE, type PageCall, type PageResult } from './page.js';
 import { realmsInReach } from './realm-choice.js';
@@ -9,6 +13,9 @@ import { jsonReply, linkTo, replyOf, withHeaders } from './replies.js';
 import { returnAddress } from './return-address.js';
 import { endSession } from './session-change.js';
 import { loggedOutPage, logoutPage } from './views/logout.js';
+
+/** How long a logout without a cookie is kept, to be passed on to a Redis that is down just now. */
+const KEPT_WITHOUT_COOKIE = 5 * 60_000;
 
 /** `/.htgate/logout`: out of every realm, or the one in `?realm=`. A GET only asks, as any site can cause one. */
 export async function logout(call: PageCall): Promise<PageResult> {
@@ -21,15 +28,21 @@ export async function logout(call: PageCall): Promise<PageResult> {
   if (!form) return formatFor(context) === 'html' ? logoutPage({ site, next }) : askForPost(call);
 
   // `?forget` ends sessions too: another tab may have begun one with the Basic login that the browser still had.
-  const removals = { 'set-cookie': await leave(call, realms) };
-  if (query.has('forget')) return withHeaders(forgetReply(context, first.challenge), removals);
+  const refusal = await leave(call, realms);
   const forget = realms.map((realm) => linkTo('/.htgate/logout', { realm: realm.name, forget: 1 }));
   const answers = {
+    forget: () => forgetReply(context, first.challenge),
     html: () => loggedOutPage({ site, next, forget }),
     json: () => jsonReply(200, { loggedOut: realms.map((realm) => realm.name) }),
     text: () => replyOf(200, 'text/plain', 'You are logged out.\n'),
   };
-  return withHeaders(answers[formatFor(context)](), removals);
+  const removals = realms.flatMap(
+    ({ sessions }) => sessions?.removal(context.client.protocol === 'https') ?? [],
+  );
+  const reply = withHeaders(answers[query.has('forget') ? 'forget' : formatFor(context)](), {
+    'set-cookie': removals,
+  });
+  return refusal ? { kind: 'worded', refusal, reply } : reply;
 }
 
 /** A session can be ended from anywhere, also from an address that could not have begun it. */
@@ -42,18 +55,39 @@ function realmsToLeave(call: PageCall): LiveRealm[] {
     .filter((realm) => inReach.includes(realm) || realm.sessions?.read(context.headers.cookie));
 }
 
-/** Gives the Set-Cookie values that remove the cookies. */
-async function leave(call: PageCall, realms: readonly LiveRealm[]): Promise<string[]> {
-  const { client } = call.context;
+/**
+ * Ends the request's sessions. A Basic login has none until its first response arrives, so its logout is recorded
+ * too, which keeps that response from bringing a cookie. The password is checked first, or anyone could deny a
+ * user their cookies. Gives the refusal, for the log, if every realm that checked it refused it.
+ */
+async function leave(call: PageCall, realms: readonly LiveRealm[]): Promise<Refusal | undefined> {
+  const { services, context } = call;
+  const report = (user: string, realm: string): void =>
+    services.log.info({ client: context.client.address, user, realm }, 'logged out');
+  const credentials = parseBasic(context.headers.authorization);
+  const name =
+    typeof credentials === 'string' || credentials.name === STAND_IN ? undefined : credentials.name;
+  const inReach = realmsInReach(call);
+  const unproven: LiveRealm[] = [];
   for (const realm of realms) {
     const session = await endSession(call, realm);
-    if (session)
-      call.services.log.info(
-        { client: client.address, user: session.name, realm: session.realm },
-        'logged out',
-      );
+    if (session) report(session.name, realm.name);
+    if (name !== undefined && name !== session?.name && realm.sessions && inReach.includes(realm))
+      unproven.push(realm);
   }
-  return realms.flatMap(({ sessions }) => sessions?.removal(client.protocol === 'https') ?? []);
+
+  const refusals: Refusal[] = [];
+  for (const realm of unproven) {
+    const identity = await logIn(services, context, realm, credentials);
+    if (identity.kind === 'refuse') {
+      refusals.push(identity);
+      continue;
+    }
+    const expires = Math.floor(services.clock() + KEPT_WITHOUT_COOKIE);
+    await services.endSession({ realm: realm.name, name: identity.account.name, id: randomUUID(), expires });
+    report(identity.account.name, realm.name);
+  }
+  return refusals.length === unproven.length ? refusals[0] : undefined;
 }
 
 /** A 200 would let a program believe that it had logged out. */

@@ -21,7 +21,8 @@ export async function renewSession(
   realm: LiveRealm,
   account: Account,
 ): Promise<Reply['headers']> {
-  await endSession(call, realm);
+  // In this order, as no cookie is issued to a request that is older than its user's last logout.
   const cookie = issueCookie(call.context, realm, account);
+  await endSession(call, realm);
   return cookie === undefined ? {} : { 'set-cookie': cookie };
 }

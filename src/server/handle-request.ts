@@ -17,8 +17,8 @@ export function createRequestHandler(
   ownPages: OwnPages,
   open: OpenRequests,
 ): ProxyHandler {
-  return function handleRequest(request, response, forward): ReturnType<ProxyHandler> {
-    const context = readContext(services.snapshot(), request, response);
+  return function handleRequest(request, response, forward, started?: number): ReturnType<ProxyHandler> {
+    const context = readContext(services.snapshot(), request, response, started);
     const decision = authorize(context, (realm) => authenticate(services, context, realm), services.ask);
     return decision instanceof Promise ? decision.catch(logBug).then(carryOut) : carryOut(decision);
 
@@ -31,7 +31,8 @@ export function createRequestHandler(
           return refusalReply(decision, context);
         case 'allow':
           // A reload came while the login was checked, and the new config may not allow this.
-          if (context.snapshot !== services.snapshot()) return handleRequest(request, response, forward);
+          if (context.snapshot !== services.snapshot())
+            return handleRequest(request, response, forward, context.started);
           services.events.record(context, decision);
           if (response.closed) return undefined;
           open.add(context, decision);

@@ -5,6 +5,7 @@ const session = (number, name = 'alice') => ({
   realm: 'staff',
   name,
   id: `id${number}`,
+  began: 0,
   expires: 1000 + number,
 });
 
@@ -15,3 +16,12 @@ t.test('no number of later logouts brings a session back, or ends another userâ€
   t.notOk(logouts.has(session(1000)));
   t.notOk(logouts.has(session(0, 'bob')));
 });
+
+t.test(
+  'after many logouts, a later session with a shorter lifetime is not taken for an old one',
+  async (t) => {
+    const logouts = new Logouts(() => 0);
+    for (let number = 0; number < 300; number++) logouts.add(session(number));
+    t.notOk(logouts.has({ ...session(1000), began: 1, expires: 500 }));
+  },
+);

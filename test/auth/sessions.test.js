@@ -1,3 +1,4 @@
+import { createHmac } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
@@ -138,3 +139,68 @@ for (const login of ['basic', 'form']) {
     await expectStatuses(t, gateway, [['/', elsewhere, login === 'form' ? 200 : 401]]);
   });
 }
+
+const DAY = 86_400_000;
+const lasting = (lifetime) => ({ realms: { staff: { ...realm, session: { secret: SECRET, lifetime } } } });
+
+/** alice's cookie as version 0.1.0 makes it, with an id of 16 random bytes. */
+function undatedCookie(expires, id = Buffer.alloc(16, 7).toString('base64url')) {
+  const sign = (purpose, text) =>
+    createHmac('sha256', SECRET)
+      .update(JSON.stringify([purpose, 'staff', text]))
+      .digest('base64url');
+  const stored = htpasswdOf({ alice: 'alice-pw' }).trim().slice('alice:'.length);
+  const payload = ['YWxpY2U', expires, id, sign('seal', id + stored).slice(0, 22)].join('.');
+  return `htgate.staff=${payload}.${sign('cookie', payload)}`;
+}
+
+t.test(
+  'a shorter lifetime holds for the sessions that have begun, to the end of their cookies',
+  async (t) => {
+    const { gateway, cookie, time, change } = await logIn(t);
+    await change('htgate.yaml', gateway.textOf(lasting('2s')));
+    for (const [age, status] of [
+      [1999, 200],
+      [2000, 401],
+      [3_599_000, 401],
+    ]) {
+      time.now = 1e12 + age;
+      await expectStatuses(t, gateway, [['/', withCookie(cookie), status]]);
+    }
+  },
+);
+
+t.test('a longer lifetime prolongs no session', async (t) => {
+  const { gateway, cookie, time, change } = await logIn(t);
+  await change('htgate.yaml', gateway.textOf(lasting('30d')));
+  await expectStatuses(t, gateway, [['/', withCookie(cookie), 200]]);
+  time.now += 3_600_000;
+  await expectStatuses(t, gateway, [['/', withCookie(cookie), 401]]);
+});
+
+t.test(
+  'a cookie of version 0.1.0 admits until it expires, unless it was made under a longer lifetime',
+  async (t) => {
+    const time = { now: 0 };
+    const start = (lifetime) => startGateway(t, { config: lasting(lifetime), clock: () => time.now });
+    const [unchanged, shortened] = [await start('30d'), await start('2s')];
+    // Made by a replica whose clock is ahead.
+    const cookie = withCookie(undatedCookie(30 * DAY + 3000));
+    for (const [now, status] of [
+      [0, 200],
+      [30 * DAY + 2999, 200],
+      [30 * DAY + 3000, 401],
+    ]) {
+      time.now = now;
+      await expectStatuses(t, unchanged, [['/', cookie, status]]);
+      await expectStatuses(t, shortened, [['/', cookie, 401]]);
+    }
+  },
+);
+
+t.test('a new cookie is one that version 0.1.0 accepts', async (t) => {
+  const { cookie } = await logIn(t);
+  const id = cookie.split('.').at(-3);
+  t.match(id, /^[\w-]{22}$/);
+  t.equal(cookie, undatedCookie(1e12 + 3_600_000, id));
+});

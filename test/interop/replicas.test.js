@@ -5,6 +5,8 @@ import { Redis } from 'ioredis';
 import { pino } from 'pino';
 import t from 'tap';
 import { SharedState } from '#dist/auth/shared-state';
+import { makeHash } from '#dist/hashes/make';
+import { basic } from '#rig/client';
 import { freePort, startDaemon } from '#rig/daemon';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { makeFolder } from '#rig/folder';
@@ -31,8 +33,8 @@ function configFor(port, { password = PASSWORD, database = 0 } = {}) {
   return { realms: REALMS, throttle: { failures: 4, redis }, metrics: { listen: 0 } };
 }
 
-async function startReplica(t, port, options) {
-  const replica = await startGateway(t, { config: configFor(port, options) });
+async function startReplica(t, port, { app, files, ...options } = {}) {
+  const replica = await startGateway(t, { config: configFor(port, options), app, files });
   const news = () => replica.logs.filter(({ msg }) => msg.includes('Redis')).map(({ level }) => level);
   return { ...replica, news };
 }
@@ -97,7 +99,8 @@ t.test('lifting a block on one replica lifts it on the others', async (t) => {
   t.teardown(() => state.close());
   const throttle = await state.throttleFor({ ...configFor(port).throttle, window: 300_000 });
   await expectStatuses(t, a, [...[1, 2, 3, 4].map((n) => guess(n)), ['/', ALICE, 429]]);
-  await throttle.charge({ client: '127.0.0.1', realm: 'staff', site: '', name: 'alice' }, 0);
+  const pair = { client: '127.0.0.1', realm: 'staff', site: '', name: 'alice' };
+  t.match(await throttle.guard(pair, { id: 'any', repeated: true }), { kind: 'throttled' });
   await throttle.unblock(throttle.blocks()[0].key);
   await expectStatuses(t, a, [['/', ALICE, 200]]);
 });
@@ -274,4 +277,71 @@ t.test('keys and messages have the format that version 0.1.0 reads and writes', 
     await client.publish('htgate:0:guesses', `${counters[1]} 4 60000`);
     await expectSoon(t, a, ALICE, 429);
   });
+});
+
+t.test('a Redis that may evict keys is warned of at the start', async (t) => {
+  const { port } = await startAll(t);
+  await withClient(port, (client) => client.config('SET', 'maxmemory-policy', 'volatile-lru'));
+  const { logs } = await startReplica(t, port);
+  t.match(
+    logs
+      .filter(({ level }) => level === 'warn')
+      .map(({ msg }) => msg)
+      .join(),
+    /volatile-lru.*noeviction/,
+  );
+});
+
+const LOSSES = {
+  evicted: async (client) => {
+    await client.config('SET', 'maxmemory-policy', 'volatile-lru');
+    await client.config('SET', 'maxmemory', '1');
+    await until('the keys are gone', async () => (await client.dbsize()) === 0);
+    await client.config('SET', 'maxmemory', '0');
+  },
+  flushed: (client) => client.flushall(),
+};
+
+for (const [how, lose] of Object.entries(LOSSES)) {
+  t.test(`a logout that Redis has ${how} holds at a new replica from its first request`, async (t) => {
+    const { a, port } = await startAll(t);
+    const [ended, kept] = [await logIn(a), await logIn(a)];
+    await logOut(a, ended);
+    await withClient(port, lose);
+    await expectStatuses(t, await startReplica(t, port), [
+      ['/', ended, 401],
+      ['/', kept, 200],
+    ]);
+  });
+}
+
+for (const proof of ['a cookie', 'a password']) {
+  t.test(`a slow response brings no cookie after a logout with ${proof} at another replica`, async (t) => {
+    const { a, port } = await startAll(t);
+    const held = [];
+    const slow = await startReplica(t, port, {
+      app: (request, response) => (request.url === '/slow' ? held.push(response) : response.end()),
+    });
+    const [session, marker] = [await logIn(a), await logIn(a, BOB)];
+    const late = slow.send('/slow', ALICE);
+    await until('the app has the request', () => held.length === 1);
+    await logOut(a, proof === 'a cookie' ? session : { headers: { authorization: basic(ALICE.login) } });
+    // Logouts are announced in order, so this one shows that the first has been heard.
+    await logOut(a, marker);
+    await expectSoon(t, slow, marker, 401);
+    held[0].end();
+    t.same([(await late).status, (await late).headers['set-cookie']], [200, undefined]);
+  });
+}
+
+t.test('a rush of right logins from one address at two replicas is all admitted', async (t) => {
+  const port = await freePort();
+  await startRedis(t, port);
+  const names = Array.from({ length: 150 }, (_, number) => `user${number}`);
+  const stored = await makeHash(Buffer.from('pw'), { cost: 4 });
+  const files = { 'staff.htpasswd': names.map((name) => `${name}:${stored}\n`).join('') };
+  const [a, b] = [await startReplica(t, port, { files }), await startReplica(t, port, { files })];
+  const rush = names.map((name, index) => (index % 30 === 29 ? b : a).send('/', { login: `${name}:pw` }));
+  t.same((await Promise.all(rush)).filter(({ status }) => status !== 200).length, 0);
+  t.same(await withClient(port, (client) => client.keys('*')), []);
 });

@@ -1,6 +1,9 @@
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import t from 'tap';
-import { ALICE, expectStatuses } from '#rig/expect';
+import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { cookiesOf, FORM_REALM, navigation, startSite, wordsOf } from '#rig/site';
+import { until } from '#rig/until';
 
 t.test(
   'a GET only asks; a POST ends this session, copies of its cookie included, and no other',
@@ -70,3 +73,65 @@ t.test('parallel first Basic requests each get a session, and logout ends the on
     ['/', first, 200],
   ]);
 });
+
+/** Whether a response to alice's password brings a cookie, if the app holds it back until `meanwhile` is done. */
+async function bringsCookie(t, meanwhile) {
+  const [held, time] = [[], { now: 1e12 }];
+  const app = (request, response) => (request.url === '/slow' ? held.push(response) : response.end());
+  const site = await startSite(t, { app, clock: () => time.now });
+  const late = site.send('/slow', ALICE);
+  await until('the app has the request', () => held.length === 1);
+  await meanwhile((options) => site.post('/.htgate/logout', {}, options), site, time);
+  held[0].end();
+  const { status, headers } = await late;
+  t.equal(status, 200);
+  await expectStatuses(t, site, [['/', cookiesOf(await site.send('/', ALICE)), 200]]);
+  return 'set-cookie' in headers;
+}
+
+t.test('a response that began before a logout brings no cookie, and the next login does', async (t) => {
+  t.notOk(await bringsCookie(t, async (logOut, site) => logOut(await site.logIn('alice'))), 'by cookie');
+  t.notOk(await bringsCookie(t, (logOut) => logOut(ALICE)), 'by Basic alone');
+  t.notOk(
+    await bringsCookie(t, async (logOut, site) => logOut({ ...ALICE, ...(await site.logIn('bob')) })),
+    'by Basic, beside the cookie of another',
+  );
+  const longAfter = async (logOut, _site, time) => {
+    await logOut(ALICE);
+    time.now += 86_400_000;
+    await logOut(BOB);
+  };
+  t.notOk(await bringsCookie(t, longAfter), 'a day before');
+});
+
+t.test('a login that is being checked during a logout and a reload brings no cookie', async (t) => {
+  const script = 'while [ -e hold ]; do touch held; sleep 0.05; done';
+  const site = await startSite(t, {
+    config: { realms: { staff: { command: ['sh', '-c', script], session: true } }, routes: undefined },
+  });
+  const session = cookiesOf(await site.send('/', { login: 'alice:earlier' }));
+  writeFileSync(join(site.folder, 'hold'), '');
+  const late = site.send('/', ALICE);
+  await until('the program runs', () => existsSync(join(site.folder, 'held')));
+  await site.post('/.htgate/logout', {}, session);
+  t.ok(await site.server.reload());
+  rmSync(join(site.folder, 'hold'));
+  t.same([(await late).status, (await late).headers['set-cookie']], [200, undefined]);
+});
+
+t.test('the logouts of others, or with no proof, deny nobody a cookie', async (t) => {
+  const others = [{}, BOB, { login: 'alice:guess' }, { headers: { cookie: 'htgate.staff=YWxpY2U.1.a.b.c' } }];
+  t.ok(await bringsCookie(t, (logOut) => Promise.all(others.map(logOut))));
+});
+
+t.test(
+  'a wrong password at logout is counted and logged as a guess, and the stand-in login is not',
+  async (t) => {
+    const site = await startSite(t, { config: { throttle: { failures: 1 } } });
+    await site.post('/.htgate/logout?forget=1', {}, { login: 'htgate-logged-out:-' });
+    t.equal((await site.post('/.htgate/logout', {}, { login: 'alice:guess' })).status, 200);
+    t.ok(await site.logged({ reason: 'wrong-password', path: '/.htgate/logout' }));
+    t.notOk(site.logs.some(({ reason }) => reason === 'unknown-user'));
+    await expectStatuses(t, site, [['/', ALICE, 429]]);
+  },
+);

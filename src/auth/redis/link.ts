@@ -30,6 +30,7 @@ export class Link {
   #parts: readonly Replicated[] = [];
   #clients: Redis[] = [];
   #state: 'new' | 'up' | 'down' | 'closed' = 'new';
+  #policy: string | undefined;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -77,6 +78,7 @@ export class Link {
     try {
       await Promise.all([redis.connect(), subscriber.connect()]);
       if (this.#database !== 0) await redis.select(this.#database);
+      await this.#warnOfEviction(redis);
       await subscriber.subscribe(...this.#parts.map((part) => part.channel));
       for (const part of this.#parts) await part.join(redis);
       if (!this.#clients.includes(redis)) return;
@@ -87,6 +89,18 @@ export class Link {
     } catch (error) {
       this.#fail(redis, error);
     }
+  }
+
+  /** INFO is asked since hosted services turn CONFIG off. A Redis that refuses that too is used all the same. */
+  async #warnOfEviction(redis: Redis): Promise<void> {
+    const policy = /^maxmemory_policy:([\w-]+)/m.exec(await redis.info('memory').catch(() => ''))?.[1];
+    if (policy === undefined || policy === this.#policy) return;
+    this.#policy = policy;
+    if (policy === 'noeviction') return;
+    this.log.warn(
+      `throttle.redis: Redis at ${this.#address.host} may evict keys (maxmemory-policy ${policy}), ` +
+        'and so forget wrong passwords and logouts. Set its maxmemory-policy to noeviction.',
+    );
   }
 
   /** The subscriber is pinged too: a dead connection would otherwise pass for a quiet channel. */

@@ -1,9 +1,14 @@
+import { randomUUID } from 'node:crypto';
 import type { Redis } from 'ioredis';
 import type { Clock } from '../../clock.js';
 import { KEPT_FOR_A_USER, type Logout, type Logouts, userKey } from '../logouts.js';
 import { inBatches, keyPart, type Link, type Replicated } from './link.js';
 
 const PREFIX = 'htgate:logouts:';
+/** Besides records, the channel carries `resend ID` from a replica that joins, and `resent ID` from each other one. */
+const RESEND = /^(resend|resent) ([\w-]+)$/;
+/** Replicas of version 0.1.0 never answer `resend`. */
+const RESEND_TIMEOUT = 1000;
 
 /** A sorted set for each user. Takes the channel, the record, its expiry, and the milliseconds until then. */
 const ADD_SCRIPT = `
@@ -17,6 +22,8 @@ export class SharedLogouts implements Replicated {
   readonly channel: string;
   /** The `userKey` of each user who logged out while Redis could not be told. */
   readonly #unsent = new Set<string>();
+  readonly #id = randomUUID();
+  #onResent: (() => void) | undefined;
 
   constructor(
     private readonly logouts: Logouts,
@@ -35,21 +42,53 @@ export class SharedLogouts implements Replicated {
   hear(message: string): void {
     const logout = parseRecord(message);
     if (logout) this.logouts.add(logout);
+    const [, verb, id] = RESEND.exec(message) ?? [];
+    if (verb === 'resent' && id === this.#id) this.#onResent?.();
+    if (verb !== 'resend' || id === this.#id) return;
+    void this.link.run(async (redis) => {
+      await this.#sendAll(redis, this.logouts.list());
+      await redis.publish(this.channel, `resent ${id}`);
+    });
   }
 
   async join(redis: Redis): Promise<void> {
     this.#unsent.clear();
-    await inBatches(this.logouts.list(), (logout) => this.#send(redis, logout));
+    await this.#sendAll(redis, this.logouts.list());
     for await (const keys of redis.scanStream({ match: `${PREFIX}*`, count: 1000 })) {
       await inBatches(keys as string[], async (key) => {
         for (const record of await redis.zrangebyscore(key, this.clock(), '+inf')) this.hear(record);
       });
     }
+    await this.#askOthers(redis);
   }
 
   flush(redis: Redis): Promise<void> {
     const logouts = this.logouts.list(this.#unsent);
     this.#unsent.clear();
+    return this.#sendAll(redis, logouts);
+  }
+
+  /**
+   * Redis may have evicted or flushed logouts that the running replicas still know. They send theirs again, and
+   * Redis announces those that it lacked. Only the first join waits for that, as no cookie has been seen yet.
+   */
+  async #askOthers(redis: Redis): Promise<void> {
+    const first = this.#onResent === undefined;
+    let answers = 0;
+    this.#onResent = () => answers++;
+    const others = (await redis.publish(this.channel, `resend ${this.#id}`)) - 1;
+    if (!first || answers >= others) return;
+    await new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, RESEND_TIMEOUT);
+      this.#onResent = () => {
+        if (++answers < others) return;
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+
+  #sendAll(redis: Redis, logouts: readonly Logout[]): Promise<void> {
     return inBatches(logouts, (logout) => this.#send(redis, logout));
   }
 
