@@ -120,7 +120,8 @@ t.test('an idle connection is closed before the time that Keep-Alive gives is up
 });
 
 t.test('every byte arrives although the upstream closes while the client is not reading', async (t) => {
-  const sizes = Array.from({ length: 24 }, (_, index) => 500_000 + index * 250_000);
+  // Around what Linux buffers for a client, so that the last bytes of some wait inside htgate when the close comes.
+  const sizes = Array.from({ length: 32 }, (_, index) => 3_700_000 + index * 25_000);
   const body = Buffer.alloc(sizes.at(-1), 'x');
   const { url, upstream } = await startDevice(t, ({ socket, text }) => {
     const size = Number(/\d+/.exec(text)[0]);
