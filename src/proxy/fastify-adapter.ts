@@ -63,7 +63,7 @@ export async function createProxy(
   onBug: (error: unknown) => void,
   log?: ExchangeContext['log'],
 ): Promise<Proxy> {
-  const pools = new Pools();
+  const pools = new Pools(log);
   const context: ExchangeContext = { pools, log, onBug };
   server.prependListener('upgrade', collectHandshakeBody);
   let handler: Handler | undefined;

@@ -84,12 +84,16 @@ t.test(
 );
 
 t.test('an upstream that has sent surplus bytes gets a new connection for each request', async (t) => {
-  const { send, upstream } = await startDevice(t, (wire) => wire.write(OK));
+  const { send, upstream, logs } = await startDevice(t, (wire) => wire.write(OK));
   await send('/', { login });
   upstream.wires[0].write('late');
   await upstream.wires[0].closed;
   for (let round = 0; round < 3; round++) t.equal((await send('/', { login })).text, 'ok');
   t.equal(upstream.wires.length, 4);
+  t.match(
+    logs.find((line) => line.upstream),
+    { upstream: upstream.url, msg: 'bytes after a response' },
+  );
 });
 
 t.test('a body on a GET, which the app may leave unread, is the last thing on its connection', async (t) => {

@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import type { Upstream } from '../../config/config.js';
 import { Connection, type ConnectionOwner } from './connection.js';
 import { createDial, type Dial } from './dial.js';
@@ -15,10 +16,17 @@ export class Pool implements ConnectionOwner {
   /** Those that only one client may use. */
   readonly pinned = new PinnedConnections();
   readonly #idle: Connection[] = [];
+  readonly #onQuarantine: () => void;
   #keepAlive: boolean;
   #quarantine: NodeJS.Timeout | undefined;
 
-  constructor(upstream: Upstream) {
+  constructor(upstream: Upstream, log: Pick<Logger, 'info'> | undefined) {
+    const fields = { upstream: upstream.id };
+    this.#onQuarantine = () =>
+      log?.info(
+        fields,
+        'the upstream sent bytes after a response, so for a minute each request gets a new connection',
+      );
     this.dial = createDial(upstream);
     this.timeout = upstream.timeout;
     this.#keepAlive = upstream.keepAlive;
@@ -66,6 +74,7 @@ export class Pool implements ConnectionOwner {
    */
   onSurplus(): void {
     this.#closeIdle();
+    if (!this.#quarantine) this.#onQuarantine();
     clearTimeout(this.#quarantine);
     this.#quarantine = setTimeout(() => (this.#quarantine = undefined), QUARANTINE_TIME).unref();
   }
@@ -85,11 +94,13 @@ export class Pools {
   readonly #byKey = new Map<string, Pool>();
   #byUpstream = new WeakMap<Upstream, Pool>();
 
+  constructor(private readonly log: Pick<Logger, 'info'> | undefined) {}
+
   of(upstream: Upstream): Pool {
     const known = this.#byUpstream.get(upstream);
     if (known) return known;
     const key = keyOf(upstream);
-    const pool = this.#byKey.get(key) ?? new Pool(upstream);
+    const pool = this.#byKey.get(key) ?? new Pool(upstream, this.log);
     this.#byKey.set(key, pool);
     this.#byUpstream.set(upstream, pool);
     return pool;
