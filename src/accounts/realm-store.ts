@@ -71,13 +71,22 @@ export class RealmStore implements AccountStore {
   }
 
   find(name: string, host: string): Lookup | Promise<Lookup> {
-    let index = this.#index;
-    if (index && this.#hosts) {
-      if (!this.#hosts.serves(host)) return index.unknown;
-      index = this.#hosts.indexFor(host, index);
-    }
-    if (!index) return UNAVAILABLE;
+    const index = this.#indexFor(host);
+    if ('kind' in index) return index;
     return index.find(name) ?? this.#directory?.find(name, index) ?? index.unknown;
+  }
+
+  recall(name: string, host: string): Lookup | undefined {
+    const index = this.#indexFor(host);
+    if ('kind' in index) return index;
+    return index.find(name) ?? (this.#directory ? this.#directory.recall(name, index) : index.unknown);
+  }
+
+  /** The users of this host, or else the answer for every name there. */
+  #indexFor(host: string): AccountIndex | Lookup {
+    const index = this.#index;
+    if (!index || !this.#hosts) return index ?? UNAVAILABLE;
+    return this.#hosts.serves(host) ? (this.#hosts.indexFor(host, index) ?? UNAVAILABLE) : index.unknown;
   }
 
   serves(host: string): boolean {

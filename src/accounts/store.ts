@@ -47,6 +47,8 @@ export interface Account {
   /** What `verifyHash` takes. Empty when `check` does the verifying. */
   readonly hash: string;
   readonly groups: readonly string[];
+  /** Set if the user is in no file, but in the realm's directory. */
+  readonly fromDirectory?: true;
   /** Asks the realm's `command`. Rejects if the program gives no verdict. */
   readonly check?: (password: Buffer) => Promise<boolean>;
 }
@@ -76,6 +78,11 @@ export interface ListedUser {
 export interface AccountStore {
   /** Runs on every request, so it is synchronous whenever the answer is in memory. `host` is normalised. */
   find(name: string, host: string): Lookup | Promise<Lookup>;
+  /**
+   * Like `find`, but never waits: it gives a directory's last answer, however old, and has a new one fetched in the
+   * background. Undefined until the directory has answered for this name.
+   */
+  recall(name: string, host: string): Lookup | undefined;
   /** False for a host that has no file in `htpasswd_dir`. */
   serves(host: string): boolean;
   /** Names the file of `htpasswd_dir` that serves this host; empty without one. */

@@ -6,7 +6,7 @@ import type { AccountIndex } from '../../account-index.js';
 import { Outage, type StoreContext } from '../../outage.js';
 import type { Lookup } from '../../store.js';
 import type { Directory } from '../directory.js';
-import { type CommandSource, runProgram, SEARCH_PATH_DEFAULT } from './run-program.js';
+import { type CommandSource, notStarted, runProgram, SEARCH_PATH_DEFAULT } from './run-program.js';
 import { Spellings } from '../spelling.js';
 
 /** Throws if the program is not there, so that a typo shows at the start and not at the first login. */
@@ -57,7 +57,14 @@ class ProgramUsers implements Directory {
     }
     if (!spellings.admits(name)) return index.unknown;
     const check = (password: Buffer): Promise<boolean> => this.#check(name, password);
-    return { kind: 'found', account: { name, hash: '', groups: index.groupsOf(name, []), check } };
+    return {
+      kind: 'found',
+      account: { name, hash: '', groups: index.groupsOf(name, []), check, fromDirectory: true },
+    };
+  }
+
+  recall(name: string, index: AccountIndex): Lookup {
+    return this.find(name, index);
   }
 
   close(): Promise<void> {
@@ -71,7 +78,7 @@ class ProgramUsers implements Directory {
     const { signal } = this.#closing;
     signal.throwIfAborted();
     const input = Buffer.concat([Buffer.from(`${name}\n`), password, Buffer.from('\n')]);
-    const verdict = await runProgram(this.source, input, signal);
+    const verdict = await runProgram(this.source, input, signal).catch(notStarted);
     if (verdict.kind !== 'none') {
       this.#outage.end();
       return verdict.kind === 'yes';

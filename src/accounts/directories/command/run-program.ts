@@ -1,4 +1,6 @@
 import { spawn } from 'node:child_process';
+import { closeSync, openSync } from 'node:fs';
+import { devNull } from 'node:os';
 import { errorCode } from '../../../problem.js';
 import type { DirectorySource } from '../../store.js';
 
@@ -13,6 +15,7 @@ export const SEARCH_PATH_DEFAULT = '/usr/local/bin:/usr/bin:/bin';
 
 export type Verdict = { readonly kind: 'yes' | 'no' } | { readonly kind: 'none'; readonly cause: string };
 
+const DESCRIPTORS_TO_SPAWN = 8;
 const TIMEOUT_MS = 10_000;
 /** What a shell exits with when it cannot run or find a command. */
 const SHELL_FAILURES = [126, 127];
@@ -24,6 +27,7 @@ export function runProgram(
   signal: AbortSignal,
 ): Promise<Verdict> {
   return new Promise((resolve) => {
+    checkDescriptors();
     const child = spawn(program, args, {
       cwd,
       // Our own environment may hold secrets. mod_authnz_external sets AUTHTYPE.
@@ -48,9 +52,7 @@ export function runProgram(
     };
     const timer = setTimeout(stop, TIMEOUT_MS);
     signal.addEventListener('abort', stop);
-    child.on('error', (error) =>
-      finish({ kind: 'none', cause: `cannot be started (${errorCode(error) ?? 'failed'})` }),
-    );
+    child.on('error', (error) => finish(notStarted(error)));
     child.on('exit', (status, killer) => {
       if (status === null) finish({ kind: 'none', cause: `was ended by ${killer ?? 'a signal'}` });
       else if (SHELL_FAILURES.includes(status)) finish({ kind: 'none', cause: `exited with ${status}` });
@@ -59,4 +61,19 @@ export function runProgram(
     // A program may exit without reading. There is no stdin at all when descriptors have run out.
     (child.stdin as typeof child.stdin | undefined)?.on('error', () => undefined).end(input);
   });
+}
+
+/** Node reports some failures to start as an event, such as EMFILE, and throws others, such as ENOMEM. */
+export function notStarted(error: unknown): Verdict {
+  return { kind: 'none', cause: `cannot be started (${errorCode(error) ?? 'failed'})` };
+}
+
+/** Throws if too few are free. When descriptors run out in the middle of a spawn, Node never closes its pipe. */
+function checkDescriptors(): void {
+  const held: number[] = [];
+  try {
+    while (held.length < DESCRIPTORS_TO_SPAWN) held.push(openSync(devNull, 'r'));
+  } finally {
+    for (const descriptor of held) closeSync(descriptor);
+  }
 }

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { poll } from '../../../files/poll.js';
 import { HtgateError, type Problem } from '../../../problem.js';
+import { Turns } from '../../../turns.js';
 import type { AccountIndex } from '../../account-index.js';
 import { Decoys } from '../../decoys.js';
 import { readHash, type StoredHash } from '../../files/user-line.js';
@@ -8,21 +9,21 @@ import { nameFault } from '../../names.js';
 import { Outage, type StoreContext } from '../../outage.js';
 import type { AccountSource, Lookup } from '../../store.js';
 import { type Directory, UNAVAILABLE } from '../directory.js';
-import { describeFailure } from './driver.js';
-import { openUserQueries, type SqlSource, type UserQueries } from './user-queries.js';
+import { describeFailure, POOL_SIZE, PROBE_NAME } from './driver.js';
+import { openUserQueries, type SqlSource, type UserQueries, type UserRecord } from './user-queries.js';
 
 /** Counted from before the query, so this is the longest that a removed user lasts. */
 const CACHE_MS = 5000;
 const MAX_CACHED = 10_000;
 const MAX_WAITING = 256;
 const PROBE_MS = 1000;
-/** Fits a column of any type or character set, so that the probe gets as far as a login would. */
-const PROBE_NAME = '0';
+/** Open requests may use this many connections to be rechecked. The rest are kept for logins. */
+const BACKGROUND_LOOKUPS = POOL_SIZE / 2;
 
 interface Answer {
   readonly askedAt: number;
+  readonly record: UserRecord;
   readonly stored: StoredHash | undefined;
-  readonly groups: readonly string[];
 }
 
 /** Throws if a query is unfit. A database that is down is only a warning: it may still be starting. */
@@ -43,6 +44,13 @@ export class DatabaseUsers implements Directory {
   /** Lookups under way, by name. `forget` swaps the map, so that their results are not shared or cached. */
   #asking = new Map<string, Promise<Answer | undefined>>();
   #waiting = 0;
+  /** Lookups wait here and not in the driver's pool, where a long wait would look like an outage. */
+  readonly #connections = new Turns(POOL_SIZE);
+  readonly #background = new Turns(BACKGROUND_LOOKUPS);
+  readonly #refreshing = new Set<string>();
+  #failures = 0;
+  /** Why rows could not be read, by message, so that each cause is logged once. */
+  readonly #faults = new Map<string, Problem>();
   #closing: Promise<void> | undefined;
   readonly #decoys = new Decoys();
   readonly #outage: Outage;
@@ -64,22 +72,34 @@ export class DatabaseUsers implements Directory {
   }
 
   get warnings(): readonly Problem[] {
-    return this.#outage.problem ? [this.#outage.problem] : [];
+    return [this.#outage.problem ?? [], ...this.#faults.values(), this.queries.warnings].flat();
   }
 
   find(name: string, index: AccountIndex): Lookup | Promise<Lookup> {
     if (nameFault(name)) return { kind: 'unknown', decoy: this.#decoys.commonest() };
     const known = this.#answers.get(name);
-    const age = known ? this.context.clock() - known.askedAt : Infinity;
-    if (known && age >= 0 && age < CACHE_MS) return this.#lookup(name, known, index);
+    if (known && this.#isFresh(known)) return this.#lookup(name, known, index);
+    if (this.#waiting >= MAX_WAITING && !this.#asking.has(name)) return UNAVAILABLE;
     return this.#ask(name).then((answer) => (answer ? this.#lookup(name, answer, index) : UNAVAILABLE));
+  }
+
+  recall(name: string, index: AccountIndex): Lookup | undefined {
+    if (this.#outage.failing) return UNAVAILABLE;
+    const known = this.#answers.get(name);
+    if (!this.#isFresh(known) && !this.#refreshing.has(name)) {
+      this.#refreshing.add(name);
+      void this.#background.run(async () => {
+        if (!this.#outage.failing && !this.#isFresh(this.#answers.get(name))) await this.#ask(name);
+        this.#refreshing.delete(name);
+      });
+    }
+    return known && this.#lookup(name, known, index);
   }
 
   /** Resolves to the error, if there is one. */
   async probe(): Promise<unknown> {
     try {
-      await this.queries.fetch(PROBE_NAME);
-      this.#outage.end();
+      await this.#connections.run(() => this.#fetch(PROBE_NAME));
       return undefined;
     } catch (error) {
       this.#fail(error);
@@ -89,6 +109,7 @@ export class DatabaseUsers implements Directory {
 
   forget(): void {
     this.#answers.clear();
+    this.#faults.clear();
     this.#asking = new Map();
   }
 
@@ -97,44 +118,59 @@ export class DatabaseUsers implements Directory {
     return (this.#closing ??= this.queries.close());
   }
 
+  #isFresh(answer: Answer | undefined): boolean {
+    const age = answer ? this.context.clock() - answer.askedAt : Infinity;
+    return age >= 0 && age < CACHE_MS;
+  }
+
   #ask(name: string): Promise<Answer | undefined> {
     const asking = this.#asking;
     const shared = asking.get(name);
     if (shared) return shared;
-    if (this.#waiting >= MAX_WAITING) return Promise.resolve(undefined);
     this.#waiting++;
-    const question = this.#fetch(name)
-      .catch((error: unknown) => this.#fail(error))
-      .then((answer) => {
-        this.#waiting--;
-        asking.delete(name);
-        if (answer && asking === this.#asking) this.#answers.set(name, answer);
-        return answer;
-      });
+    const failures = this.#failures;
+    const question = this.#connections.run(async () => {
+      // A failure answers all that waited behind it, or each would wait out a timeout of its own.
+      const answer =
+        failures === this.#failures
+          ? await this.#fetch(name).catch((error: unknown) => this.#fail(error))
+          : undefined;
+      this.#waiting--;
+      asking.delete(name);
+      if (answer && asking === this.#asking) this.#answers.set(name, answer);
+      return answer;
+    });
     asking.set(name, question);
     return question;
   }
 
   async #fetch(name: string): Promise<Answer> {
     const askedAt = this.context.clock();
-    const { stored, groups } = await this.queries.fetch(name);
+    const record = await this.queries.fetch(name);
     this.#outage.end();
-    const read = stored === undefined ? undefined : readHash(stored, this.allowPlaintext);
-    if (read) this.#decoys.add(read.hash);
-    return { askedAt, stored: read, groups };
+    if (record.kind === 'unreadable' && !this.#faults.has(record.problem.message)) {
+      this.#faults.set(record.problem.message, record.problem);
+      this.context.emit({ kind: 'failed', problem: record.problem });
+    }
+    const stored = record.kind === 'user' ? readHash(record.stored, this.allowPlaintext) : undefined;
+    if (stored) this.#decoys.add(stored.hash);
+    return { askedAt, record, stored };
   }
 
   #fail(error: unknown): undefined {
+    this.#failures++;
     if (this.#closing) return;
     this.#answers.clear();
     const unfit = error instanceof HtgateError ? error.problems[0] : undefined;
     this.#outage.fail(unfit ?? { place: this.queries.place, message: describeFailure(error) });
   }
 
-  #lookup(name: string, { stored, groups }: Answer, index: AccountIndex): Lookup {
-    if (stored?.inspection.kind !== 'usable') {
+  #lookup(name: string, { record, stored }: Answer, index: AccountIndex): Lookup {
+    if (record.kind === 'unreadable') return UNAVAILABLE;
+    if (record.kind === 'none' || stored?.inspection.kind !== 'usable') {
       return { kind: stored ? 'unusable' : 'unknown', decoy: this.#decoys.commonest() };
     }
-    return { kind: 'found', account: { name, hash: stored.hash, groups: index.groupsOf(name, groups) } };
+    const groups = index.groupsOf(name, record.groups);
+    return { kind: 'found', account: { name, hash: stored.hash, groups, fromDirectory: true } };
   }
 }

@@ -1,43 +1,97 @@
-import type { Socket } from 'node:net';
-import { createPool, type Pool, type PoolConnection } from 'mysql2/promise';
+import { isIP, type Socket } from 'node:net';
+import mysql from 'mysql2';
+import { createPool, type PoolConnection, type SslOptions } from 'mysql2/promise';
 import { errorCode } from '../../../problem.js';
-import { type Driver, POOL_SIZE, type Rows, TIMEOUT_MS } from './driver.js';
+import {
+  CLIENT_TIMEOUT_MS,
+  type Driver,
+  POOL_SIZE,
+  PROBE_NAME,
+  type Rows,
+  TIMEOUT_MS,
+  unfit,
+} from './driver.js';
 import type { Statement } from './placeholders.js';
+import type { TlsOptions } from './tls-options.js';
 
-const ABOUT_NAME =
+const ABOUT_CHARSETS =
   /^ER_(?:CANT_AGGREGATE_.COLLATIONS|IMPOSSIBLE_STRING_CONVERSION|INVALID_CHARACTER_STRING)$/;
 
-export function openMysql(url: string): Driver {
+/**
+ * Only MariaDB runs what is in the first comment, and only MySQL the second. MySQL would cut the result of
+ * GROUP_CONCAT at 1,024 bytes, and so drop groups.
+ */
+const SESSION_SETTINGS = `SET SESSION lock_wait_timeout = ${TIMEOUT_MS / 1000}, group_concat_max_len = 1048576
+  /*M!100101 , max_statement_time = ${TIMEOUT_MS / 1000} */ /*!50708 , max_execution_time = ${TIMEOUT_MS} */`;
+
+export function openMysql(options: TlsOptions): Driver {
   const pool = createPool({
-    uri: url,
+    uri: options.url,
+    ...(options.tls && { ssl: sslOf(options) }),
     connectionLimit: POOL_SIZE,
     connectTimeout: TIMEOUT_MS,
     charset: 'utf8mb4',
+    supportBigNumbers: true,
   });
   pool.pool.on('connection', (connection) => socketOf(connection).unref());
+  const setUp = new WeakSet<object>();
+
+  async function execute(
+    connection: PoolConnection,
+    { text, values }: Statement,
+    name: string,
+  ): Promise<Rows> {
+    if (!setUp.has(connection.connection)) await connection.query(SESSION_SETTINGS);
+    setUp.add(connection.connection);
+    const [rows, fields] = await connection.execute(
+      { sql: text, rowsAsArray: true },
+      Array<string>(values).fill(name),
+    );
+    return Array.isArray(rows)
+      ? { columns: fields.length, rows: rows as unknown[][] }
+      : { columns: 0, rows: [] };
+  }
+
+  /** mysql2's own timeout covers neither the wait for a connection nor the preparing of a statement. */
+  async function runInTime(statement: Statement, name: string): Promise<Rows> {
+    const connecting = pool.getConnection();
+    const connection = await inTime(connecting, () => {
+      connecting.then((late) => late.release()).catch(() => undefined);
+    });
+    return inTime(execute(connection, statement, name), () => cut(connection)).finally(() =>
+      connection.release(),
+    );
+  }
+
   return {
-    run: (statement, name) => runInTime(pool, statement, name),
-    isAboutName: (error) => ABOUT_NAME.test(errorCode(error) ?? ''),
+    run: (statement, name) =>
+      runInTime(statement, name).catch(async (error: unknown) => {
+        if (!ABOUT_CHARSETS.test(errorCode(error) ?? '')) throw error;
+        // A join over two collations gives the same error as an emoji in a Latin-1 column, but for every name.
+        await runInTime(statement, PROBE_NAME);
+        return undefined;
+      }),
     // `end` rejects if a connection is dead. The timer keeps the process alive for it, as the sockets do not.
     close: () => inTime(pool.end(), () => undefined).catch(() => undefined),
   };
 }
 
-/** mysql2's own timeout covers neither the wait for a connection nor the preparing of a statement. */
-async function runInTime(pool: Pool, { text, values }: Statement, name: string): Promise<Rows> {
-  const connecting = pool.getConnection();
-  const connection = await inTime(connecting, () => {
-    connecting.then((late) => late.release()).catch(() => undefined);
-  });
-  try {
-    const query = connection.execute({ sql: text, rowsAsArray: true }, Array<string>(values).fill(name));
-    const [rows, fields] = await inTime(query, () => cut(connection));
-    return Array.isArray(rows)
-      ? { columns: fields.length, rows: rows as unknown[][] }
-      : { columns: 0, rows: [] };
-  } finally {
-    connection.release();
+function sslOf({ url, tls, profile }: TlsOptions): SslOptions {
+  const { ConnectionConfig } = mysql as unknown as { ConnectionConfig: mysql.ConnectionConfig };
+  const ssl: SslOptions = { ...(profile !== undefined && ConnectionConfig.getSSLProfile(profile)), ...tls };
+  // For an address, mysql2 would accept a certificate for `localhost`, and no other.
+  if (
+    ssl.rejectUnauthorized &&
+    ssl.verifyIdentity &&
+    isIP(decodeURIComponent(new URL(url).hostname).replace(/[[\]]/g, ''))
+  ) {
+    throw unfit(
+      'url',
+      'the certificate cannot be checked against an IP address. Write the host name that it was made for, ' +
+        'or add ssl={"verifyIdentity":false} to accept any name from its authority.',
+    );
   }
+  return ssl;
 }
 
 function inTime<Result>(work: Promise<Result>, giveUp: () => void): Promise<Result> {
@@ -45,7 +99,7 @@ function inTime<Result>(work: Promise<Result>, giveUp: () => void): Promise<Resu
     const timer = setTimeout(() => {
       giveUp();
       reject(Object.assign(new Error('the database took too long'), { code: 'ETIMEDOUT' }));
-    }, TIMEOUT_MS);
+    }, CLIENT_TIMEOUT_MS);
     void work.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }

@@ -1,5 +1,7 @@
+import { execFile } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import t from 'tap';
 import { openProgramUsers } from '#dist/accounts/directories/command/program-users';
 import { Spellings } from '#dist/accounts/directories/spelling';
@@ -140,4 +142,30 @@ t.test('a program that is not there stops the start', async (t) => {
       /no such program/,
     );
   }
+});
+
+t.test('a program that cannot be started for lack of descriptors works again afterwards', async (t) => {
+  const source = sourceOf({ directory: { kind: 'command', argv: ['true'], cwd: '/' } });
+  const script = `import { closeSync, openSync } from 'node:fs';
+    import { openAccounts } from '#dist/accounts/open';
+    const store = await openAccounts(${JSON.stringify(source)}, { clock: Date.now, watch: false });
+    const check = () => store.find('alice', '').account.check(Buffer.from('pw')).catch((error) => error.message);
+    const held = [];
+    const results = [];
+    try { for (;;) held.push(openSync('/dev/null')); } catch {}
+    for (let free = 0; free < 16; free++, closeSync(held.pop())) results.push(await check());
+    console.log(JSON.stringify(results));`;
+  const args = [
+    '-c',
+    'ulimit -n 256; exec "$@"',
+    'sh',
+    process.execPath,
+    '--input-type=module',
+    '-e',
+    script,
+  ];
+  const results = JSON.parse((await promisify(execFile)('sh', args, { cwd: import.meta.dirname })).stdout);
+  t.match(results[0], /cannot be started \(EMFILE\)/);
+  t.notOk(results.includes(false));
+  t.equal(results.at(-1), true);
 });

@@ -15,13 +15,23 @@ function openFake(t) {
     const stored = state.hashes[name];
     await state.gate;
     if (state.down) throw new Error('down');
-    return { stored, groups: [] };
+    if (name === 'odd') return { kind: 'unreadable', problem: { place: 'db', message: 'odd' } };
+    return stored ? { kind: 'user', stored, groups: [] } : { kind: 'none' };
   };
   const context = { clock: () => state.now, emit() {} };
-  const users = new DatabaseUsers({ place: 'db', fetch, close: async () => {} }, false, context);
+  const users = new DatabaseUsers(
+    { place: 'db', warnings: [], fetch, close: async () => {} },
+    false,
+    context,
+  );
   t.teardown(() => users.close());
   const roster = new AccountIndex(sourceOf(), [], []);
-  return { state, users, find: (name) => users.find(name, roster) };
+  return {
+    state,
+    users,
+    find: (name) => users.find(name, roster),
+    recall: (name) => users.recall(name, roster),
+  };
 }
 
 t.test('known and unknown names alike share a query, and are remembered for 5 s', async (t) => {
@@ -62,6 +72,26 @@ t.test('only 256 lookups wait at once', async (t) => {
   const { state, find } = openFake(t);
   const lookups = await Promise.all(Array.from({ length: 300 }, (_, at) => find(`user${at}`)));
   t.strictSame([state.asked.length, lookups.at(-1).kind], [256, 'unavailable']);
+});
+
+t.test('a recheck gets the last answer at once, and leaves two connections to logins', async (t) => {
+  const { state, find, recall } = openFake(t);
+  await find('alice');
+  let open;
+  Object.assign(state, { now: 5000, hashes: {}, gate: new Promise((resolve) => (open = resolve)) });
+  t.strictSame([recall('alice').kind, recall('a'), recall('b')], ['found', undefined, undefined]);
+  const logins = Promise.all(['x', 'y', 'z'].map(find));
+  t.strictSame(state.asked.slice(1), ['alice', 'a', 'x', 'y']);
+  open();
+  await logins;
+  t.equal(recall('alice').kind, 'unknown');
+});
+
+t.test('a row that cannot be read is no outage for other users', async (t) => {
+  const { users, find, recall } = openFake(t);
+  await find('alice');
+  t.equal((await find('odd')).kind, 'unavailable');
+  t.strictSame([users.available, recall('alice').kind, users.warnings.length], [true, 'found', 1]);
 });
 
 t.test('the decoy follows the hashes that have been seen', async (t) => {

@@ -1,0 +1,136 @@
+import { readFileSync } from 'node:fs';
+import { errorCode, type HtgateError } from '../../../problem.js';
+import { unfit } from './driver.js';
+
+/** For Node's `tls.connect`, with mysql2's name for the check of the host name. */
+export interface Tls {
+  rejectUnauthorized: boolean;
+  verifyIdentity: boolean;
+}
+
+export interface TlsOptions {
+  /** Without the options that were read. */
+  readonly url: string;
+  /** Undefined if the URL does not say. */
+  readonly tls: Tls | false | undefined;
+  /** The name of one of mysql2's lists of authorities, such as `Amazon RDS`. */
+  readonly profile?: string | undefined;
+  /** PostgreSQL's `sslnegotiation=direct`. */
+  readonly direct?: boolean;
+  /** PostgreSQL's `channel_binding`. */
+  readonly channelBinding?: boolean;
+}
+
+/** Options and their values are compared in lower case and without - or _, so `ssl-mode` is `sslmode`. */
+const ABOUT_TLS = /ssl|tls|cert|encrypt|gssenc|securetransport|unauthorized|verify|channelbinding|libpq/;
+const FILES = { sslrootcert: 'ca', sslca: 'ca', sslcert: 'cert', sslkey: 'key' };
+const VALUES: Readonly<Record<string, RegExp>> = {
+  ssl: /./,
+  sslmode: /^(?:disabled?|allow|prefer|preferred|required?|verify(?:ca|full|identity)|noverify)$/,
+  sslnegotiation: /^(?:postgres|direct)$/,
+  uselibpqcompat: /^(?:true|false)$/,
+  channelbinding: /^(?:disable|prefer|require)$/,
+  gssencmode: /^(?:disable|prefer)$/,
+  ...Object.fromEntries(Object.keys(FILES).map((key) => [key, /./])),
+};
+/** What both drivers take in `ssl={…}`. */
+const JSON_KEYS =
+  /^(?:ca|cert|key|passphrase|crl|ciphers|ecdhCurve|sigalgs|m(?:in|ax)Version|rejectUnauthorized|verifyIdentity)$/;
+
+/**
+ * Takes the TLS options out of a database's URL, since each driver ignores the spellings that it does not know and
+ * connects in plain text. Any option that asks for TLS gets it, with the certificate and the host name verified,
+ * unless the URL says in so many words not to. Throws for an option that would not be honoured.
+ */
+export function readTlsOptions(source: string): TlsOptions {
+  const url = new URL(source);
+  const options = takeOptions(url);
+  if (options.size === 0) return { url: source, tls: undefined };
+  const word = (key: string): string => simplified(options.get(key) ?? '');
+  const [ssl, mode, direct] = [word('ssl'), word('sslmode'), word('sslnegotiation') === 'direct'];
+  const files = Object.entries(FILES).filter(([key]) => options.has(key));
+  const [sslOff, modeOff] = [/^(?:false|0)$/.test(ssl), mode.startsWith('disable')];
+  const asked = (ssl !== '' && !sslOff) || (mode !== '' && !modeOff) || direct;
+  const off = sslOff || modeOff;
+  if (asked && off) throw refused('its options turn TLS both on and off. Keep one `sslmode`.');
+  if (off || (!asked && files.length === 0)) {
+    if (word('channelbinding') === 'require')
+      throw refused('`channel_binding` needs TLS. Add `sslmode=verify-full`.');
+    return { url: url.href, tls: off ? false : undefined };
+  }
+
+  // With `uselibpqcompat`, the modes mean what they do to psql, which checks less.
+  const lax = word('uselibpqcompat') === 'true' && /^(?:prefer|require|verifyca)$/.test(mode);
+  const trustsAny = lax && mode !== 'verifyca' && !options.has('sslrootcert');
+  const tls = { rejectUnauthorized: !trustsAny && ![ssl, mode].includes('noverify'), verifyIdentity: !lax };
+  if (ssl.startsWith('{')) Object.assign(tls, readJson(options.get('ssl') ?? ''));
+  for (const [key, field] of files) {
+    const path = options.get(key) ?? '';
+    if (field !== 'ca' || path !== 'system')
+      Object.defineProperty(tls, field, { get: follow(key, path), enumerable: true, configurable: true });
+  }
+  const profile = /^(?:|true|1|noverify|\{.*)$/s.test(ssl) ? undefined : options.get('ssl');
+  return {
+    url: url.href,
+    tls,
+    profile,
+    direct,
+    channelBinding: /prefer|require/.test(word('channelbinding')),
+  };
+}
+
+function takeOptions(url: URL): Map<string, string> {
+  const options = new Map<string, string>();
+  for (const [written, value] of [...url.searchParams]) {
+    const key = simplified(written);
+    if (!ABOUT_TLS.test(key)) continue;
+    if (options.has(key) || !VALUES[key]?.test(simplified(value))) {
+      throw refused(
+        `the option \`${key.slice(0, 32)}\` is unknown, is given twice, or has an unknown value. ` +
+          'For TLS, write `sslmode=verify-full`, and `sslrootcert=FILE` for an authority of your own.',
+      );
+    }
+    options.set(key, value);
+    url.searchParams.delete(written);
+  }
+  return options;
+}
+
+function simplified(text: string): string {
+  return text.toLowerCase().replace(/[-_]/g, '');
+}
+
+function readJson(text: string): object {
+  try {
+    const options = JSON.parse(text) as Record<string, unknown>;
+    const fits = ([key, value]: [string, unknown]): boolean =>
+      JSON_KEYS.test(key) && /^(?:reject|verify)/.test(key) === (typeof value === 'boolean');
+    if (Object.entries(options).every(fits)) return options;
+  } catch {
+    // The parser's message would quote the text, which may hold a key.
+  }
+  throw refused(
+    '`ssl={…}` is not JSON, or has an unknown key or value. Write `sslmode=verify-full` instead.',
+  );
+}
+
+/** Reads the file at each call, so that a renewed certificate is used. If that fails, the last text stands in. */
+function follow(option: string, path: string): () => string {
+  let text: string | undefined;
+  const read = (): string => {
+    try {
+      return (text = readFileSync(path, 'utf8'));
+    } catch (error) {
+      if (text !== undefined) return text;
+      throw refused(
+        `the file of \`${option}\` cannot be read (${errorCode(error) ?? 'failed'}). Check its path and mode.`,
+      );
+    }
+  };
+  read();
+  return read;
+}
+
+function refused(message: string): HtgateError {
+  return unfit('url', message);
+}
