@@ -7,6 +7,7 @@ import { LIKE_BASIC } from '../http/header-names.js';
 import { namesSeveralHosts } from '../policy/routing.js';
 import { asksForTunnel, hostOf, isSameOrigin, type RequestContext, type RoutedRequest } from './context.js';
 import type { Identity, Refusal } from './decision.js';
+import type { Verdict } from './program-logins.js';
 import type { Services } from './services.js';
 import type { LiveRealm } from './snapshot.js';
 
@@ -39,9 +40,17 @@ export function authenticate(
   }
   const resume = (lookup: Lookup): Authentication | Promise<Authentication> => {
     if (lookup.kind === 'unavailable') return toAuthentication(lookup, realm);
-    return lookup.kind === 'found' && sessionFits(services, realm, session, lookup.account)
-      ? { kind: 'identity', realm, account: lookup.account, proof: 'session', session }
-      : logIn(services, context, realm, credentials);
+    if (lookup.kind !== 'found' || !sessionFits(services, realm, session, lookup.account))
+      return logIn(services, context, realm, credentials);
+    const { account } = lookup;
+    const conclude = (kind: Verdict): Authentication | Promise<Authentication> => {
+      if (kind === 'right') return { kind: 'identity', realm, account, proof: 'session', session };
+      return kind === 'wrong'
+        ? logIn(services, context, realm, credentials)
+        : toAuthentication({ kind }, realm);
+    };
+    const verdict = account.check ? services.programLogins.confirmSession(realm, account, session) : 'right';
+    return verdict instanceof Promise ? verdict.then(conclude) : conclude(verdict);
   };
   const lookup = realm.store.find(session.name, hostOf(context));
   return lookup instanceof Promise ? lookup.then(resume) : resume(lookup);
@@ -49,7 +58,7 @@ export function authenticate(
 
 /** Checks a password under the throttle, whether it came in a header or a form. */
 export function logIn(
-  { passwords }: Services,
+  { passwords, programLogins }: Services,
   context: RequestContext,
   realm: LiveRealm,
   credentials: Credentials | 'absent' | 'malformed',
@@ -69,9 +78,11 @@ export function logIn(
     address: context.client.address,
     host: hostOf(context),
   });
-  return login instanceof Promise
-    ? login.then(holdBackFloods).then((done) => toAuthentication(done, realm))
-    : toAuthentication(login, realm);
+  const conclude = (done: Login): Authentication => {
+    if (done.kind === 'right' && done.account.check && realm.sessions) programLogins.keep(realm, credentials);
+    return toAuthentication(done, realm);
+  };
+  return login instanceof Promise ? login.then(holdBackFloods).then(conclude) : conclude(login);
 }
 
 /** For a realm with a user file for each host: the host must have one, and must be the only one named. */
@@ -83,17 +94,29 @@ export function checkHost(request: RoutedRequest, realm: LiveRealm): Refusal | u
   return { kind: 'refuse', status: 403, reason: 'no-users-for-host', cause, realm };
 }
 
-/** Whether the proof of an earlier login is still good for `account`, as `realm` has it now. */
-export function proofHolds(
+/**
+ * Whether the proof of an earlier login is still good for `account`, as `realm` has it now. The proof is `lapsed` if
+ * it was a cookie that has only grown too old, and that nobody has withdrawn by a logout, a new password or secret.
+ */
+export function stateOfProof(
   services: Services,
   earlier: Identity,
   realm: LiveRealm,
   account: Account,
-): boolean {
+): 'good' | 'lapsed' | 'withdrawn' {
   if (earlier.proof === 'password')
-    return [account.hash, services.rehasher.formerHash(account)].includes(earlier.account.hash);
+    return [account.hash, services.rehasher.formerHash(account)].includes(earlier.account.hash)
+      ? 'good'
+      : 'withdrawn';
   const { session } = earlier;
-  return realm.sessions?.isLive(session) === true && sessionFits(services, realm, session, account);
+  if (!sessionFits(services, realm, session, account) || services.isLoggedOut(session)) return 'withdrawn';
+  return realm.sessions?.isLive(session) ? 'good' : 'lapsed';
+}
+
+/** The name and password in the request's Basic header, if they are this user's. */
+export function credentialsFor({ headers }: RequestContext, { name }: Account): Credentials | undefined {
+  const credentials = parseBasic(headers.authorization);
+  return typeof credentials !== 'string' && credentials.name === name ? credentials : undefined;
 }
 
 /**

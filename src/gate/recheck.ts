@@ -1,47 +1,74 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { poll } from '../files/poll.js';
+import type { Question } from '../policy/decide.js';
 import { findRoutes } from '../policy/routing.js';
-import type { Ask } from './ask.js';
-import { proofHolds } from './authenticate.js';
+import { Turns } from '../turns.js';
+import type { AskResult } from './ask.js';
+import { credentialsFor, logIn, stateOfProof } from './authenticate.js';
 import { type Authenticate, authorize } from './authorize.js';
 import { hostOf, type RequestContext } from './context.js';
 import type { AllowedRequest, Identity } from './decision.js';
+import type { Verdict } from './program-logins.js';
 import type { Services } from './services.js';
 
 /** An allowed request whose response is not over yet. */
 interface OpenRequest {
   readonly allowed: AllowedRequest;
+  readonly allowedAt: number;
   /** Routed anew after a reload. */
   context: RequestContext;
-  answers: AllowedRequest['answers'];
-  answeredAt: number | undefined;
+  /** The user as the app was told of them. The proof changes if a password takes over from an expired cookie. */
+  identity: Identity | undefined;
+  /** What `ask` services said, by question. */
+  answers: Map<string, Fact<AskResult>> | undefined;
+  /** How many checks of the password in a row gave no verdict. Infinite once it was refused. */
+  doubts: Fact<number> | undefined;
+}
+
+/** Something that takes time to find out. Rounds use the last value while the next one is fetched. */
+interface Fact<Value> {
+  value: Value;
+  fetchedAt: number;
+  fetching?: boolean;
 }
 
 const INTERVAL = 500;
-/** A recheck may ask a database or a service, which must keep room for new requests. */
-const CONCURRENCY = 16;
 /** New requests are served between slices of this many rechecks. */
 const SLICE = 16;
-/** How long the answer of an `ask` service holds for an open request. */
-const ANSWER_LIFETIME = 60_000;
+/** How old a fact may get before it is fetched again, and how many may be fetched at once from one source. */
+const ANSWERS = { lifetime: 60_000, atOnce: 16 };
+const PASSWORDS = { lifetime: 2000, atOnce: 4 };
+/** A request outlasts this many checks of its password in a row that give no verdict, as when a queue is full. */
+const MAX_DOUBTS = 5;
+const NOT_ASKED_YET = { kind: 'failed', cause: 'not asked yet' } as const;
 
 /**
- * Cuts open WebSockets, streams and transfers that would no longer be allowed. Deciding them again twice a second
- * covers every way to lose access: files, the config, a database, a logout, an expired session.
+ * Cuts open WebSockets, streams and transfers that would no longer be allowed, by deciding them again twice a
+ * second. A round waits for nothing: it goes by the last word of each database, program and `ask` service, and has
+ * them asked again in the background. So a slow one delays only the revocations that it alone can know of.
  */
 export class OpenRequests {
   /** Not a Set: V8 keeps what has passed through a long-lived Set until a full collection, which grows the heap. */
   readonly #slots: (OpenRequest | undefined)[] = [];
   readonly #freeSlots: number[] = [];
-  readonly #timer = setInterval(() => this.#startRounds(), INTERVAL).unref();
-  /** By realm, so that one slow database holds up no other realm's rechecks. */
-  readonly #busy = new Set<string | undefined>();
+  readonly #rounds = poll(() => this.#round(), INTERVAL);
+  /** A queue for each service's URL, and for each realm's passwords. */
+  readonly #queues = new Map<string, Turns>();
 
   constructor(private readonly services: Services) {}
 
   /** Rechecks the request until its response is over. */
   add(context: RequestContext, allowed: AllowedRequest): void {
     const slot = this.#freeSlots.pop() ?? this.#slots.length;
-    this.#slots[slot] = { allowed, context, answers: allowed.answers, answeredAt: undefined };
+    const { identity } = allowed;
+    this.#slots[slot] = {
+      allowed,
+      allowedAt: this.services.clock(),
+      context,
+      identity,
+      answers: undefined,
+      doubts: undefined,
+    };
     context.response.on('close', () => {
       this.#slots[slot] = undefined;
       this.#freeSlots.push(slot);
@@ -49,88 +76,135 @@ export class OpenRequests {
   }
 
   close(): void {
-    clearInterval(this.#timer);
+    this.#rounds.close();
   }
 
-  #startRounds(): void {
+  async #round(): Promise<void> {
     // Ordinary requests end by themselves before they are this old.
     const before = performance.now() - INTERVAL;
-    const due = new Map<string | undefined, OpenRequest[]>();
+    let count = 0;
     for (const open of this.#slots) {
-      const realm = open?.allowed.identity?.realm.name;
-      if (!open || open.context.started >= before || this.#busy.has(realm)) continue;
-      const queue = due.get(realm) ?? [];
-      due.set(realm, queue);
-      queue.push(open);
-    }
-    for (const [realm, queue] of due) {
-      this.#busy.add(realm);
-      const workers = Array.from({ length: CONCURRENCY }, () => this.#work(queue));
-      void Promise.all(workers).then(() => this.#busy.delete(realm));
+      if (!open || open.context.started >= before) continue;
+      if (!(await this.#isAllowed(open).catch((error: unknown) => this.#logBug(error)))) cut(open);
+      if (++count % SLICE === 0) await nextTurn();
     }
   }
 
-  async #work(queue: OpenRequest[]): Promise<void> {
-    for (let count = 1, open = queue.pop(); open; count++, open = queue.pop()) {
-      const holds = await recheck(this.services, open).catch((error: unknown) => {
-        this.services.log.error({ err: error }, 'could not recheck an open request, so it was closed');
-        return false;
+  /** Whether the request would still be allowed, as the same user. */
+  async #isAllowed(open: OpenRequest): Promise<boolean> {
+    const snapshot = this.services.snapshot();
+    if (snapshot !== open.context.snapshot) {
+      const { config } = snapshot;
+      open.context = {
+        ...open.context,
+        snapshot,
+        config,
+        routing: findRoutes(config.table, open.context.facts),
+      };
+    }
+    const identity = open.identity && this.#renewIdentity(open, open.identity);
+    if (open.identity && !identity) return false;
+    const authenticate: Authenticate = (realm) =>
+      identity?.realm.name === realm ? identity : { kind: 'refuse', status: 401, reason: 'no-credentials' };
+    const decision = await authorize(open.context, authenticate, (question) =>
+      Promise.resolve(this.#answer(open, question)),
+    );
+    return (
+      decision.kind === 'allow' || (decision.kind === 'refuse' && decision.cause === NOT_ASKED_YET.cause)
+    );
+  }
+
+  /** The identity as it is now, or undefined if it is gone. */
+  #renewIdentity(open: OpenRequest, earlier: Identity): Identity | undefined {
+    const { context } = open;
+    const realm = context.snapshot.realms.get(earlier.realm.name);
+    if (!realm) return undefined;
+    const lookup = realm.store.recall(earlier.account.name, hostOf(context));
+    // Until the directory answers, its own users stay as they were. One who has left a file is gone.
+    if (lookup ? lookup.kind !== 'found' : !earlier.account.fromDirectory) return undefined;
+    const { account } = lookup?.kind === 'found' ? lookup : earlier;
+    // The app was told the user's groups, and goes on believing them for as long as the connection lasts.
+    if (!earlier.account.groups.every((group) => account.groups.includes(group))) return undefined;
+
+    const identity = { ...earlier, realm, account };
+    const proof = stateOfProof(this.services, earlier, realm, account);
+    if (proof === 'withdrawn' || (proof === 'lapsed' && !credentialsFor(context, account))) return undefined;
+    if (proof === 'good' && !account.check) return identity;
+
+    const doubts = (open.doubts ??= { value: 0, fetchedAt: -Infinity });
+    if (doubts.value > MAX_DOUBTS) return undefined;
+    this.#refresh(open, doubts, PASSWORDS, `${realm.name}\n${String(account.fromDirectory)}`, async () => {
+      const verdict = await this.#checkPassword(open, identity, proof === 'lapsed');
+      if (verdict === 'wrong') return Infinity;
+      if (verdict === 'right' && proof === 'lapsed') open.identity = { ...earlier, proof: 'password' };
+      return verdict === 'right' ? 0 : doubts.value + 1;
+    });
+    return identity;
+  }
+
+  async #checkPassword({ context }: OpenRequest, identity: Identity, lapsed: boolean): Promise<Verdict> {
+    const { services } = this;
+    const { realm, account } = identity;
+    if (identity.proof === 'session' && !lapsed)
+      return services.programLogins.confirmSession(realm, account, identity.session);
+    const credentials = credentialsFor(context, account);
+    if (!credentials) return 'wrong';
+    if (!lapsed) return services.programLogins.confirmPassword(realm, account, credentials);
+    // A password that came beside a cookie has never been checked. It may be a guess, so the throttle must see it.
+    const login = await logIn(services, context, realm, credentials);
+    if (login.kind === 'identity') return 'right';
+    return login.status === 503 ? 'unavailable' : 'wrong';
+  }
+
+  /** The service's last answer to this question. */
+  #answer(open: OpenRequest, question: Question): AskResult {
+    const answers = (open.answers ??= new Map<string, Fact<AskResult>>());
+    const key = JSON.stringify(question);
+    const allowed = open.allowed.answers?.(question);
+    const fact: Fact<AskResult> =
+      answers.get(key) ??
+      (allowed === undefined
+        ? { value: NOT_ASKED_YET, fetchedAt: -Infinity }
+        : { value: { kind: 'answer', allowed }, fetchedAt: open.allowedAt });
+    answers.set(key, fact);
+    this.#refresh(open, fact, ANSWERS, question.url, () => this.services.ask(question));
+    return fact.value;
+  }
+
+  /** If the fact is too old, fetches it in the background, when its turn comes in the queue of `source`. */
+  #refresh<Value>(
+    open: OpenRequest,
+    fact: Fact<Value>,
+    { lifetime, atOnce }: typeof ANSWERS,
+    source: string,
+    fetch: () => Promise<Value>,
+  ): void {
+    const { clock } = this.services;
+    // The clock may also have been set back.
+    if (fact.fetching || Math.abs(clock() - fact.fetchedAt) < lifetime) return;
+    fact.fetching = true;
+    const queue = this.#queues.get(source) ?? new Turns(atOnce);
+    this.#queues.set(source, queue);
+    queue
+      .run(async () => {
+        if (open.context.response.destroyed) return;
+        fact.fetchedAt = clock();
+        fact.value = await fetch();
+        fact.fetching = false;
+      })
+      .catch((error: unknown) => {
+        this.#logBug(error);
+        cut(open);
       });
-      if (!holds) {
-        open.allowed.fault ??= { reason: 'revoked', cause: undefined };
-        open.context.response.destroy();
-      }
-      if (count % SLICE === 0) await nextTurn();
-    }
+  }
+
+  #logBug(error: unknown): false {
+    this.services.log.error({ err: error }, 'could not recheck an open request, so it was closed');
+    return false;
   }
 }
 
-/** Whether the request would still be allowed, as the same user. */
-async function recheck(services: Services, open: OpenRequest): Promise<boolean> {
-  const snapshot = services.snapshot();
-  if (snapshot !== open.context.snapshot) {
-    const { config } = snapshot;
-    open.context = {
-      ...open.context,
-      snapshot,
-      config,
-      routing: findRoutes(config.table, open.context.facts),
-    };
-  }
-  const { context, allowed } = open;
-  const identity = allowed.identity && (await renewIdentity(services, context, allowed.identity));
-  if (typeof identity === 'boolean') return identity;
-
-  const now = services.clock();
-  const expired = now - (open.answeredAt ??= now) >= ANSWER_LIFETIME;
-  const authenticate: Authenticate = (realm) =>
-    identity?.realm.name === realm ? identity : { kind: 'refuse', status: 401, reason: 'no-credentials' };
-  const ask: Ask = async (question) => {
-    const known = expired ? undefined : open.answers?.(question);
-    return known === undefined ? services.ask(question) : { kind: 'answer', allowed: known };
-  };
-  const decision = await authorize(context, authenticate, ask);
-  if (decision.kind !== 'allow') return false;
-  open.answers = decision.answers;
-  if (expired) open.answeredAt = now;
-  return true;
-}
-
-/** The identity as it is now; false if it is gone; true if that has to wait for the next round. */
-async function renewIdentity(
-  services: Services,
-  context: RequestContext,
-  earlier: Identity,
-): Promise<Identity | boolean> {
-  const realm = context.snapshot.realms.get(earlier.realm.name);
-  if (!realm) return false;
-  const lookup = await realm.store.find(earlier.account.name, hostOf(context));
-  // A database that is up may have too many queries waiting.
-  if (lookup.kind === 'unavailable') return realm.store.available && !realm.store.complete;
-  if (lookup.kind !== 'found' || !proofHolds(services, earlier, realm, lookup.account)) return false;
-  // The app was told the user's groups, and goes on believing them for as long as the connection lasts.
-  const { account } = lookup;
-  return (
-    earlier.account.groups.every((group) => account.groups.includes(group)) && { ...earlier, realm, account }
-  );
+function cut({ allowed, context }: OpenRequest): void {
+  allowed.fault ??= { reason: 'revoked', cause: undefined };
+  context.response.destroy();
 }

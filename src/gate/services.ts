@@ -4,9 +4,11 @@ import type { Logout } from '../auth/logouts.js';
 import type { PasswordCache } from '../auth/password-cache.js';
 import type { PasswordLogin } from '../auth/password-login.js';
 import type { Rehasher } from '../auth/rehasher.js';
+import type { Session } from '../auth/sessions.js';
 import type { Clock } from '../clock.js';
 import type { Ask } from './ask.js';
 import type { RequestEvents } from './events.js';
+import type { ProgramLogins } from './program-logins.js';
 import type { Snapshot } from './snapshot.js';
 
 /** What a running server shares among its listeners and pages. All of it outlives a reload. */
@@ -20,10 +22,12 @@ export interface Services {
   readonly events: RequestEvents;
   readonly passwords: PasswordLogin;
   readonly passwordCache: PasswordCache;
+  readonly programLogins: ProgramLogins;
   readonly hashes: HashPool;
   readonly rehasher: Rehasher;
   readonly ask: Ask;
   readonly endSession: (session: Logout) => Promise<void>;
+  readonly isLoggedOut: (session: Session) => boolean;
   /** Reloads since the start, of the config or of user and group files. */
   readonly reloads: Record<'config' | 'accounts', { done: number; failed: number }>;
 }

@@ -6,13 +6,11 @@ import { WebSocket, WebSocketServer } from 'ws';
 import { basic } from '#rig/client';
 import { ALICE, BOB } from '#rig/expect';
 import { htpasswdOf, startGateway } from '#rig/gateway';
+import { cookieOf, isCut, openStream, roundsPassed, streamingApp } from '#rig/streams';
 import { until } from '#rig/until';
 import { startUpstream } from '#rig/upstream';
 
 t.jobs = 4;
-
-const stream = (_request, response) =>
-  response.writeHead(200, { 'content-type': 'text/event-stream' }).write(':\n\n');
 
 /** An event stream and a WebSocket; `open` counts how many of the two still are. */
 async function connect(gateway, { login, headers }) {
@@ -29,7 +27,7 @@ async function connect(gateway, { login, headers }) {
 }
 
 async function start(t, options) {
-  const gateway = await startGateway(t, { app: stream, ...options });
+  const gateway = await startGateway(t, { app: streamingApp, ...options });
   return { gateway, sockets: new WebSocketServer({ server: gateway.upstream.server }) };
 }
 
@@ -112,4 +110,81 @@ t.test('an ask service is asked again when the question changes or its answer is
   t.equal(bob.open, 2);
   state.status = 403;
   await t.resolves(until('they are closed', () => (state.now += 1000) && bob.open === 0));
+});
+
+t.test('a service that hangs delays no revocation that does not need it', async (t) => {
+  const state = { now: 0, hangs: false, status: 204 };
+  const slow = await startUpstream(t, (_request, response) => state.hangs || response.writeHead(204).end());
+  const quick = await startUpstream(t, (_request, response) => response.writeHead(state.status).end());
+  const routes = [
+    { path: '/slow/**', require: { ask: slow.url } },
+    { path: '/quick', require: { ask: quick.url } },
+    { path: '/**' },
+  ];
+  const { gateway } = await start(t, { config: { routes }, clock: () => state.now });
+  const lost = await Promise.all([
+    openStream(gateway, '/', ALICE),
+    openStream(gateway, '/slow/alice', ALICE),
+    openStream(gateway, '/quick', BOB),
+  ]);
+  const kept = await Promise.all(
+    Array.from({ length: 20 }, (_, at) => openStream(gateway, `/slow/${at}`, BOB)),
+  );
+  state.hangs = true;
+  await until('16 questions hang', () => (state.now += 60_000) && slow.seen.length >= 21 + 16);
+
+  state.status = 403;
+  state.now += 60_000;
+  writeFileSync(join(gateway.folder, 'staff.htpasswd'), htpasswdOf({ bob: 'bob-pw' }));
+  await gateway.server.reload();
+  await until('the three are closed', () => lost.every(isCut));
+  t.equal(kept.filter(isCut).length, 0, 'before any question has timed out');
+  t.equal(slow.seen.length, 21 + 16);
+});
+
+async function startWithSessions(t) {
+  const time = { now: 1e12 };
+  const config = {
+    realms: { staff: { htpasswd: 'staff.htpasswd', session: { lifetime: '1m' } } },
+    throttle: { failures: 3 },
+  };
+  const gateway = await startGateway(t, { app: streamingApp, config, clock: () => time.now });
+  const headers = await cookieOf(gateway, ALICE.login);
+  return { gateway, time, headers, openWith: (login) => openStream(gateway, '/', { login, headers }) };
+}
+
+t.test(
+  'a right password keeps a transfer open past the expiry of its cookie, until it changes',
+  async (t) => {
+    const { gateway, time, openWith } = await startWithSessions(t);
+    const kept = await Promise.all(Array.from({ length: 10 }, () => openWith(ALICE.login)));
+    const stale = await Promise.all(Array.from({ length: 10 }, () => openWith('alice:former')));
+    const bare = await openWith(undefined);
+    await roundsPassed(gateway);
+    time.now += 60_000;
+    await until('the others are closed', () => [bare, ...stale].every(isCut));
+    await roundsPassed(gateway);
+    t.equal(kept.filter(isCut).length, 0);
+    t.equal((await gateway.send('/short', ALICE)).status, 200, 'and she is not throttled');
+    writeFileSync(join(gateway.folder, 'staff.htpasswd'), htpasswdOf({ alice: 'new' }));
+    await until('they are closed', () => kept.every(isCut));
+  },
+);
+
+t.test('a logout cuts a transfer that also carried a right password', async (t) => {
+  const { gateway, time, headers, openWith } = await startWithSessions(t);
+  const transfer = await openWith(ALICE.login);
+  await gateway.send('/.htgate/logout', { method: 'POST', headers: { ...headers, origin: gateway.url } });
+  time.now += 60_000;
+  await t.resolves(until('it is closed', () => isCut(transfer)));
+});
+
+t.test('passwords sent beside a cookie are guesses like any other', async (t) => {
+  const { gateway, time, openWith } = await startWithSessions(t);
+  const guesses = [];
+  for (const guess of [1, 2, 3, 4, 5, 6, 7, 8, 'alice-pw']) guesses.push(await openWith(`alice:${guess}`));
+  await roundsPassed(gateway);
+  time.now += 60_000;
+  await until('all are closed, the right one too', () => guesses.every(isCut));
+  t.equal((await gateway.send('/short', ALICE)).status, 429);
 });
