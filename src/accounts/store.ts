@@ -49,7 +49,10 @@ export interface Account {
   readonly groups: readonly string[];
   /** Set if the user is in no file, but in the realm's directory. */
   readonly fromDirectory?: true;
-  /** Asks the realm's `command`. Rejects if the program gives no verdict. */
+  /**
+   * Set by any directory that checks passwords itself instead of giving a hash, as a `command` does. Says whether
+   * the password is right, and rejects if the directory gives no verdict.
+   */
   readonly check?: (password: Buffer) => Promise<boolean>;
 }
 

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { inspectHash, memoryOf } from '../hashes/inspect.js';
-import { matchingSpelling } from '../hashes/spellings.js';
+import { matchingEncoding } from '../hashes/encodings.js';
 import { errorCode } from '../problem.js';
 import { type Claim, FairQueue } from './fair-queue.js';
 
@@ -38,11 +38,11 @@ export class HashPool {
     return this.#queue.length;
   }
 
-  /** Gives what `matchingSpelling` does. */
+  /** Gives what `matchingEncoding` does. */
   async verify(hash: string, password: string, claim: Claim): Promise<Hashed<number>> {
     const info = inspectHash(hash);
     if (info.kind !== 'usable' || info.slow) return this.#run({ hash, password }, memoryOf(hash), claim);
-    return { kind: 'hashed', value: await matchingSpelling(hash, password) };
+    return { kind: 'hashed', value: await matchingEncoding(hash, password) };
   }
 
   /** A bcrypt hash at the default cost, for a user who is already logged in. Rejects if it cannot be made now. */

@@ -1,6 +1,6 @@
 import type { Account, Lookup } from '../accounts/store.js';
 import type { Clock } from '../clock.js';
-import { spellingsOf } from '../hashes/spellings.js';
+import { encodingsOf } from '../hashes/encodings.js';
 import type { Credentials } from './basic.js';
 import { createDigest } from './digest.js';
 import { ExpiringSet } from './expiring-set.js';
@@ -8,7 +8,7 @@ import { type Claim, FairQueue } from './fair-queue.js';
 import type { HashPool, NotHashed } from './hash-pool.js';
 
 export type Verification =
-  /** `password` is the spelling that matched; undefined if the result was remembered. */
+  /** `password` is the encoding that matched; undefined if the result was remembered. */
   | { readonly kind: 'right'; readonly password: Buffer | undefined }
   | { readonly kind: 'wrong' }
   | { readonly kind: 'unavailable' }
@@ -17,20 +17,20 @@ export type Verification =
 type Check = NonNullable<Account['check']>;
 type Entry = Exclude<Lookup, { kind: 'unavailable' }>;
 
-const PROGRAMS = { running: 8, waiting: 512 };
+const DIRECTORY_CHECKS = { running: 8, waiting: 512 };
 const RIGHT_LIMIT = 100_000;
 const WRONG_LIMIT = 10_000;
 /** `right` is renewed on use: the stored hash is part of the key, so a changed password needs no expiry. */
 const HASH_LIFETIME = { right: 10 * 60_000, wrong: 60_000 };
-/** Never renewed: a program does not report that a password has changed, so it must be asked again. */
-const COMMAND_LIFETIME = { right: 60_000, wrong: 5000 };
+/** Never renewed: a directory does not report that a password has changed, so it must be asked again. */
+const DIRECTORY_LIFETIME = { right: 60_000, wrong: 5000 };
 
 /** Checks passwords, and remembers the results so that a slow hash is computed once. */
 export class PasswordCache {
   readonly counts = { hits: 0, misses: 0 };
   readonly #digest = createDigest();
   readonly #inFlight = new Map<string, Promise<Verification>>();
-  readonly #programs = new FairQueue(PROGRAMS.running, PROGRAMS.waiting);
+  readonly #directoryChecks = new FairQueue(DIRECTORY_CHECKS.running, DIRECTORY_CHECKS.waiting);
   // Apart, so that a flood of wrong passwords cannot push out the right ones.
   readonly #right: ExpiringSet;
   readonly #wrong: ExpiringSet;
@@ -86,14 +86,14 @@ export class PasswordCache {
     const result = await (check
       ? this.#askInTurn(check, password, claim)
       : this.#hash(password, entry, claim));
-    const lifetime = check ? COMMAND_LIFETIME : HASH_LIFETIME;
+    const lifetime = check ? DIRECTORY_LIFETIME : HASH_LIFETIME;
     if (result.kind === 'right') this.#right.add(key, lifetime.right);
     if (result.kind === 'wrong') this.#wrong.add(key, lifetime.wrong);
     return result;
   }
 
   async #askInTurn(check: Check, password: string, claim: Claim): Promise<Verification> {
-    const result = await this.#programs.run(claim, () => askProgram(check, password));
+    const result = await this.#directoryChecks.run(claim, () => askDirectory(check, password));
     return result === 'busy' ? { kind: 'busy' } : result;
   }
 
@@ -102,16 +102,16 @@ export class PasswordCache {
     const hash = entry.kind === 'found' ? entry.account.hash : entry.decoy;
     const result = await this.pool.verify(hash, password, claim);
     if (result.kind !== 'hashed') return result;
-    const spelling = spellingsOf(password)[result.value];
-    return spelling && entry.kind === 'found' ? { kind: 'right', password: spelling } : { kind: 'wrong' };
+    const encoded = encodingsOf(password)[result.value];
+    return encoded && entry.kind === 'found' ? { kind: 'right', password: encoded } : { kind: 'wrong' };
   }
 }
 
 /**
- * A program gets the password only as it was sent, and not in the other of UTF-8 and Latin-1 as well (see
- * `spellingsOf`): the system behind it may count a second try towards locking the account.
+ * Calls `Account.check`. A directory gets the password only as it was sent, and not in the other of UTF-8 and
+ * Latin-1 as well (see `encodingsOf`): it may count a second try towards locking the account.
  */
-async function askProgram(check: Check, sent: string): Promise<Verification> {
+async function askDirectory(check: Check, sent: string): Promise<Verification> {
   const password = Buffer.from(sent, 'latin1');
   try {
     return (await check(password)) ? { kind: 'right', password } : { kind: 'wrong' };

@@ -53,22 +53,25 @@ export class PasswordLogin {
   /** Synchronous for a remembered password from a familiar client, which is nearly every request. */
   login(attempt: Attempt): Login | Promise<Login> {
     const pair = pairOf(attempt);
-    if (!isClear(attempt, pair)) return this.#guess(attempt, pair);
+    if (!allowsShortcut(attempt, pair)) return this.#fullCheck(attempt, pair);
     const lookup = attempt.store.find(attempt.credentials.name, attempt.host);
     if (!(lookup instanceof Promise)) return this.#recall(attempt, pair, lookup);
     return lookup.then((found) =>
-      isClear(attempt, pair) ? this.#recall(attempt, pair, found) : this.#guess(attempt, pair),
+      allowsShortcut(attempt, pair) ? this.#recall(attempt, pair, found) : this.#fullCheck(attempt, pair),
     );
   }
 
   #recall(attempt: Attempt, pair: Pair, lookup: Lookup): Login | Promise<Login> {
     return lookup.kind === 'found' && this.cache.remembers(pair.realm, attempt.credentials, lookup.account)
       ? { kind: 'right', account: lookup.account }
-      : this.#guess(attempt, pair);
+      : this.#fullCheck(attempt, pair);
   }
 
-  /** Requests that carry the same credentials at the same time share one check, and count as one guess. */
-  #guess(attempt: Attempt, pair: Pair): Promise<Login> {
+  /**
+   * The way of every login that is not answered from memory, a first right one as well as a wrong one. Requests
+   * that carry the same credentials at the same time share one check, and count as one guess.
+   */
+  #fullCheck(attempt: Attempt, pair: Pair): Promise<Login> {
     const { store, credentials } = attempt;
     const inFlight = this.#inFlight.get(store) ?? new Map<string, Promise<Login>>();
     this.#inFlight.set(store, inFlight);
@@ -120,8 +123,8 @@ function asRepeated(login: Login): Login {
   return login.kind === 'wrong' ? { ...login, reason: 'repeated-password' } : login;
 }
 
-function isClear({ throttle }: Attempt, pair: Pair): boolean {
-  return !throttle || throttle.isClear(pair);
+function allowsShortcut({ throttle }: Attempt, pair: Pair): boolean {
+  return !throttle || throttle.allowsShortcut(pair);
 }
 
 function pairOf({ address, realm, store, credentials, host }: Attempt): Pair {

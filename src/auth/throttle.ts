@@ -14,7 +14,7 @@ export interface Pair {
   readonly name: string;
 }
 
-/** A password that a client tries. */
+/** A password that a client tries. The right one too is a guess until it has been checked. */
 export interface Guess {
   /** Equal for equal guesses of one client. */
   readonly id: string;
@@ -73,7 +73,7 @@ const LANE = { running: 8, waiting: 1024 };
  */
 export class Throttle {
   readonly #familiar: ExpiringSet;
-  /** The counters last seen at their limit. Only `isClear` and reports go by it: `guard` asks the counters. */
+  /** The counters last seen at their limit. Only `allowsShortcut` and reports go by it: `guard` asks the counters. */
   readonly #blocks = boundedMap<Block>(MAX_BLOCKS);
   readonly #lanes = new Map<string, FairQueue>();
   /** By counter, the guesses that it holds and that may yet be taken back. Each resolves when that is decided. */
@@ -96,10 +96,11 @@ export class Throttle {
   }
 
   /**
-   * Whether a remembered password may pass without being counted. Not while the pair has other guesses under way:
-   * a burst of them could otherwise be tried against the cache before the block came down.
+   * Whether a remembered password may pass without `guard`. The user must have logged in from this client before,
+   * and the pair must be under its limit. Nor may it have other guesses under way: a burst of them could otherwise
+   * be tried against the cache before the block came down.
    */
-  isClear(pair: Pair): boolean {
+  allowsShortcut(pair: Pair): boolean {
     const key = pairKey(pair);
     if (!this.#familiar.has(key, FAMILIAR_FOR) || this.#lanes.has(key)) return false;
     if (this.counters.isFull?.(key)) return false;

@@ -45,7 +45,7 @@ export class RequestEvents {
   }
 
   /** Reports the request once its response is over. */
-  record(context: RequestContext, decision: Decision): void {
+  recordOnClose(context: RequestContext, decision: Decision): void {
     if (context.response.closed) this.#report(context, decision);
     else context.response.on('close', () => this.#report(context, decision));
   }

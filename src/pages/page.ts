@@ -59,6 +59,6 @@ export async function finishPage(
     return result.kind === 'refuse' ? await refuse(result, context) : result.reply;
   } finally {
     // Recorded last, so that a client who hangs up while its password is hashed is still logged as refused.
-    events.record(context, decision);
+    events.recordOnClose(context, decision);
   }
 }

@@ -27,13 +27,13 @@ export function createRequestHandler(
         case 'own':
           return decision.page === 'health' ? HEALTHY : ownPages(decision.page, context);
         case 'refuse':
-          services.events.record(context, decision);
+          services.events.recordOnClose(context, decision);
           return refusalReply(decision, context);
         case 'allow':
           // A reload came while the login was checked, and the new config may not allow this.
           if (context.snapshot !== services.snapshot())
             return handleRequest(request, response, forward, context.started);
-          services.events.record(context, decision);
+          services.events.recordOnClose(context, decision);
           if (response.closed) return undefined;
           open.add(context, decision);
           forward(decision, hooksFor(context, decision));

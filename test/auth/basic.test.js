@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
 import { challengeFor, credentialsOf, parseBasic } from '#dist/auth/basic';
-import { spellingsOf } from '#dist/hashes/spellings';
+import { encodingsOf } from '#dist/hashes/encodings';
 import { basic } from '#rig/client';
 
 t.test('the scheme may have any letter case, and the password any colons', async (t) => {
@@ -44,7 +44,7 @@ t.test('anything doubtful is malformed', async (t) => {
 
 t.test('a password is tried in the other of UTF-8 and Latin-1 only if that can spell it', async (t) => {
   const hex = (text, encoding) =>
-    spellingsOf(Buffer.from(text, encoding).toString('latin1')).map((b) => b.toString('hex'));
+    encodingsOf(Buffer.from(text, encoding).toString('latin1')).map((b) => b.toString('hex'));
   t.same(hex('a', 'utf8'), ['61']);
   t.same(hex('é', 'utf8'), ['c3a9', 'e9']);
   t.same(hex('é', 'latin1'), ['e9', 'c3a9']);

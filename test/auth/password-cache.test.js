@@ -1,7 +1,7 @@
 import t from 'tap';
 import { PasswordCache } from '#dist/auth/password-cache';
 import { makeHash } from '#dist/hashes/make';
-import { matchingSpelling } from '#dist/hashes/spellings';
+import { matchingEncoding } from '#dist/hashes/encodings';
 import { until } from '#rig/until';
 
 const CLAIM = { client: 'a', failures: 0 };
@@ -13,7 +13,7 @@ function setUp() {
   const state = { now: 0, hashed: [] };
   const verify = async (hash, password) => {
     state.hashed.push(hash);
-    return { kind: 'hashed', value: await matchingSpelling(hash, password) };
+    return { kind: 'hashed', value: await matchingEncoding(hash, password) };
   };
   const verifier = new PasswordCache({ verify }, () => state.now);
   const check = async (password, entry = found(), { realm = 'staff', name = 'alice' } = {}) =>

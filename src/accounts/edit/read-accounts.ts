@@ -1,5 +1,5 @@
 import { type HashFormat, inspectHash, type UnusableHash } from '../../hashes/inspect.js';
-import { spellingsOf } from '../../hashes/spellings.js';
+import { encodingsOf } from '../../hashes/encodings.js';
 import { verifyHash } from '../../hashes/verify.js';
 import { openAccounts } from '../open.js';
 import type { AccountSource, AccountStore, ListedUser } from '../store.js';
@@ -41,10 +41,10 @@ export function summarise({ name, groups, hash, place }: ListedUser): UserSummar
   return { name, groups, state, format, weak, place };
 }
 
-/** The spelling of the password that the hash accepts. As at a login, its UTF-8 or Latin-1 twin counts. */
-export async function matchingSpelling(hash: string, password: Buffer): Promise<Buffer | undefined> {
-  for (const spelling of spellingsOf(password.toString('latin1'))) {
-    if (await verifyHash(hash, spelling)) return spelling;
+/** The encoding of the password that the hash accepts. As at a login, its UTF-8 or Latin-1 twin counts. */
+export async function matchingEncoding(hash: string, password: Buffer): Promise<Buffer | undefined> {
+  for (const encoded of encodingsOf(password.toString('latin1'))) {
+    if (await verifyHash(hash, encoded)) return encoded;
   }
   return undefined;
 }
@@ -60,7 +60,7 @@ export async function verifyLogin(
   if (lookup.kind === 'unavailable')
     throw refusal('bad-file', 'realm', 'its users cannot be reached. Run `htgate check`.');
   const { hash, check } = lookup.kind === 'found' ? lookup.account : { hash: lookup.decoy, check: undefined };
-  const right = check ? await check(password) : (await matchingSpelling(hash, password)) !== undefined;
+  const right = check ? await check(password) : (await matchingEncoding(hash, password)) !== undefined;
   return right && lookup.kind === 'found';
 }
 

@@ -1,6 +1,6 @@
 import { generateName } from '../../accounts/edit/names.js';
 import { checkNewPassword } from '../../accounts/edit/passwords.js';
-import { matchingSpelling } from '../../accounts/edit/read-accounts.js';
+import { matchingEncoding } from '../../accounts/edit/read-accounts.js';
 import { RealmEditor } from '../../accounts/edit/realm-editor.js';
 import { quoted } from '../../accounts/names.js';
 import { makeHash } from '../../hashes/make.js';
@@ -80,7 +80,7 @@ async function proveOld(
   flags: Flags,
 ): Promise<{ ifHash?: string; password?: Buffer }> {
   if (!flags.requireOld) return {};
-  const password = await matchingSpelling(hash, await input.old('Present password:'));
+  const password = await matchingEncoding(hash, await input.old('Present password:'));
   if (password) return { ifHash: hash, password };
   throw new HtgateError('wrong-password', {
     place: 'password',

@@ -48,7 +48,7 @@ export class Checker {
     const reply = decision.kind === 'allow' ? approve(decision, context) : await refuse(decision, context);
     // The log is to have the true status, also where nginx gets a 403 in its place.
     response.once('close', () => (response.statusCode = reply.status));
-    this.services.events.record(context, decision);
+    this.services.events.recordOnClose(context, decision);
     return reply;
   }
 

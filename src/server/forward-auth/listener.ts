@@ -54,7 +54,7 @@ export function createForwardAuthListener(services: Services, ownPages: OwnPages
       return routing.page === 'health' ? HEALTHY : ownPages(routing.page, context);
     let refusal = isCheck ? CHECK_AT_A_PAGE : NOT_A_PAGE;
     if (routing.kind === 'malformed') refusal = { kind: 'refuse', status: 400, reason: routing.reason };
-    events.record(context, refusal);
+    events.recordOnClose(context, refusal);
     return refusalReply(refusal, context);
   }
 
