@@ -1,4 +1,5 @@
 import type { Clock } from '../clock.js';
+import { onDemand } from '../descriptors.js';
 import { REAL_TIMER, type Timer } from '../files/poll.js';
 import type { CommandSource } from './directories/command/run-program.js';
 import type { Directory } from './directories/directory.js';
@@ -16,6 +17,8 @@ export interface OpenOptions {
   readonly onEvent?: (event: StoreEvent) => void;
 }
 
+const loadHostFiles = onDemand(() => import('./files/host-files.js'));
+
 /** Opens a realm's users and groups. Throws an HtgateError if a file cannot be read. */
 export async function openAccounts(source: AccountSource, options: OpenOptions): Promise<AccountStore> {
   let opened = false;
@@ -24,9 +27,7 @@ export async function openAccounts(source: AccountSource, options: OpenOptions):
   await store.open(async (context) => {
     const { htpasswdDir: folder } = source;
     const hosts =
-      folder === undefined
-        ? undefined
-        : new (await import('./files/host-files.js')).HostFiles(folder, source, context);
+      folder === undefined ? undefined : new (await loadHostFiles()).HostFiles(folder, source, context);
     return { hosts, directory: await openDirectory(source, context) };
   }, options.watch);
   opened = true;

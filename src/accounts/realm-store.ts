@@ -1,3 +1,6 @@
+import { isOwnWrite, PATIENCE_MS, RETRY_MS, stillWritten } from '../files/finished.js';
+import { POLL_MS } from '../files/poll.js';
+import type { Stamp } from '../files/stamp.js';
 import type { Problem } from '../problem.js';
 import { AccountIndex } from './account-index.js';
 import { type Directory, UNAVAILABLE } from './directories/directory.js';
@@ -11,7 +14,8 @@ import type { AccountSource, AccountStore, ListedUser, Lookup, StoreEvent } from
 export type OpenExtras = (context: FileContext) => Promise<{ hosts?: HostFiles; directory?: Directory }>;
 
 /** How long a changed file waits for another that is still settling, so that a new user and their groups arrive together. */
-const MAX_POLLS_HELD = 2;
+const HOLD_MS = 2 * POLL_MS;
+const MAX_PASSES = 10;
 
 /** Asks, in this order: inline users, user files, the host's file, the database or program. */
 export class RealmStore implements AccountStore {
@@ -28,7 +32,7 @@ export class RealmStore implements AccountStore {
   #held: StoreEvent[] | undefined;
   /** Versions that have been read, and wait for another file's. */
   readonly #ready: Commit[] = [];
-  #pollsHeld = 0;
+  #heldSince: number | undefined;
   #checks = Promise.resolve();
   #polling: { close(): void } | undefined;
   #closed = false;
@@ -45,11 +49,13 @@ export class RealmStore implements AccountStore {
     this.#context = context;
     this.#inlineUsers = inlineUserTable(source);
     this.#inlineGroups = inlineGroupTable(source);
+    const lastSource =
+      source.userFiles.length - (source.htpasswdDir === undefined && !source.directory ? 1 : 0);
     this.#userFiles = source.userFiles.map(
-      (file) =>
+      (file, rank) =>
         new LiveFile(
           file.path,
-          { read: (bytes) => readUserTable(bytes, file, source), safeInPart: true },
+          { read: (bytes) => readUserTable(bytes, file, source), safeInPart: rank === lastSource },
           context,
         ),
     );
@@ -62,7 +68,8 @@ export class RealmStore implements AccountStore {
   async open(openExtras: OpenExtras, watch: boolean): Promise<void> {
     ({ hosts: this.#hosts, directory: this.#directory } = await openExtras(this.#context));
     try {
-      await this.#check('start');
+      const unfinished = await this.#checkUntilFinished('start');
+      if (unfinished) throw stillWritten(unfinished);
     } catch (error) {
       await this.close();
       throw error;
@@ -131,8 +138,12 @@ export class RealmStore implements AccountStore {
     return this.#index?.groups(this.users()) ?? new Map();
   }
 
-  refresh(): Promise<void> {
+  async refresh(): Promise<void> {
     this.#directory?.forget?.();
+    await this.#checkUntilFinished('now');
+  }
+
+  takeFinished(): Promise<void> {
     return this.#check('now');
   }
 
@@ -142,16 +153,36 @@ export class RealmStore implements AccountStore {
     await this.#directory?.close();
   }
 
+  /** Gives the path of a file that was still being written when patience ran out. */
+  async #checkUntilFinished(occasion: Occasion): Promise<string | undefined> {
+    const { timer } = this.#context;
+    const deadline = timer.now() + PATIENCE_MS;
+    for (;;) {
+      const last = timer.now() >= deadline || this.#closed;
+      await this.#check(occasion);
+      const files = [...this.#userFiles, ...this.#groupFiles, ...(this.#hosts?.files ?? [])];
+      const awaited = files.find((file) => file.isAwaited(occasion === 'start'));
+      if (last || (!awaited && this.#ready.length === 0)) return awaited?.path;
+      await timer.sleep(RETRY_MS);
+    }
+  }
+
   /** One at a time, so that an older version can never overtake a newer one. */
   #check(occasion: Occasion): Promise<void> {
     const check = this.#checks.then(async () => {
       const files = [...this.#userFiles, ...this.#groupFiles];
-      const checks = [...files, ...(this.#hosts ? [this.#hosts] : [])].map((part) => part.check(occasion));
-      for (const commit of await Promise.all(checks)) if (commit) this.#ready.push(commit);
+      const fetched = await fetchTogether(files, occasion);
+      const parsed = [
+        ...files.map((file) => file.parse(occasion)),
+        Promise.resolve(this.#hosts?.check(occasion)),
+      ];
+      for (const commit of await Promise.all(parsed)) if (commit) this.#ready.push(commit);
       if (this.#closed || (this.#ready.length === 0 && occasion !== 'start')) return;
-      const expectMore = occasion === 'poll' && files.some(({ pending }) => pending);
-      if (expectMore && this.#pollsHeld++ < MAX_POLLS_HELD) return;
-      this.#pollsHeld = 0;
+      const now = this.#context.timer.now();
+      const expectMore =
+        occasion !== 'start' && !fetched.some(isOwnWrite) && files.some(({ pending }) => pending);
+      if (expectMore && now - (this.#heldSince ??= now) < HOLD_MS) return;
+      this.#heldSince = undefined;
       this.#commit(this.#ready.splice(0));
     });
     this.#checks = check.catch(() => undefined);
@@ -168,4 +199,21 @@ export class RealmStore implements AccountStore {
     this.#held = undefined;
     events.forEach(this.#context.emit);
   }
+}
+
+/**
+ * Reads until a pass finds nothing new, so that the versions were on the disk together. Or else an edit that runs
+ * meanwhile could leave a removed user in the old user file, and no longer in `banned` in the new group file.
+ */
+async function fetchTogether(
+  files: readonly Pick<LiveFile<never>, 'fetch'>[],
+  occasion: Occasion,
+): Promise<Stamp[]> {
+  const fetched = [];
+  for (let pass = 0; pass < MAX_PASSES; pass++) {
+    const stamps = await Promise.all(files.map((file) => file.fetch(pass === 0 ? occasion : 'now')));
+    if (stamps.every((stamp) => !stamp)) break;
+    fetched.push(...stamps.filter((stamp) => stamp !== undefined));
+  }
+  return fetched;
 }

@@ -103,8 +103,10 @@ export interface AccountStore {
   users(): Iterable<ListedUser>;
   /** Group name, as first written, to members. */
   groups(): ReadonlyMap<string, readonly string[]>;
-  /** Reads changed files now, forgets what a database said, and resolves once that is live. */
+  /** Forgets what a database said, and reads changed files, waiting a few seconds for any that is being written. */
   refresh(): Promise<void>;
+  /** Puts an edit in force: reads the files that htgate wrote or that have rested, and waits for no other. */
+  takeFinished(): Promise<void>;
   close(): Promise<void>;
 }
 

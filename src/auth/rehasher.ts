@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Account } from '../accounts/store.js';
+import { onDemand } from '../descriptors.js';
 import { inspectHash } from '../hashes/inspect.js';
 import { formatProblem } from '../problem.js';
 import { boundedMap } from './expiring-set.js';
@@ -7,6 +8,7 @@ import type { HashPool } from './hash-pool.js';
 import type { Attempt } from './password-login.js';
 
 const MAX_REMEMBERED = 100_000;
+const loadRehash = onDemand(() => import('../accounts/edit/rehash.js'));
 
 /** Replaces a weak hash with bcrypt at a right login, on realms with `rehash`. A failure never stops the login. */
 export class Rehasher {
@@ -33,7 +35,7 @@ export class Rehasher {
       return hash;
     };
     try {
-      const { rehash } = await import('../accounts/edit/rehash.js');
+      const { rehash } = await loadRehash();
       const result = await rehash({
         source: realm.accounts,
         name: account.name,
@@ -43,7 +45,7 @@ export class Rehasher {
       });
       if (result.kind === 'read-only') this.#warnOnce(formatProblem(result.problem));
       if (result.kind !== 'rehashed') return;
-      await store.refresh();
+      await store.takeFinished();
       this.log.info({ user: account.name, realm: realm.name }, 'replaced a weak hash with bcrypt');
     } catch (error) {
       this.#warnOnce(`could not rehash in realm ${realm.name}: ${(error as Error).message}`);

@@ -117,7 +117,7 @@ async function demandAccess({ file, action }: HtpasswdArguments): Promise<void> 
   const refuse = (cause: string): never => {
     throw new HtpasswdExit(EXIT.file, `htpasswd: ${cause}`);
   };
-  const stats = await statOf(file).catch(() => undefined);
+  const stats = await statOf(file);
   if (!stats?.isFile()) {
     if (action !== 'create') refuse(`cannot modify file ${file}; use '-c' to create it`);
     if (stats || file === '' || (await whyNotWritable(file))) refuse(`cannot create file ${file}`);
@@ -128,13 +128,14 @@ async function demandAccess({ file, action }: HtpasswdArguments): Promise<void> 
 
 /** Apache will not touch a file that has a line without a colon, which guards against naming the wrong file. */
 function entriesOfValid(content: TextFile, { file, user }: HtpasswdArguments): EntryLine[] {
-  if (content.text.split('\n').every((line) => line.includes(':') || /^\s*(?:#|$)/.test(line))) {
-    return entriesIn(content, user, LINE_OPTIONS);
+  for (const { text } of content.lines()) {
+    if (text.includes(':') || /^\s*(?:#|$)/.test(text)) continue;
+    throw new HtpasswdExit(
+      EXIT.invalidFile,
+      `htpasswd: The file ${file} does not appear to be a valid htpasswd file.`,
+    );
   }
-  throw new HtpasswdExit(
-    EXIT.invalidFile,
-    `htpasswd: The file ${file} does not appear to be a valid htpasswd file.`,
-  );
+  return entriesIn(content, user, LINE_OPTIONS);
 }
 
 function report({ created, warnings }: EditResult, line: string): void {

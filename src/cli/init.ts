@@ -5,6 +5,7 @@ import { checkUserName } from '../accounts/edit/names.js';
 import { checkNewPassword } from '../accounts/edit/passwords.js';
 import { writeMember } from '../accounts/files/group-line.js';
 import { parseConfig } from '../config/parse.js';
+import { markFinished } from '../files/finished.js';
 import { writeFailure } from '../files/write-failure.js';
 import { NEW_FILE_MODE } from '../files/write.js';
 import { makeHash } from '../hashes/make.js';
@@ -142,7 +143,10 @@ async function createAll(folder: string, files: readonly { path: string; text: s
     for (const { path, text } of files) {
       const file = await open(path, 'wx', NEW_FILE_MODE);
       made.push(path);
-      await file.writeFile(text).finally(() => file.close());
+      await file
+        .writeFile(text)
+        .then(() => markFinished(file))
+        .finally(() => file.close());
     }
   } catch (error) {
     await Promise.all(made.map((path) => rm(path, { force: true })));

@@ -1,7 +1,11 @@
 import { lstatSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { hasRested, hasWriter, PATIENCE_MS, stillWritten, whenFinished } from '../files/finished.js';
+import { mayPass } from '../files/read.js';
+import { NOT_A_FILE, type Stamp, stampOf } from '../files/stamp.js';
 import { HtgateError } from '../problem.js';
 import { type Config, type ConfigOrigin, deepFreeze } from './config.js';
+import type { parseConfig } from './parse.js';
 import { readTextFile, shortPath } from './source-files.js';
 import { hasSettings } from './variables.js';
 
@@ -9,6 +13,7 @@ const DEFAULT_FILE = 'htgate.yaml';
 
 /**
  * Loads `file`, else the file in HTGATE_CONFIG, else ./htgate.yaml, else the settings in `env` alone.
+ * It waits up to five seconds for a file that another program is writing.
  * It opens no user file and runs no `tests`. Rejects with an HtgateError that lists every problem.
  */
 export async function loadConfig(origin: Partial<ConfigOrigin> = {}): Promise<Config> {
@@ -16,7 +21,10 @@ export async function loadConfig(origin: Partial<ConfigOrigin> = {}): Promise<Co
   const name =
     origin.file ?? env['HTGATE_CONFIG'] ?? (exists(resolve(cwd, DEFAULT_FILE)) ? DEFAULT_FILE : undefined);
   if (name === undefined) {
-    if (hasSettings(env)) return (await import('./environment.js')).readEnvironment({ env, cwd });
+    if (hasSettings(env)) {
+      const { readEnvironment } = await import('./environment.js');
+      return readFinished([], () => readEnvironment({ env, cwd }));
+    }
     const remedy = exists(resolve(cwd, 'htgate.yml'))
       ? 'Rename htgate.yml, or pass --config htgate.yml.'
       : 'Run `htgate init`, pass --config FILE, or set HTGATE_UPSTREAM and HTGATE_USERS.';
@@ -29,22 +37,55 @@ export async function loadConfig(origin: Partial<ConfigOrigin> = {}): Promise<Co
     );
   }
   const file = resolve(cwd, name);
+  const { parseConfig: parse } = await import('./parse.js');
+  return readFinished([file], () => readFile({ file, env, cwd }, parse));
+}
+
+/**
+ * Runs `read` until none of the files that it read was being written: a config that is cut off before a `require`
+ * is valid, and more open than the whole. Files beyond the `known` ones, such as certificates, show only by reading.
+ */
+async function readFinished(known: readonly string[], read: () => Config): Promise<Config> {
+  const deadline = Date.now() + PATIENCE_MS;
+  for (let paths = known; ;) {
+    const wait = (path: string): Promise<Stamp> =>
+      whenFinished(path, { patience: deadline - Date.now(), reader: true });
+    const before = await Promise.all(paths.map(wait));
+    const readAt = Date.now();
+    const config = read();
+    const after = await Promise.all(config.files.map(async (path) => ({ path, stamp: await stampOf(path) })));
+    let unfinished: string | undefined;
+    for (const { path, stamp } of after) {
+      const earlier = before[paths.indexOf(path)];
+      const same = earlier
+        ? earlier.version === stamp.version
+        : stamp.changedAt <= readAt && hasRested(stamp);
+      if (!same || (!earlier && (await hasWriter(path, stamp)))) unfinished = path;
+    }
+    // A pipe cannot be read twice.
+    if (unfinished === undefined || after.some(({ stamp }) => stamp.modifiedNs === NOT_A_FILE)) return config;
+    if (Date.now() >= deadline) throw stillWritten(unfinished);
+    paths = config.files;
+  }
+}
+
+function readFile({ file, env, cwd }: ConfigOrigin & { file: string }, parse: typeof parseConfig): Config {
   const text = readTextFile(file);
   const place = shortPath(file, cwd);
   if (!text.ok) throw badConfig(place, `the config ${text.message}`);
-  const config = (await import('./parse.js')).parseConfig(text.value.text, { file, env, cwd });
+  const config = parse(text.value.text, { file, env, cwd });
   if (text.value.encoding !== 'latin1' && text.value.encoding !== 'mixed') return config;
   const message =
     'some lines are not UTF-8 and are read as Latin-1, so a path or name in them may never match. Save it as UTF-8.';
   return deepFreeze({ ...config, warnings: [{ place, message }, ...config.warnings] });
 }
 
-/** A link that leads nowhere counts, so that a broken mount is reported and not passed over. */
+/** A link that leads nowhere counts, as does a disk that does not answer, so that a broken mount is reported and not passed over. */
 function exists(path: string): boolean {
   try {
     return lstatSync(path, { throwIfNoEntry: false }) !== undefined;
-  } catch {
-    return false;
+  } catch (error) {
+    return mayPass(error);
   }
 }
 

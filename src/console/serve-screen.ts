@@ -1,3 +1,4 @@
+import { EditInDoubt } from '../accounts/edit/edit-files.js';
 import { quoted } from '../accounts/names.js';
 import { readForm, unreadFormReply } from '../pages/form.js';
 import { NO_SUCH_PAGE, type PageResult, queryOf, servedTo } from '../pages/page.js';
@@ -44,7 +45,8 @@ async function change(screen: Screen, call: ConsoleCall & { form: URLSearchParam
     return announce(call, await make(call, (name) => form.get(name) ?? ''));
   } catch (error) {
     if (!(error instanceof HtgateError)) throw error;
-    const note: Note = { failed: true, text: 'That was not done.', details: describe(call, error.problems) };
+    const text = error instanceof EditInDoubt ? 'That may not have been done.' : 'That was not done.';
+    const note: Note = { failed: true, text, details: describe(call, error.problems) };
     return show(screen, call, STATUSES[error.code] ?? 409, note);
   }
 }

@@ -1,4 +1,4 @@
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import { constants, open, readlink, realpath, stat } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
@@ -50,10 +50,25 @@ export function readFailure(path: string, error: unknown): HtgateError {
   if (code === 'ENOENT') return refusal(path, 'this does not exist. Create it, or correct the path.');
   if (code === 'ENOTDIR')
     return refusal(path, 'a file stands where this path needs a folder. Correct the path.');
+  if (mayPass(error))
+    return refusal(path, `this cannot be read just now (${code}). Check the disk and \`ulimit -n\`.`);
   if (code !== 'EACCES' && code !== 'EPERM')
     return refusal(path, `this cannot be read (${code}). Check the path.`);
   const user = process.getuid?.() ?? 'of this process';
   return refusal(path, `permission to read this is denied. Let user ${user} read it and enter its folders.`);
+}
+
+/** Whether a system error is a shortage or a fault of the disk, and so says nothing about the file itself. */
+export function mayPass(error: unknown): boolean {
+  return /^E(MFILE|NFILE|NOMEM|NOSPC|DQUOT|IO|STALE|AGAIN|INTR|TIMEDOUT)$/.test(errorCode(error) ?? '');
+}
+
+/** Frees old buffers early. V8 would keep them until a major GC; transferred to a clone, they go at a minor one. */
+export function release(arrays: readonly ArrayBufferView[]): void {
+  // Small Buffers share their memory with others.
+  if (arrays.some(({ buffer, byteLength }) => byteLength !== buffer.byteLength)) return;
+  const transfer = arrays.map(({ buffer }) => buffer).filter((buffer) => buffer instanceof ArrayBuffer);
+  if (transfer.every(({ byteLength }) => byteLength > 0)) structuredClone(transfer, { transfer });
 }
 
 function refusal(place: string, message: string): HtgateError {
@@ -67,20 +82,20 @@ export async function realPathOf(path: string): Promise<string> {
   } catch (error) {
     if (errorCode(error) !== 'ENOENT') throw readFailure(path, error);
   }
-  const folder = await realpath(dirname(path)).catch(() => resolve(dirname(path)));
-  const target = await readlink(path).catch(() => undefined);
+  const absent = (error: unknown): undefined => {
+    if (mayPass(error)) throw readFailure(path, error);
+  };
+  const folder = (await realpath(dirname(path)).catch(absent)) ?? resolve(dirname(path));
+  const target = await readlink(path).catch(absent);
   return target === undefined ? join(folder, basename(path)) : realPathOf(resolve(folder, target));
 }
 
-export async function statOf(path: string): Promise<Stats | undefined> {
+/** Undefined if the file does not exist. */
+export async function statOf(path: string): Promise<BigIntStats | undefined> {
   try {
-    return await stat(path);
+    return await stat(path, { bigint: true });
   } catch (error) {
     if (errorCode(error) === 'ENOENT') return undefined;
     throw readFailure(path, error);
   }
-}
-
-export function sameVersion(a: Stats | undefined, b: Stats | undefined): boolean {
-  return (['ino', 'size', 'mtimeMs', 'ctimeMs'] as const).every((key) => a?.[key] === b?.[key]);
 }

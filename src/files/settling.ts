@@ -1,4 +1,4 @@
-import type { Stamp } from './stamp.js';
+import { NO_FILE, type Stamp } from './stamp.js';
 
 /** How long a changed file must rest before it is taken for whole. */
 export const QUIET_MS = 1000;
@@ -21,9 +21,10 @@ export class Settling {
   #firstChange: number | undefined;
   #lastChange = 0;
   #rewrites = 0;
-  #swapped = false;
+  /** How many changes in a row have put one existing file in the place of another. */
+  #swaps = 0;
 
-  constructor(taken: Stamp) {
+  constructor(taken = NO_FILE) {
     this.#taken = this.#seen = taken;
   }
 
@@ -36,7 +37,8 @@ export class Settling {
   observe(stamp: Stamp, now: number): Progress {
     if (stamp.version !== this.#seen.version) {
       if (stamp.inode !== this.#seen.inode || stamp.size <= this.#seen.size) this.#rewrites++;
-      this.#swapped = stamp.inode !== this.#seen.inode;
+      const swapped = stamp.inode !== this.#seen.inode && stamp.size > 0 && this.#seen !== NO_FILE;
+      this.#swaps = swapped ? this.#swaps + 1 : 0;
       this.#seen = stamp;
       this.#firstChange ??= now;
       this.#lastChange = now;
@@ -44,7 +46,8 @@ export class Settling {
     if (this.#firstChange === undefined) return 'unchanged';
     if (now - this.#lastChange >= QUIET_MS) return 'settled';
     if (now - this.#firstChange < QUIET_MS) return 'changing';
-    if (this.#rewrites >= MANY_REWRITES) return this.#swapped ? 'swapped' : 'busy';
+    if (this.#swaps >= MANY_REWRITES) return 'swapped';
+    if (this.#rewrites >= MANY_REWRITES) return 'busy';
     return stamp.size >= this.#taken.size ? 'growing' : 'changing';
   }
 
@@ -52,6 +55,6 @@ export class Settling {
   take(stamp: Stamp): void {
     this.#taken = this.#seen = stamp;
     this.#firstChange = undefined;
-    this.#rewrites = 0;
+    this.#rewrites = this.#swaps = 0;
   }
 }

@@ -5,26 +5,37 @@ import { stat } from 'node:fs/promises';
 export interface Stamp {
   /** Differs between any two versions. */
   readonly version: string;
+  /** Differs after a write, but not after a rename or `chmod`. */
+  readonly content: string;
   /** Differs once another file has taken the path. */
   readonly inode: string;
   readonly size: number;
   /** In milliseconds since 1970, by the file system's clock. */
   readonly changedAt: number;
+  /** The modification time, in nanoseconds. NOT_A_FILE for a pipe or a device. */
+  readonly modifiedNs: bigint;
 }
 
-export const NO_FILE: Stamp = { version: '', inode: '', size: 0, changedAt: 0 };
+export const NOT_A_FILE = -1n;
 
-export function stampFrom({ dev, ino, size, mtimeNs, ctimeNs, ctimeMs }: BigIntStats): Stamp {
+export const NO_FILE: Stamp = { version: '', content: '', inode: '', size: 0, changedAt: 0, modifiedNs: 0n };
+
+export function stampFrom(stats: BigIntStats): Stamp {
+  const { dev, ino, size, mtimeNs, ctimeNs, ctimeMs } = stats;
   const inode = [dev, ino].join();
-  // The change time shows what `cp -p`, `rsync -t` and `chmod` hide from the modification time.
+  const content = [inode, size, mtimeNs].join();
   return {
-    version: [inode, size, mtimeNs, ctimeNs].join(),
+    // The change time shows what `cp -p`, `rsync -t` and `chmod` hide from the modification time.
+    version: [content, ctimeNs].join(),
+    content,
     inode,
     size: Number(size),
     changedAt: Number(ctimeMs),
+    modifiedNs: stats.isFile() || stats.isDirectory() ? mtimeNs : NOT_A_FILE,
   };
 }
 
+/** NO_FILE after any error, so it suits only callers that go on to read the file, which tells them the cause. */
 export function stampOf(path: string): Promise<Stamp> {
   return stat(path, { bigint: true }).then(stampFrom, () => NO_FILE);
 }

@@ -17,20 +17,43 @@ export interface DecodedText extends TextForm {
   readonly text: string;
 }
 
+export interface SplitText extends TextForm {
+  /** The bytes after the byte-order mark, cut at line ends. */
+  readonly blocks: readonly Buffer[];
+}
+
 /** `utf8` stands for every encoding that has ASCII as it is. */
 type Units = 'utf8' | 'utf16le' | 'utf16be';
 
+const BLOCK_BYTES = 256 * 1024;
 const LF = 0x0a;
 const CR = 0x0d;
 const MARKS = { utf8: 'efbbbf', utf16le: 'fffe', utf16be: 'feff' } as const;
 
 /** Decodes a file however it was saved. A line that is not valid UTF-8 is Latin-1. */
 export function decodeText(bytes: Buffer): DecodedText {
+  const { encoding, bom, lineEnd } = splitText(bytes);
+  return { text: withLf(new Lines(bytes).text), encoding, bom, lineEnd };
+}
+
+/** Finds how a file was saved and cuts it into blocks, without copying it or making one string of it. */
+export function splitText(bytes: Buffer): SplitText {
   const { units, bom, body } = sniff(bytes);
-  const raw = decode(body, units);
-  const end = /\r\n?|\n/.exec(raw)?.[0];
-  const lineEnd = end === '\r\n' || end === '\r' ? end : '\n';
-  return { text: withLf(raw), encoding: encodingOf(body, units), bom, lineEnd };
+  const lines = new Lines(body, units);
+  const blocks = [];
+  for (let start = 0; start < body.length;) {
+    const { next } = lines.at(Math.min(start + BLOCK_BYTES, body.length));
+    blocks.push(body.subarray(start, next));
+    start = next;
+  }
+  const first = lines.at(0);
+  const end = decode(body.subarray(first.end, first.next), units);
+  return {
+    blocks,
+    bom,
+    encoding: encodingOf(blocks, units),
+    lineEnd: end === '\r\n' || end === '\r' ? end : '\n',
+  };
 }
 
 /** The lines of `decodeText`, decoded one at a time, so that a large file never has to be one string. */
@@ -40,9 +63,16 @@ export class Lines {
   readonly #units: Units;
   readonly #width: number;
 
-  constructor(bytes: Buffer) {
-    ({ units: this.#units, body: this.body } = sniff(bytes));
+  /** With an `encoding`, the bytes are a part of a file, and have no byte-order mark. */
+  constructor(bytes: Buffer, encoding?: Encoding) {
+    const units = encoding === 'latin1' || encoding === 'mixed' ? 'utf8' : encoding;
+    ({ units: this.#units, body: this.body } = units ? { units, body: bytes } : sniff(bytes));
     this.#width = this.#units === 'utf8' ? 1 : 2;
+  }
+
+  /** All the lines at once, with their line ends as they are. */
+  get text(): string {
+    return decode(this.body, this.#units);
   }
 
   /** The line that starts at this offset of `body`, where it ends, and where the next one starts. */
@@ -95,9 +125,9 @@ function guessUnits(bytes: Buffer): Units {
   return lean > 0 ? 'utf16le' : 'utf16be';
 }
 
-function encodingOf(body: Buffer, units: Units): Encoding {
-  if (units !== 'utf8' || isUtf8(body)) return units;
-  return decode(body, units).length === body.length ? 'latin1' : 'mixed';
+function encodingOf(blocks: readonly Buffer[], units: Units): Encoding {
+  if (units !== 'utf8' || blocks.every((block) => isUtf8(block))) return units;
+  return blocks.every((block) => decode(block, units).length === block.length) ? 'latin1' : 'mixed';
 }
 
 function decode(bytes: Buffer, units: Units): string {
@@ -108,7 +138,7 @@ function decode(bytes: Buffer, units: Units): string {
 }
 
 function decodeEachLine(bytes: Buffer): string {
-  return bytes.toString('latin1').replace(/[^\r\n]+/g, (line: string, at: number) => {
+  return bytes.toString('latin1').replace(/^[^\r\n\x80-\xff]*[\x80-\xff].*/gm, (line: string, at: number) => {
     const own = bytes.subarray(at, at + line.length);
     return isUtf8(own) ? own.toString() : line;
   });

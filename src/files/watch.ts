@@ -32,9 +32,7 @@ export function watchFiles(
       }),
     );
     const changed = seen.filter(({ progress }) => progress !== 'unchanged');
-    const ready = changed.every(
-      ({ progress, stamp }) => progress === 'settled' || (progress === 'swapped' && stamp.size > 0),
-    );
+    const ready = changed.every(({ progress }) => progress === 'settled' || progress === 'swapped');
     if (closed || changed.length === 0 || !ready) return;
     for (const { settling, stamp } of changed) settling.take(stamp);
     onChange();

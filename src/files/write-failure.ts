@@ -3,7 +3,7 @@ import { access } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { dirname } from 'node:path';
 import { errorCode, HtgateError, type Problem } from '../problem.js';
-import { realPathOf } from './read.js';
+import { mayPass, realPathOf } from './read.js';
 
 const CAUSES: Readonly<Record<string, string>> = {
   EACCES: 'this user may not write there. Change the owner or mode, or run the command as the owner',
@@ -13,6 +13,7 @@ const CAUSES: Readonly<Record<string, string>> = {
   ENOTDIR: 'a part of its path is not a folder. Check the path',
   ENOSPC: 'the disk is full. Free some space and try again',
   EDQUOT: 'the disk quota is used up. Free some space and try again',
+  EMFILE: 'too many files are open. Try again, or raise `ulimit -n`',
   EFBIG: 'it would pass the limit on file size. Raise `ulimit -f` and try again',
 };
 
@@ -41,6 +42,7 @@ export async function whyNotWritable(path: string): Promise<Problem | undefined>
     });
     return undefined;
   } catch (error) {
+    if (error instanceof HtgateError || mayPass(error)) throw writeFailure(path, error);
     return writeProblem(path, error);
   }
 }

@@ -1,3 +1,4 @@
+import { EditInDoubt } from '../accounts/edit/edit-files.js';
 import { RealmEditor } from '../accounts/edit/realm-editor.js';
 import { quoted } from '../accounts/names.js';
 import { credentialsOf } from '../auth/basic.js';
@@ -26,6 +27,8 @@ type Show = (status: number, state: Pick<AccountView, 'state' | 'error'>) => Rep
 
 const MIN_LENGTH = 8;
 const NOT_NOW = 'The password cannot be changed just now. Try again in a moment.';
+const IN_DOUBT =
+  'The change could not be confirmed. If the new password does not work, the old one still does.';
 const UNDER_WAY = 'An earlier request is changing your password, so this one was not carried out.';
 
 /** `/.htgate/account`: who you are, and a form to change your password. */
@@ -114,6 +117,7 @@ function explainFailure({ services, form }: PageCall, error: HtgateError, show: 
   if (error.code === 'bad-input' && problem?.place === 'password')
     return show(400, { state: 'open', error: `The new password cannot be used: ${problem.message}` });
   if (form) services.log.warn(`a password could not be changed: ${error.message}`);
+  if (error instanceof EditInDoubt) return show(503, { state: 'open', error: IN_DOUBT });
   if (error.code === 'read-only') return show(form ? 409 : 200, { state: 'read-only' });
   return show(503, { state: 'open', error: NOT_NOW });
 }

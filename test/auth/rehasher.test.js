@@ -1,8 +1,9 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { makeHash } from '#dist/hashes/make';
 import { ALICE, expectStatuses } from '#rig/expect';
+import { writeFinished } from '#rig/folder';
 import { startGateway } from '#rig/gateway';
 
 const realms = (rehash) => ({ realms: { staff: { htpasswd: 'staff.htpasswd', session: true, rehash } } });
@@ -13,7 +14,7 @@ t.test('a weak hash becomes bcrypt at the next right login, and the user’s ses
   const gateway = await startGateway(t, { config: realms(false) });
   const before = usersOf(gateway);
   const earlier = cookieOf(await gateway.send('/', ALICE));
-  writeFileSync(join(gateway.folder, 'htgate.yaml'), gateway.textOf(realms(true)));
+  writeFinished(join(gateway.folder, 'htgate.yaml'), gateway.textOf(realms(true)));
   await gateway.server.reload();
   await expectStatuses(t, gateway, [['/', { login: 'alice:wrong' }, 401]]);
   t.equal(usersOf(gateway), before);

@@ -1,7 +1,7 @@
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { ALICE, BOB } from '#rig/expect';
+import { writeFinished } from '#rig/folder';
 import { CONSOLE, FORM_REALM, startConsole, wordsOf } from '#rig/site';
 
 const SCREENS = [
@@ -91,7 +91,7 @@ t.test(
 
 t.test('the requirement is that of the config and the files as they are now', async (t) => {
   const site = await startConsole(t);
-  const rewrite = (name, text) => (writeFileSync(join(site.folder, name), text), site.server.reload());
+  const rewrite = (name, text) => (writeFinished(join(site.folder, name), text), site.server.reload());
   const configure = (require) =>
     rewrite('htgate.yaml', site.textOf({ realms: { staff: FORM_REALM }, console: { ...CONSOLE, require } }));
   const statuses = async () => [await statusOf(site, ALICE), await statusOf(site, BOB)];

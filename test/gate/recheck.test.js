@@ -1,10 +1,10 @@
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { WebSocket, WebSocketServer } from 'ws';
 import { basic } from '#rig/client';
 import { ALICE, BOB } from '#rig/expect';
+import { writeFinished } from '#rig/folder';
 import { htpasswdOf, startGateway } from '#rig/gateway';
 import { cookieOf, isCut, openStream, roundsPassed, streamingApp } from '#rig/streams';
 import { until } from '#rig/until';
@@ -48,7 +48,7 @@ for (const [loss, change] of Object.entries(LOSSES)) {
     const bob = await connect(gateway, BOB);
     const alice = await connect(gateway, ALICE);
     const [name, text] = change(gateway);
-    writeFileSync(join(gateway.folder, name), text);
+    writeFinished(join(gateway.folder, name), text);
     await until('both ends are closed', () => alice.open === 0 && sockets.clients.size === 1);
     t.equal(bob.open, 2);
     t.same(
@@ -61,7 +61,7 @@ for (const [loss, change] of Object.entries(LOSSES)) {
 t.test('anonymous streams end when their route stops being public', async (t) => {
   const { gateway } = await start(t, { config: { routes: [{ path: '/**', require: 'public' }] } });
   const anonymous = await connect(gateway, {});
-  writeFileSync(join(gateway.folder, 'htgate.yaml'), gateway.textOf({}));
+  writeFinished(join(gateway.folder, 'htgate.yaml'), gateway.textOf({}));
   await t.resolves(until('they are closed', () => anonymous.open === 0));
 });
 
@@ -94,7 +94,7 @@ t.test('a new session secret ends the streams that cookies of its realm admitted
   const headers = { host: 'other.test', cookie: await cookieAt('other.test') };
   const kept = (await gateway.open('/', { headers })).on('error', () => undefined).resume();
   const byCookie = await connect(gateway, { headers: { cookie: await cookieAt('a.test') } });
-  writeFileSync(join(gateway.folder, 'htgate.yaml'), gateway.textOf(configWith('b')));
+  writeFinished(join(gateway.folder, 'htgate.yaml'), gateway.textOf(configWith('b')));
   await until('they are closed', () => byCookie.open === 0);
   t.notOk(kept.destroyed);
 });
@@ -105,7 +105,7 @@ t.test('an ask service is asked again when the question changes or its answer is
   const config = { routes: [{ path: '/**', require: { ask: service.url } }] };
   const { gateway } = await start(t, { config, clock: () => state.now });
   const bob = await connect(gateway, BOB);
-  writeFileSync(join(gateway.folder, 'staff.htgroup'), 'more: bob\n');
+  writeFinished(join(gateway.folder, 'staff.htgroup'), 'more: bob\n');
   await until('it is asked about the new group', () => service.seen.length === 4);
   t.equal(bob.open, 2);
   state.status = 403;

@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 
@@ -8,7 +8,19 @@ export function makeFolder(t, files = {}) {
   t.teardown(() => rmSync(folder, { recursive: true, force: true }));
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), content);
+    writeFinished(join(folder, name), content);
   }
+  backdate(folder);
   return folder;
+}
+
+/** Writes a file and dates it an hour back, as `cp -p` might, so that htgate does not wait for it to rest. */
+export function writeFinished(path, content) {
+  writeFileSync(path, content);
+  backdate(path);
+}
+
+export function backdate(path) {
+  const then = new Date(Date.now() - 3_600_000);
+  utimesSync(path, then, then);
 }

@@ -1,10 +1,11 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Registry } from 'prom-client';
 import t from 'tap';
 import { registerRequestMetrics } from '#dist/server/metrics/request-metrics';
 import { send } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { writeFinished } from '#rig/folder';
 import { htpasswdOf, startGateway } from '#rig/gateway';
 import { until } from '#rig/until';
 
@@ -29,7 +30,7 @@ t.test('requests are counted by route and reason, with no name, address or path'
     ['/elsewhere', {}, 403],
   ]);
   await gateway.send('/broken', { method: 'POST' });
-  writeFileSync(join(gateway.folder, 'htgate.yaml'), 'nonsense: true');
+  writeFinished(join(gateway.folder, 'htgate.yaml'), 'nonsense: true');
   await gateway.server.reload();
 
   await gateway.scrape();
@@ -71,7 +72,7 @@ t.test('a replica that has lost its user file is alive but not ready', async (t)
   await until('it is not ready', async () => !(await isReady()));
   t.equal((await get('/.htgate/health')).status, 200);
   t.ok((await scrape()).includes('htgate_realm_available{realm="staff"} 0'));
-  writeFileSync(join(folder, 'staff.htpasswd'), htpasswdOf({ alice: 'alice-pw' }));
+  writeFinished(join(folder, 'staff.htpasswd'), htpasswdOf({ alice: 'alice-pw' }));
   await until('it is ready again', isReady);
 });
 

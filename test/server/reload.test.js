@@ -1,9 +1,10 @@
 import { once } from 'node:events';
-import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect as connectTls } from 'node:tls';
 import t from 'tap';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { writeFinished } from '#rig/folder';
 import { htpasswdOf, startGateway } from '#rig/gateway';
 import { selfSigned } from '#rig/self-signed';
 import { until } from '#rig/until';
@@ -12,7 +13,7 @@ import { startUpstream } from '#rig/upstream';
 t.jobs = 4;
 
 const only = (users) => ({ routes: [{ path: '/**', require: { users } }] });
-const write = (gateway, name, text) => writeFileSync(join(gateway.folder, name), text);
+const write = (gateway, name, text) => writeFinished(join(gateway.folder, name), text);
 const gets = (gateway, who, status) =>
   until(`${who.login} gets ${status}`, async () => (await gateway.send('/', who)).status === status);
 const logged = (gateway, pattern) =>

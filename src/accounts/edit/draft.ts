@@ -1,5 +1,6 @@
-import type { Stats } from 'node:fs';
-import { readAccountFile, realPathOf, statOf } from '../../files/read.js';
+import { createHash } from 'node:crypto';
+import { realPathOf, type Version } from '../../files/read.js';
+import { NO_FILE } from '../../files/stamp.js';
 import { whyNotWritable } from '../../files/write-failure.js';
 import type { Requirement } from '../../policy/requirement.js';
 import { HtgateError, type Problem } from '../../problem.js';
@@ -19,9 +20,12 @@ export interface Step {
   readonly after: TextFile;
 }
 
-interface Slot {
+/** A file as it was read. One that does not exist has no bytes, and NO_FILE as its stamp. */
+export interface ReadFile extends Version {
   readonly file: EditedFile;
-  readonly stats: Stats | undefined;
+}
+
+interface Slot extends ReadFile {
   content: TextFile;
 }
 
@@ -31,25 +35,20 @@ export class Draft {
   readonly warnings: Problem[] = [];
   readonly #slots = new Map<string, Slot>();
 
-  static async read(files: readonly EditedFile[]): Promise<Draft> {
-    const draft = new Draft();
-    for (const file of files) {
-      const [path = file.realPath] = file.paths;
-      const stats = await statOf(path);
-      const bytes = stats ? (await readAccountFile(path)).bytes : Buffer.alloc(0);
-      const slot = { file, stats, content: new TextFile(path, bytes) };
-      for (const alias of file.paths) draft.#slots.set(alias, slot);
+  constructor(readonly files: readonly ReadFile[]) {
+    for (const read of files) {
+      const [path = read.file.realPath] = read.file.paths;
+      const slot = { ...read, content: new TextFile(path, read.bytes) };
+      for (const alias of read.file.paths) this.#slots.set(alias, slot);
     }
-    return draft;
   }
 
   file(path: string): TextFile {
     return this.#slot(path).content;
   }
 
-  /** As it was read. Undefined if the file did not exist. */
-  stats(path: string): Stats | undefined {
-    return this.#slot(path).stats;
+  existed(path: string): boolean {
+    return this.#slot(path).stamp !== NO_FILE;
   }
 
   readOnly(path: string): Problem | undefined {
@@ -58,10 +57,36 @@ export class Draft {
 
   write(after: TextFile): void {
     const slot = this.#slot(after.path);
-    if (after.bytes.equals(slot.content.bytes)) return;
+    if (after.equals(slot.content)) return;
     const joined = this.steps.at(-1)?.file === slot.file ? this.steps.pop() : undefined;
     this.steps.push({ file: slot.file, before: joined?.before ?? slot.content, after });
     slot.content = after;
+  }
+
+  /**
+   * Drafts an edit that a kill can leave half done in a way that looks like another state, such as a group that is
+   * renamed in one file of two. From the first write to the last, a comment at the top of one file names the
+   * `command`, and `plan` is told if it is there: then this run is a repeat, which must finish the job.
+   */
+  resumable(command: readonly string[], plan: (resumed: boolean) => void): void {
+    const digest = createHash('sha256').update(JSON.stringify(command)).digest('hex').slice(0, 16);
+    const note = `# htgate was cut short in "${command[0] ?? ''}" (${digest}). Repeat that command.`;
+    const slots = [...new Set(this.#slots.values())];
+    const noted = slots.find(({ content }) => content.lines(note).next().done === false);
+    plan(noted !== undefined);
+    if (noted) {
+      this.write(noted.content.change(Array.from(noted.content.lines(note), (line) => [line, undefined])));
+      return;
+    }
+    const [first, second] = this.steps;
+    if (!first || !second) return;
+    const final = this.file(first.after.path);
+    for (const step of this.steps.splice(0)) {
+      const before = step === first ? step.before : step.before.prepend(note);
+      this.steps.push(step.file === first.file ? { ...step, before, after: step.after.prepend(note) } : step);
+    }
+    this.#slot(final.path).content = final.prepend(note);
+    this.write(final);
   }
 
   warn(place: string, message: string): void {

@@ -16,8 +16,10 @@ import type { TextFile } from './text-file.js';
 import { entriesOf, unknownUser } from './user-entries.js';
 
 export function addGroup(realm: RealmDraft, group: string, users: readonly string[]): void {
-  if (groupExists(realm, group)) throw taken(group);
-  join(realm, group, users);
+  realm.draft.resumable(['group add', group, ...users], (resumed) => {
+    if (!resumed && groupExists(realm, group)) throw taken(group);
+    join(realm, group, users);
+  });
 }
 
 export function addMembers(realm: RealmDraft, group: string, users: readonly string[]): void {
@@ -26,9 +28,15 @@ export function addMembers(realm: RealmDraft, group: string, users: readonly str
 }
 
 export function removeMembers(realm: RealmDraft, group: string, users: readonly string[]): void {
-  if (!groupExists(realm, group)) throw unknownGroup(group);
+  realm.draft.resumable(['group remove-user', group, ...users], (resumed) =>
+    leave(realm, group, users, resumed),
+  );
+}
+
+function leave(realm: RealmDraft, group: string, users: readonly string[], resumed: boolean): void {
+  if (!resumed && !groupExists(realm, group)) throw unknownGroup(group);
   for (const user of users) {
-    if (!isMember(realm, user, group)) {
+    if (!resumed && !isMember(realm, user, group)) {
       throw refusal('not-found', 'group', `${quoted(user)} is not in ${quoted(group)}. Check the spelling.`);
     }
     if (realm.source.groups.some(({ name, members }) => sameGroup(name, group) && members.includes(user))) {
@@ -54,14 +62,16 @@ export function removeGroup(realm: RealmDraft, group: string): void {
 
 export function renameGroup(realm: RealmDraft, from: string, to: string, force: boolean): void {
   checkGroupName(to);
-  demandInFiles(realm, from);
-  if (!sameGroup(from, to) && groupExists(realm, to)) throw taken(to);
-  const [before, after] = [mentionsOfGroup(realm.rules, from), mentionsOfGroup(realm.rules, to)];
-  const change = { from: `the group ${quoted(from)}`, to: `the group ${quoted(to)}`, before, after };
-  if (!force) demandNoGain(change, []);
-  editGroupFiles(realm, (file) => withGroupName(file, from, to));
-  replaceRole(realm, from, to);
-  warnOfRename(realm, change, 'its members');
+  realm.draft.resumable(['group rename', from, to], (resumed) => {
+    if (!resumed) demandInFiles(realm, from);
+    if (!resumed && !sameGroup(from, to) && groupExists(realm, to)) throw taken(to);
+    const [before, after] = [mentionsOfGroup(realm.rules, from), mentionsOfGroup(realm.rules, to)];
+    const change = { from: `the group ${quoted(from)}`, to: `the group ${quoted(to)}`, before, after };
+    if (!force) demandNoGain(change, []);
+    editGroupFiles(realm, (file) => withGroupName(file, from, to));
+    replaceRole(realm, from, to);
+    warnOfRename(realm, change, 'its members');
+  });
 }
 
 export function editGroupFiles({ source, draft }: RealmDraft, edit: (file: TextFile) => TextFile): void {

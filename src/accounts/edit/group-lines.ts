@@ -1,5 +1,5 @@
-import { continues, type Member, parseGroupLine, writeMember } from '../files/group-line.js';
-import { sameGroup } from './names.js';
+import { continues, findMembers, type Member, parseGroupLine, writeMember } from '../files/group-line.js';
+import { foldCase, sameGroup } from './names.js';
 import type { Line, LineChange, TextFile } from './text-file.js';
 
 /** A group's line, which backslashes may have spread over several `parts`. */
@@ -17,26 +17,27 @@ interface Splice {
 }
 
 export function hasGroup(file: TextFile, group: string): boolean {
-  return recordsOf(file, group).length > 0;
+  return !recordsOf(file, group).next().done;
 }
 
 export function groupsListing(file: TextFile, user: string): string[] {
-  return recordsIn(file).flatMap((record) => (membersNamed(record, [user]).length > 0 ? [record.name] : []));
+  return recordsListing(file, [user]).map(({ name }) => name);
 }
 
 /** Adds to the group's last line, or starts one. */
 export function withMembers(file: TextFile, group: string, users: readonly string[]): TextFile {
-  const records = recordsOf(file, group);
+  const records = recordsListing(file, users).filter(({ name }) => sameGroup(name, group));
   const present = new Set(records.flatMap((record) => membersNamed(record, users)).map(({ name }) => name));
   const text = [...new Set(users)].map((user) => (present.has(user) ? '' : ` ${writeMember(user)}`)).join('');
-  const last = records.at(-1);
+  let last: GroupRecord | undefined;
+  for (const record of recordsOf(file, group)) last = record;
   if (last && text === '') return file;
   // After a quote that is not closed, the new names would become part of the quoted one.
-  if (last && membersOf({ ...last, text: `${last.text} x` }).at(-1)?.name === 'x') {
+  if (last && membersNamed({ ...last, text: `${last.text} \0` }, ['\0']).length > 0) {
     const end = last.text.trimEnd().length;
     return file.change(spliced(last, [{ start: end, end, text }]));
   }
-  const dangling = continues(file.text.slice(-2).replace(/\n$/, ''));
+  const dangling = continues(file.tail.replace(/(\r\n?|\n)$/, ''));
   return (dangling ? file.append('') : file).append(`${last?.name ?? group}:${text}`);
 }
 
@@ -46,7 +47,9 @@ export function withoutMembers(
   group: string | undefined,
   users: readonly string[],
 ): TextFile {
-  const records = group === undefined ? recordsIn(file) : recordsOf(file, group);
+  const records = recordsListing(file, users).filter(
+    ({ name }) => group === undefined || sameGroup(name, group),
+  );
   const removal = ({ text }: GroupRecord, { start, end }: Member): Splice =>
     /\S/.test(text.charAt(end))
       ? { start, end, text: ' ' }
@@ -64,7 +67,7 @@ export function withoutMembers(
 /** Lists `added` wherever `user` is listed. */
 export function withTwin(file: TextFile, user: string, added: string): TextFile {
   return file.change(
-    recordsIn(file).flatMap((record) => {
+    recordsListing(file, [user]).flatMap((record) => {
       const [member] = membersNamed(record, [user]);
       if (!member || membersNamed(record, [added]).length > 0) return [];
       return spliced(record, [{ start: member.start, end: member.start, text: `${writeMember(added)} ` }]);
@@ -73,51 +76,62 @@ export function withTwin(file: TextFile, user: string, added: string): TextFile 
 }
 
 export function withoutGroup(file: TextFile, group: string): TextFile {
-  return file.change(
-    recordsOf(file, group).flatMap(({ parts }) => parts.map((line): LineChange => [line, undefined])),
-  );
+  return changeGroup(file, group, ({ parts }) => parts.map((line) => [line, undefined]));
 }
 
 export function withGroupName(file: TextFile, group: string, name: string): TextFile {
-  return file.change(
-    recordsOf(file, group).flatMap((record) => {
-      const start = record.text.indexOf(record.name);
-      return spliced(record, [{ start, end: start + record.name.length, text: name }]);
-    }),
-  );
+  return changeGroup(file, group, (record) => {
+    const start = record.text.indexOf(record.name);
+    return spliced(record, [{ start, end: start + record.name.length, text: name }]);
+  });
 }
 
-function recordsOf(file: TextFile, group: string): GroupRecord[] {
-  return recordsIn(file).filter(({ name }) => sameGroup(name, group));
+function changeGroup(file: TextFile, group: string, change: (record: GroupRecord) => LineChange[]): TextFile {
+  function* changes(): Generator<LineChange> {
+    for (const record of recordsOf(file, group)) yield* change(record);
+  }
+  return file.change(changes());
 }
 
-function recordsIn(file: TextFile): GroupRecord[] {
-  const records: GroupRecord[] = [];
-  let parts: Line[] = [];
-  for (const line of file.lines()) {
-    parts.push(line);
-    if (continues(line.text) && line.next < file.bytes.length) continue;
-    const text = parts.map(contentOf).join('');
-    const parsed = parseGroupLine(text);
-    if (parsed.kind === 'group') records.push({ name: parsed.name, text, parts });
-    parts = [];
+function* recordsOf(file: TextFile, group: string): Generator<GroupRecord> {
+  for (const record of recordsHolding(file, group, foldCase)) if (sameGroup(record.name, group)) yield record;
+}
+
+function recordsListing(file: TextFile, users: readonly string[]): GroupRecord[] {
+  const records = [];
+  for (const record of recordsHolding(file, users.length === 1 ? users[0] : '')) {
+    if (membersNamed(record, users).length > 0) records.push(record);
   }
   return records;
+}
+
+/** At least the records that hold `part`. A backslash can split or escape a name, so with one all are read. */
+function* recordsHolding(file: TextFile, part = '', fold?: (text: string) => string): Generator<GroupRecord> {
+  let parts: Line[] = [];
+  for (const line of file.pieces.some((piece) => piece.includes('\\'))
+    ? file.lines()
+    : file.lines(part, fold)) {
+    parts.push(line);
+    if (continues(line.text)) continue;
+    yield* recordOf(parts);
+    parts = [];
+  }
+  yield* recordOf(parts);
+}
+
+function recordOf(parts: readonly Line[]): GroupRecord[] {
+  const text = parts.map(contentOf).join('');
+  const parsed = parseGroupLine(text);
+  return parsed.kind === 'group' ? [{ name: parsed.name, text, parts }] : [];
 }
 
 function contentOf({ text }: Line): string {
   return continues(text) ? text.slice(0, -1) : text;
 }
 
-function membersOf({ text }: GroupRecord): Member[] {
-  const parsed = parseGroupLine(text);
-  return parsed.kind === 'group' ? [...parsed.members] : [];
-}
-
-function membersNamed(record: GroupRecord, users: readonly string[]): Member[] {
-  if (!record.text.includes('\\') && !users.some((user) => record.text.includes(user))) return [];
-  const wanted = new Set(users);
-  return membersOf(record).filter(({ name }) => wanted.has(name));
+function membersNamed({ text }: GroupRecord, users: readonly string[]): Member[] {
+  if (!text.includes('\\') && !users.some((user) => text.includes(user))) return [];
+  return findMembers(text, new Set(users));
 }
 
 /** Spreads the splices, which come in order, over the record's lines, so that its layout stays. */

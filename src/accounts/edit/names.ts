@@ -49,3 +49,8 @@ export function randomText(alphabet: string, length: number): string {
 export function sameGroup(a: string, b: string): boolean {
   return a.toLowerCase() === b.toLowerCase();
 }
+
+/** For finding a group's name within other text. A final sigma is folded too, as it depends on what follows. */
+export function foldCase(text: string): string {
+  return text.toLowerCase().replaceAll('ς', 'σ');
+}

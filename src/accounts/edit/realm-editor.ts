@@ -44,7 +44,7 @@ export class RealmEditor {
 
   /** Gives the user's hash, for `ifHash`, or rejects as an edit of that user would. It changes nothing. */
   async checkEditable(name: string): Promise<string> {
-    const realm = this.#realmOf(await readFiles(pathsOf(this.source)));
+    const realm = this.#realmOf(await readFiles(this.#userFiles));
     const { path, entry } = demandEntry(realm, name);
     const readOnly = realm.draft.readOnly(path);
     if (readOnly) throw new HtgateError('read-only', readOnly);
@@ -70,7 +70,7 @@ export class RealmEditor {
   /** With `ifHash`, rejects with `wrong-password` unless that is still the stored hash. */
   async setPassword(name: string, secret: Secret, options: { ifHash?: string } = {}): Promise<EditResult> {
     const ready = await this.#prepare(secret);
-    return this.#edit((realm) => users.setPassword(realm, name, ready, options.ifHash));
+    return this.#edit((realm) => users.setPassword(realm, name, ready, options.ifHash), this.#userFiles);
   }
 
   renameUser(from: string, to: string, options: RenameOptions = {}): Promise<EditResult> {
@@ -82,7 +82,7 @@ export class RealmEditor {
   }
 
   lockUser(name: string): Promise<EditResult> {
-    return this.#edit((realm) => users.lockUser(realm, name));
+    return this.#edit((realm) => users.lockUser(realm, name), this.#userFiles);
   }
 
   unlockUser(name: string): Promise<EditResult> {
@@ -125,12 +125,16 @@ export class RealmEditor {
     return { hash, password };
   }
 
-  #edit(plan: (realm: RealmDraft) => void): Promise<EditResult> {
-    const paths = pathsOf(this.source);
+  /** For edits that do not depend on groups, and so need not wait for a group file. */
+  get #userFiles(): string[] {
+    return this.source.userFiles.map(({ path }) => path);
+  }
+
+  #edit(plan: (realm: RealmDraft) => void, paths = pathsOf(this.source)): Promise<EditResult> {
     return editFiles(paths, (draft) => {
       plan(this.#realmOf(draft));
       for (const path of paths) {
-        if (draft.stats(path) || draft.file(path).bytes.length > 0) continue;
+        if (draft.existed(path) || draft.file(path).size > 0) continue;
         draft.warn(path, 'does not exist, and the realm will not work without it. Create it, even if empty.');
       }
     });

@@ -24,6 +24,8 @@ export type RehashOutcome =
   /** The file could not be changed, for whatever reason: permissions, a full disk. */
   | { readonly kind: 'read-only'; readonly problem: Problem };
 
+/** A login waits for its rehash, so a file that is being written is left for a later login. */
+const LOGIN_PATIENCE_MS = 1500;
 const SKIPPED = { kind: 'skipped' } as const;
 
 /** Replaces a weak hash in an htpasswd file with bcrypt, if it is still the stored one. */
@@ -67,17 +69,24 @@ export function canRehash(oldHash: string, password: Buffer): boolean {
 async function locate(request: RehashRequest): Promise<string | undefined> {
   const { source, name } = request;
   for (const { path, format } of source.userFiles) {
-    const draft = await readFiles([path]);
+    const draft = await readFiles([path], LOGIN_PATIENCE_MS);
     const [first] = entriesIn(draft.file(path), name, lineOptions(source, format));
     if (first) return format === 'htpasswd' && first.entry.hash === request.oldHash ? path : undefined;
   }
   const { htpasswdDir: folder } = source;
   if (folder === undefined) return undefined;
-  for (const file of await readdir(folder).catch(() => [])) {
-    const path = join(folder, file);
-    const draft = file.startsWith('.') ? undefined : await readFiles([path]).catch(() => undefined);
+  const deadline = performance.now() + LOGIN_PATIENCE_MS;
+  let failure: unknown;
+  for (const entry of await readdir(folder, { withFileTypes: true })) {
+    if (entry.name.startsWith('.') || entry.isDirectory()) continue;
+    const path = join(folder, entry.name);
+    // One host's unreadable or busy file must not hold up the search.
+    const draft = await readFiles([path], deadline - performance.now()).catch(
+      (error: unknown) => void (failure ??= error),
+    );
     if (draft && storedEntry(request, draft, path)) return path;
   }
+  if (failure instanceof Error) throw failure;
   return undefined;
 }
 

@@ -1,6 +1,7 @@
 import { commaList, quoted } from '../names.js';
 import { type RealmDraft, refusal } from './draft.js';
-import { sameGroup } from './names.js';
+import { foldCase, sameGroup } from './names.js';
+import type { LineChange } from './text-file.js';
 import {
   entriesAmong,
   entriesOf,
@@ -30,7 +31,7 @@ export function setRoles(realm: RealmDraft, found: EntryLine, roles: readonly st
 
 export function hasRole(realm: RealmDraft, group: string): boolean {
   return realm.source.userFiles.some(
-    ({ path, format }) => format === 'htpasswd' && holders(realm, path, group).length > 0,
+    ({ path, format }) => format === 'htpasswd' && !holders(realm, path, group).next().done,
   );
 }
 
@@ -38,18 +39,18 @@ export function hasRole(realm: RealmDraft, group: string): boolean {
 export function replaceRole(realm: RealmDraft, group: string, name: string | undefined): void {
   for (const { path, format } of realm.source.userFiles) {
     if (format !== 'htpasswd') continue;
-    const changes = holders(realm, path, group).map(({ line, entry }) => {
-      const roles = commaList(entry.third).flatMap((role) => (sameGroup(role, group) ? (name ?? []) : role));
-      return { line, user: entry.name, roles };
-    });
-    realm.draft.write(
-      realm.draft.file(path).change(changes.map(({ line, roles }) => [line, withRoles(line.text, roles)])),
-    );
-    warnOfDefaults(
-      realm,
-      path,
-      changes.filter(({ roles }) => roles.length === 0).map(({ user }) => user),
-    );
+    const emptied = { first: '', count: 0 };
+    const changes = function* (): Generator<LineChange> {
+      for (const { line, entry } of holders(realm, path, group)) {
+        const roles = commaList(entry.third).flatMap((role) =>
+          sameGroup(role, group) ? (name ?? []) : role,
+        );
+        if (roles.length === 0 && emptied.count++ === 0) emptied.first = entry.name;
+        yield [line, withRoles(line.text, roles)];
+      }
+    };
+    realm.draft.write(realm.draft.file(path).change(changes()));
+    warnOfDefaults(realm, path, emptied.first, emptied.count);
   }
 }
 
@@ -63,24 +64,22 @@ export function dropRole(realm: RealmDraft, user: string, group: string): void {
     throw refusal('read-only', 'default_groups', message);
   }
   setRoles(realm, found, kept);
-  if (kept.length === 0) warnOfDefaults(realm, found.path, [user]);
+  if (kept.length === 0) warnOfDefaults(realm, found.path, user, 1);
 }
 
-function warnOfDefaults({ source, draft }: RealmDraft, path: string, users: readonly string[]): void {
-  const [first] = users;
-  if (first === undefined || source.defaultGroups.length === 0) return;
-  const who = users.length === 1 ? `${quoted(first)} now gets` : `${users.length} users now get`;
+function warnOfDefaults({ source, draft }: RealmDraft, path: string, first: string, count: number): void {
+  if (count === 0 || source.defaultGroups.length === 0) return;
+  const who = count === 1 ? `${quoted(first)} now gets` : `${count} users now get`;
   draft.warn(
     path,
     `with no group left in the third field, ${who} ${source.defaultGroups.map(quoted).join(', ')}.`,
   );
 }
 
-function holders({ source, draft }: RealmDraft, path: string, group: string): EntryLine[] {
-  if (!source.rolesField) return [];
+function* holders({ source, draft }: RealmDraft, path: string, group: string): Generator<EntryLine> {
+  if (!source.rolesField) return;
   const file = draft.file(path);
-  const lines = file
-    .lines()
-    .filter(({ text }) => commaList(text.split(':')[2] ?? '').some((role) => sameGroup(role, group)));
-  return entriesAmong(file, lines, lineOptions(source, 'htpasswd')).filter(({ entry }) => entry.third !== '');
+  for (const found of entriesAmong(file, file.lines(group, foldCase), lineOptions(source, 'htpasswd'))) {
+    if (commaList(found.entry.third).some((role) => sameGroup(role, group))) yield found;
+  }
 }

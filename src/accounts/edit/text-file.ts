@@ -1,9 +1,10 @@
-import { type DecodedText, decodeText, encodeText, type Encoding } from '../../files/text.js';
+import { encodeText, type Encoding, Lines, type SplitText, splitText } from '../../files/text.js';
 import { HtgateError } from '../../problem.js';
 
-/** A line, and where its bytes start, where they end, and where the next line starts. */
+/** A line, its block, and where in that block its bytes start, where they end, and where the next line starts. */
 export interface Line {
   readonly text: string;
+  readonly block: number;
   readonly start: number;
   readonly end: number;
   readonly next: number;
@@ -12,84 +13,109 @@ export interface Line {
 /** New text for a line, or undefined to remove it. */
 export type LineChange = readonly [line: Line, text: string | undefined];
 
-/** A file's content. A change gives a new TextFile, in which every other byte is as it was. */
+/**
+ * A file's content, in blocks of whole lines. A change gives a new TextFile, in which every other byte is as it was.
+ * The two share all other blocks, and only one block is decoded at a time, so a large file takes little memory.
+ */
 export class TextFile {
-  #decoded: DecodedText | undefined;
-  #units: string | undefined;
+  readonly #split: SplitText;
 
   constructor(
     readonly path: string,
-    readonly bytes: Buffer,
-  ) {}
+    content: Buffer | SplitText,
+  ) {
+    this.#split = Buffer.isBuffer(content) ? splitText(content) : content;
+  }
 
-  /** With every line end as LF. */
-  get text(): string {
-    return this.#form.text;
+  /** The bytes of the file, in order. */
+  get pieces(): Buffer[] {
+    return [this.#split.bom, ...this.#split.blocks].filter(({ length }) => length > 0);
+  }
+
+  get size(): number {
+    return this.pieces.reduce((sum, { length }) => sum + length, 0);
   }
 
   get lineFeed(): Buffer {
-    return encodeText('\n', this.#form.encoding);
+    return encodeText('\n', this.#split.encoding);
   }
 
-  /** The lines that hold `part`, or all of them. No other line is decoded, which keeps large files quick. */
-  lines(part = ''): Line[] {
-    const { bom, encoding } = this.#form;
-    const width = this.lineFeed.length;
-    const body = this.bytes.subarray(bom.length);
-    // One character for each unit of the file, so that a position in it gives a position in bytes.
-    const units = (this.#units ??= width === 1 ? body.toString('latin1') : wideUnits(body, encoding));
-    const spellings = width === 1 ? [part, Buffer.from(part).toString('latin1')] : [part];
-    const mark = encodeText('\ufeff', width === 1 ? 'utf8' : encoding);
-    const offset = (position: number): number => bom.length + position * width;
+  /** The last few characters, line end included. */
+  get tail(): string {
+    return new Lines(this.#blocks.at(-1)?.subarray(-6) ?? Buffer.alloc(0), this.#split.encoding).text;
+  }
 
-    const found = new Map<number, Line>();
-    for (const spelling of new Set(spellings)) {
-      for (const span of spansHolding(units, spelling)) {
-        const [start, end, next] = [offset(span.start), offset(span.end), offset(span.next)];
-        let text = units.slice(span.start, span.end);
-        if (/[^\x00-\x7f]/.test(text))
-          text = decodeText(Buffer.concat([mark, this.bytes.subarray(start, end)])).text;
-        found.set(start, { text, start, end, next });
+  equals(other: TextFile): boolean {
+    if (this.size !== other.size) return false;
+    const [ours, theirs] = [this.pieces, other.pieces];
+    return ours.every((piece, at) => piece === theirs[at] || theirs[at]?.equals(piece));
+  }
+
+  /** The lines that hold `part`, or all of them. With `fold`, both are compared as it spells them. */
+  *lines(part = '', fold?: (text: string) => string): Generator<Line> {
+    const { encoding } = this.#split;
+    const holds = (text: string): boolean => (fold ? fold(text).includes(fold(part)) : text.includes(part));
+    // ASCII is the same bytes in UTF-8 and Latin-1, so it can be found without decoding.
+    const byBytes = !fold && /^[ -~]+$/.test(part) && !encoding.startsWith('utf16');
+    for (const [block, bytes] of this.#blocks.entries()) {
+      const lines = new Lines(bytes, encoding);
+      if (!byBytes && part !== '' && !holds(lines.text)) continue;
+      for (let start = 0; start < bytes.length;) {
+        if (byBytes) start = startOfLine(bytes, bytes.indexOf(part, start));
+        if (start < 0) break;
+        const { text, end, next } = lines.at(start);
+        if (holds(text)) yield { text, block, start, end, next };
+        start = next;
       }
     }
-    return [...found.values()].sort((a, b) => a.start - b.start);
   }
 
   /** The changes come in the order of their lines. */
-  change(changes: readonly LineChange[]): TextFile {
-    if (changes.length === 0) return this;
-    const pieces: Buffer[] = [];
-    let kept = 0;
+  change(changes: Iterable<LineChange>): TextFile {
+    const blocks = [...this.#blocks];
+    let open = { block: -1, kept: 0, pieces: [] as Buffer[] };
+    const close = (): void => {
+      const bytes = blocks[open.block];
+      if (bytes) blocks[open.block] = Buffer.concat([...open.pieces, bytes.subarray(open.kept)]);
+    };
     for (const [line, text] of changes) {
-      pieces.push(this.bytes.subarray(kept, line.start));
-      if (text !== undefined) pieces.push(this.#encode(text, this.#encodingOf(line)));
-      kept = text === undefined ? line.next : line.end;
+      if (line.block !== open.block) {
+        close();
+        open = { block: line.block, kept: 0, pieces: [] };
+      }
+      open.pieces.push(blocks[line.block]?.subarray(open.kept, line.start) ?? Buffer.alloc(0));
+      if (text !== undefined) open.pieces.push(this.#encode(text, this.#encodingOf(line)));
+      open.kept = text === undefined ? line.next : line.end;
     }
-    return new TextFile(this.path, Buffer.concat([...pieces, this.bytes.subarray(kept)]));
+    close();
+    return this.#with(blocks);
   }
 
   append(line: string): TextFile {
-    const { text, lineEnd, encoding } = this.#form;
-    const opening = text === '' || text.endsWith('\n') ? '' : lineEnd;
-    return new TextFile(
-      this.path,
-      Buffer.concat([this.bytes, this.#encode(opening + line + lineEnd, encoding)]),
-    );
+    const { lineEnd, encoding } = this.#split;
+    const opening = /^$|[\r\n]$/.test(this.tail) ? '' : lineEnd;
+    const last = Buffer.concat([...this.#blocks.slice(-1), this.#encode(opening + line + lineEnd, encoding)]);
+    return this.#with([...this.#blocks.slice(0, -1), last]);
   }
 
-  get #form(): DecodedText {
-    this.#decoded ??= decodeText(this.bytes);
-    if (this.#decoded.encoding.startsWith('utf16') && this.bytes.length % 2 === 1) {
-      throw new HtgateError('bad-file', {
-        place: this.path,
-        message: 'it is UTF-16 with a stray byte, as when another tool has added a line. Save it as UTF-8.',
-      });
-    }
-    return this.#decoded;
+  prepend(line: string): TextFile {
+    return this.#with([this.#encode(line + this.#split.lineEnd, this.#split.encoding), ...this.#blocks]);
+  }
+
+  #with(blocks: readonly Buffer[]): TextFile {
+    return new TextFile(this.path, { ...this.#split, blocks: blocks.filter(({ length }) => length > 0) });
+  }
+
+  get #blocks(): readonly Buffer[] {
+    if (!this.#split.encoding.startsWith('utf16') || this.size % 2 === 0) return this.#split.blocks;
+    throw new HtgateError('bad-file', {
+      place: this.path,
+      message: 'it is UTF-16 with a stray byte, as when another tool has added a line. Save it as UTF-8.',
+    });
   }
 
   #encodingOf({ text, start, end }: Line): Encoding {
-    const { encoding } = this.#form;
+    const { encoding } = this.#split;
     return encoding === 'mixed' && Buffer.byteLength(text) !== end - start ? 'latin1' : encoding;
   }
 
@@ -103,18 +129,8 @@ export class TextFile {
   }
 }
 
-function wideUnits(body: Buffer, encoding: Encoding): string {
-  return (encoding === 'utf16be' ? Buffer.from(body).swap16() : body).toString('utf16le');
-}
-
-function* spansHolding(units: string, part: string): Generator<Omit<Line, 'text'>> {
-  const lineEnd = /\r\n?|\n|$/g;
-  for (let at = units.indexOf(part); at !== -1 && at < units.length; at = units.indexOf(part, at)) {
-    let start = at;
-    while (start > 0 && units[start - 1] !== '\n' && units[start - 1] !== '\r') start--;
-    lineEnd.lastIndex = at;
-    const end = lineEnd.exec(units)?.index ?? units.length;
-    at = lineEnd.lastIndex;
-    yield { start, end, next: at };
-  }
+function startOfLine(bytes: Buffer, within: number): number {
+  let start = within;
+  while (start > 0 && bytes[start - 1] !== 0x0a && bytes[start - 1] !== 0x0d) start--;
+  return start;
 }

@@ -22,15 +22,22 @@ export function lineOptions(
   return { format, title, allowPlaintext };
 }
 
-export function entriesAmong(file: TextFile, lines: readonly Line[], options: UserLineOptions): EntryLine[] {
-  return lines.flatMap((line) => {
+export function* entriesAmong(
+  file: TextFile,
+  lines: Iterable<Line>,
+  options: UserLineOptions,
+): Generator<EntryLine> {
+  for (const line of lines) {
     const entry = parseUserLine(line.text, options);
-    return entry.kind === 'entry' ? [{ path: file.path, options, line, entry }] : [];
-  });
+    if (entry.kind === 'entry') yield { path: file.path, options, line, entry };
+  }
 }
 
 export function entriesIn(file: TextFile, name: string, options: UserLineOptions): EntryLine[] {
-  return entriesAmong(file, file.lines(`${name}:`), options).filter(({ entry }) => entry.name === name);
+  const found = [];
+  for (const each of entriesAmong(file, file.lines(`${name}:`), options))
+    if (each.entry.name === name) found.push(each);
+  return found;
 }
 
 /** Every entry of this name in the realm's files. The first is the one that counts, and hides the others. */
@@ -52,7 +59,7 @@ export function demandEntry(realm: RealmDraft, name: string): EntryLine {
   }
   const [first] = entriesOf(realm, name);
   if (first) return first;
-  const missing = realm.source.userFiles.find(({ path }) => !realm.draft.stats(path));
+  const missing = realm.source.userFiles.find(({ path }) => !realm.draft.existed(path));
   if (missing)
     throw refusal(
       'not-found',

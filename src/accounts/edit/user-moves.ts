@@ -1,7 +1,7 @@
 import { quoted } from '../names.js';
 import { type RealmDraft, refusal, uneditableSource } from './draft.js';
 import { editGroupFiles, listedGroups } from './group-edits.js';
-import { withoutMembers, withTwin } from './group-lines.js';
+import { groupsListing, withoutMembers, withTwin } from './group-lines.js';
 import { sameGroup } from './names.js';
 import {
   demandNoGain,
@@ -41,17 +41,18 @@ export interface RenameOptions {
  */
 export function removeUser(realm: RealmDraft, name: string): void {
   const { source, draft } = realm;
-  const unfinished =
-    !uneditableSource(source) &&
-    !source.users.some((user) => user.name === name) &&
-    entriesOf(realm, name).length === 0;
-  const found = unfinished && listedGroups(realm, name).length > 0 ? undefined : demandEntry(realm, name);
-  if (found) {
-    removeHidden(realm, found);
-    rewriteEntries(realm, found, () => undefined);
-  }
-  editGroupFiles(realm, (file) => withoutMembers(file, undefined, [name]));
-  if (!found && draft.steps.length === 0) demandEntry(realm, name);
+  const remove = (mayBeGone: boolean): void => {
+    const found = mayBeGone && !isUser(realm, name) ? undefined : demandEntry(realm, name);
+    if (found) {
+      removeHidden(realm, found);
+      rewriteEntries(realm, found, () => undefined);
+    }
+    editGroupFiles(realm, (file) => withoutMembers(file, undefined, [name]));
+  };
+  // A member without an entry is what a killed removal leaves, unless it may be a user of, say, the database.
+  if (uneditableSource(source)) draft.resumable(['user remove', name], remove);
+  else remove(true);
+  if (draft.steps.length === 0) demandEntry(realm, name);
   const admitting = mentionsOfUser(realm.rules, name).filter(({ negated }) => !negated);
   warnOfLoss(realm, admitting, quoted(name), '');
   warnOfTests(realm, name);
@@ -60,6 +61,31 @@ export function removeUser(realm: RealmDraft, name: string): void {
 
 /** The new name joins the old one's groups before the entry changes, and the old one leaves them after. */
 export function renameUser(realm: RealmDraft, from: string, to: string, options: RenameOptions): void {
+  realm.draft.resumable(['user rename', from, to], (resumed) => {
+    if (isUser(realm, from) || !isUser(realm, to) || !(resumed || looksRenamed(realm, from, to))) {
+      renameEntry(realm, from, to, options);
+    } else demandUnchanged(realm, to, options.ifHash);
+    editGroupFiles(realm, (file) => withoutMembers(file, undefined, [from]));
+  });
+  const barredBy = patternsMatching(realm.rules, from).filter(({ negated }) => negated);
+  const before = [...mentionsOfUser(realm.rules, from), ...barredBy];
+  warnOfRename(realm, { from: quoted(from), to: quoted(to), before, after: naming(realm, to) }, quoted(to));
+  warnOfTests(realm, from);
+  warnOfRemains(realm, from);
+}
+
+function isUser(realm: RealmDraft, name: string): boolean {
+  return realm.source.users.some((user) => user.name === name) || entriesOf(realm, name).length > 0;
+}
+
+/** Whether the old name is left only in group files, and there only beside the new one. */
+function looksRenamed({ source, draft }: RealmDraft, from: string, to: string): boolean {
+  const files = source.groupFiles.map((path) => draft.file(path));
+  const listed = files.some((file) => groupsListing(file, from).length > 0);
+  return listed && !uneditableSource(source) && files.every((file) => withTwin(file, from, to).equals(file));
+}
+
+function renameEntry(realm: RealmDraft, from: string, to: string, options: RenameOptions): void {
   const found = demandUnchanged(realm, from, options.ifHash);
   demandFreeName(realm, to);
   const renamed = withName(
@@ -96,11 +122,6 @@ export function renameUser(realm: RealmDraft, from: string, to: string, options:
   editGroupFiles(realm, (file) => withTwin(file, from, to));
   removeHidden(realm, found);
   rewriteEntries(realm, found, (_, index) => (index === 0 ? renamed : undefined));
-  editGroupFiles(realm, (file) => withoutMembers(file, undefined, [from]));
-  const barredBy = patternsMatching(realm.rules, from).filter(({ negated }) => negated);
-  warnOfRename(realm, { ...change, before: [...mentionsOfUser(realm.rules, from), ...barredBy] }, change.to);
-  warnOfTests(realm, from);
-  warnOfRemains(realm, from);
 }
 
 function naming({ rules }: RealmDraft, name: string): Mention[] {

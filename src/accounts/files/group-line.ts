@@ -34,6 +34,44 @@ export function parseGroupLine(line: string): GroupLine {
   return { kind: 'group', name, members: membersOf(line.trimEnd(), colon + 1) };
 }
 
+/** The members of a group's line that have one of these names. It is quick on a line of a million. */
+export function findMembers(line: string, names: ReadonlySet<string>): Member[] {
+  const text = line.trimEnd();
+  let start = text.indexOf(':');
+  while (text[start] === ':') start++;
+  const [only] = names;
+  if (only && names.size === 1 && !/["'\\]/.test(text)) return bareMembers(text, start, only);
+  const lengths = new Set(Array.from(names, ({ length }) => length));
+  // Not `includes`, which V8's optimiser moves into the loop, making it quadratic.
+  const escapes = /\\/.test(text);
+  const found = [];
+  while (start < text.length) {
+    let end = wordEnd(text, start);
+    const inQuotes = text[start] === '"' || text[start] === "'";
+    if (
+      inQuotes ||
+      (end > start && escapes) ||
+      (lengths.has(end - start) && names.has(text.slice(start, end)))
+    ) {
+      const member = memberAt(text, start);
+      if (member.name !== '' && names.has(member.name)) found.push(member);
+      end = member.end;
+    }
+    start = Math.max(end, start + 1);
+  }
+  return found;
+}
+
+/** For a line without quotes or backslashes, where a member is simply a word. */
+function bareMembers(line: string, from: number, name: string): Member[] {
+  const found = [];
+  for (let at = line.indexOf(name, from); at >= 0; at = line.indexOf(name, at + 1)) {
+    const startsWord = at === from || isSpace(line.charCodeAt(at - 1));
+    if (startsWord && wordEnd(line, at) === at + name.length) found.push(bareMember(line, at));
+  }
+  return found;
+}
+
 /** A member's name as it must be written to be read back. */
 export function writeMember(name: string): string {
   return /^[^\s"'\\#,]+$/.test(name) ? name : `"${name.replace(/["\\]/g, '\\$&')}"`;
@@ -58,11 +96,16 @@ export function memberAt(line: string, start: number): Member {
 }
 
 function bareMember(line: string, start: number): Member {
-  let end = start;
-  while (end < line.length && !isSpace(line.charCodeAt(end))) end++;
+  const end = wordEnd(line, start);
   const word = line.slice(start, end);
   const name = word.includes('\\') ? word.replaceAll('\\\\', '\\') : word;
   return { name, start, end, doubt: doubtAbout(name) };
+}
+
+function wordEnd(line: string, start: number): number {
+  let end = start;
+  while (end < line.length && !isSpace(line.charCodeAt(end))) end++;
+  return end;
 }
 
 function quotedMember(line: string, start: number, quote: string): Member {

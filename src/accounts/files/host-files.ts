@@ -2,7 +2,6 @@ import { readdir } from 'node:fs/promises';
 import { isIPv4 } from 'node:net';
 import { join } from 'node:path';
 import { readFailure } from '../../files/read.js';
-import { QUIET_MS } from '../../files/settling.js';
 import { compileHost } from '../../policy/host.js';
 import type { Problem } from '../../problem.js';
 import type { AccountIndex } from '../account-index.js';
@@ -19,7 +18,8 @@ const PER_PATH = /_[\da-f]{40}$/;
 
 interface HostFile {
   readonly file: LiveFile<UserTable>;
-  listedAt: number;
+  /** Fails while the folder does not list the file. */
+  readonly absence: Outage;
 }
 
 /** `htpasswd_dir`: a user file for each host. Paths come from listing the folder, never from a request. */
@@ -44,6 +44,11 @@ export class HostFiles {
   get warnings(): readonly Problem[] {
     if (this.#outage.problem) return [this.#outage.problem];
     return [...this.#skipped, ...[...this.#byHost.values()].flatMap(({ file }) => file.warnings)];
+  }
+
+  /** The files that the folder lists. */
+  get files(): LiveFile<UserTable>[] {
+    return [...this.#byHost.values()].flatMap(({ file, absence }) => (absence.failing ? [] : file));
   }
 
   serves(host: string): boolean {
@@ -76,10 +81,13 @@ export class HostFiles {
       if (occasion === 'start') throw failure;
       return () => failure.problems.forEach((problem) => this.#outage.fail(problem));
     }
-    const next = this.#match(names.sort(), occasion);
-    const checked = await checkAll([...next.values()], occasion);
+    const next = this.#match(names.sort());
+    const checked = await checkAll(
+      [...next.values()].filter(({ absence }) => !absence.failing),
+      occasion,
+    );
     const gone = [...this.#byHost].filter(([host]) => !next.has(host));
-    const same = gone.length === 0 && next.size === this.#byHost.size;
+    const same = gone.length === 0 && [...next].every(([host, entry]) => this.#byHost.get(host) === entry);
     if (same && checked.length === 0 && !this.#outage.failing) return undefined;
     return () => {
       this.#byHost = next;
@@ -89,8 +97,7 @@ export class HostFiles {
     };
   }
 
-  #match(names: readonly string[], occasion: Occasion): Map<string, HostFile> {
-    const now = this.context.timer.now();
+  #match(names: readonly string[]): Map<string, HostFile> {
     const next = new Map<string, HostFile>();
     const skipped = new Warnings(this.folder);
     // Kubernetes keeps a volume's real files under `..data`.
@@ -107,22 +114,28 @@ export class HostFiles {
       }
       const path = join(this.folder, name);
       const known = this.#byHost.get(host.value);
-      const entry = known?.file.path === path ? known : { file: this.#open(path), listedAt: now };
-      entry.listedAt = now;
+      const entry = known?.file.path === path ? known : this.#open(path);
+      entry.absence.end();
       next.set(host.value, entry);
     }
     // A file that is being replaced must not hand its host to a wildcard file meanwhile.
-    for (const [host, entry] of occasion === 'poll' ? this.#byHost : []) {
-      if (!next.has(host) && now - entry.listedAt < QUIET_MS) next.set(host, entry);
+    for (const [host, entry] of this.#byHost) {
+      if (next.has(host)) continue;
+      entry.absence.fail({ place: entry.file.path, message: 'is gone' });
+      if (!entry.absence.problem) next.set(host, entry);
     }
     this.#skipped = skipped.list();
     return next;
   }
 
-  #open(path: string): LiveFile<UserTable> {
+  #open(path: string): HostFile {
     const read = (bytes: Buffer): Promise<UserTable> =>
       readUserTable(bytes, { path, format: 'htpasswd' }, this.source);
-    return new LiveFile(path, { read, safeInPart: true }, this.context);
+    return {
+      file: new LiveFile(path, { read, safeInPart: !this.source.directory }, this.context),
+      // Removing a host is no failure, so nothing is reported.
+      absence: new Outage({ ...this.context, emit: () => undefined }, FILE_GRACE_MS),
+    };
   }
 
   /** The host's own file, or else that of the nearest wildcard. */
@@ -155,7 +168,11 @@ function faultIn(name: string): string | undefined {
 async function checkAll(files: readonly HostFile[], occasion: Occasion): Promise<Commit[]> {
   const commits = [];
   for (let at = 0; at < files.length; at += 64) {
-    commits.push(...(await Promise.all(files.slice(at, at + 64).map(({ file }) => file.check(occasion)))));
+    commits.push(
+      ...(await Promise.all(
+        files.slice(at, at + 64).map(({ file }) => file.fetch(occasion).then(() => file.parse(occasion))),
+      )),
+    );
   }
   return commits.filter((commit) => commit !== undefined);
 }

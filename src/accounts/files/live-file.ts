@@ -1,3 +1,4 @@
+import { hasRested, hasWriter, PATIENCE_MS } from '../../files/finished.js';
 import type { Timer } from '../../files/poll.js';
 import { readAccountFile, readFailure, type Version } from '../../files/read.js';
 import { QUIET_MS, Settling } from '../../files/settling.js';
@@ -5,7 +6,10 @@ import { NO_FILE, type Stamp, stampOf } from '../../files/stamp.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import { FILE_GRACE_MS, Outage, type StoreContext } from '../outage.js';
 
-/** Why a file is checked: at the `start` (throws if unreadable), by the regular `poll`, or `now`, on request. */
+/**
+ * Why a file is checked. The regular `poll` takes a change once it has watched it rest. `now` also takes one whose
+ * stamp shows that it is finished. `start` is like `now`, but throws if the file cannot be read.
+ */
 export type Occasion = 'start' | 'poll' | 'now';
 
 /** Makes a version that has been read go live. A store runs those of all its files in one step. */
@@ -17,22 +21,25 @@ export interface FileContext extends StoreContext {
 
 export interface FileReader<Table> {
   read(bytes: Buffer): Promise<Table>;
-  /** Whether a cut-off file only denies. Not so for groups: a missing `banned` line opens `not: {groups: banned}`. */
+  /** Whether a cut-off file only denies. Not so for groups, where a missing `banned` line opens a `not` rule,
+   * nor for users if a later source may have an entry that a missing line was hiding. */
   readonly safeInPart: boolean;
 }
 
 /** Longer than `htpasswd` takes between emptying a file and filling it, and than a tick of the file system's clock. */
 const BRIEF_REST_MS = 30;
-/** The rest for a file that looks cut short, when there is no time to let it settle. */
-const DOUBTFUL_REST_MS = { start: 250, now: QUIET_MS };
-const PATIENCE_MS = 2000;
 
 /** The last whole version of a file, parsed. */
 export class LiveFile<Table extends { readonly warnings: readonly Problem[]; release?(): void }> {
   #table: Table | undefined;
-  /** The last version that was read, and what was wrong with its content. */
-  #last: { readonly stamp: Stamp; readonly problem?: Problem } = { stamp: NO_FILE };
-  readonly #settling = new Settling(NO_FILE);
+  /** A version that `fetch` has read and `parse` has not yet dealt with. */
+  #fetched: Version | undefined;
+  /** Why the last `fetch` failed. */
+  #unreadable: HtgateError | undefined;
+  /** What is wrong with the content of the last version. */
+  #refused: HtgateError | undefined;
+  readonly #settling = new Settling();
+  readonly #openedAt: number;
   readonly #outage: Outage;
 
   constructor(
@@ -41,6 +48,7 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
     private readonly context: FileContext,
   ) {
     this.#outage = new Outage(context, FILE_GRACE_MS);
+    this.#openedAt = context.timer.now();
   }
 
   /** Undefined until the first version is live, and when the file has been unreadable for too long. */
@@ -57,81 +65,79 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
     return this.#settling.pending;
   }
 
-  async check(occasion: Occasion): Promise<Commit | undefined> {
+  /** True while a change is waiting for its writer to finish. With `first`, only if there is no earlier version. */
+  isAwaited(first: boolean): boolean {
+    return first ? !this.#table : this.pending && !this.#unreadable;
+  }
+
+  /** Reads the file if it has a new version that may be used, and gives that version's stamp. */
+  async fetch(occasion: Occasion): Promise<Stamp | undefined> {
     try {
-      return await (occasion === 'poll' ? this.#whenSettled() : this.#atOnce(occasion));
+      const version = await this.#readIfFinished(occasion);
+      this.#unreadable = undefined;
+      if (!version) return undefined;
+      this.#settling.take(version.stamp);
+      return (this.#fetched = version).stamp;
     } catch (error) {
-      const failure = readFailure(this.path, error);
-      if (occasion === 'start') throw failure;
-      return () => failure.problems.forEach((problem) => this.#outage.fail(problem));
+      this.#unreadable = readFailure(this.path, error);
+      return undefined;
     }
   }
 
-  async #whenSettled(): Promise<Commit | undefined> {
+  /** Parses what was fetched. Undefined if there is neither a new version nor a failure to report. */
+  async parse(occasion: Occasion): Promise<Commit | undefined> {
+    const version = this.#fetched;
+    this.#fetched = undefined;
+    try {
+      if (version) {
+        const table = await this.reader.read(version.bytes);
+        this.#refused = undefined;
+        return () => this.#goLive(table);
+      }
+    } catch (error) {
+      this.#refused = readFailure(this.path, error);
+      // Not a fault of the content, but for example too little memory: read it again.
+      if (!(error instanceof HtgateError)) this.#settling.take(NO_FILE);
+    }
+    const failure = this.#unreadable ?? this.#refused;
+    if (failure && occasion === 'start') throw failure;
+    return failure && (() => failure.problems.forEach((problem) => this.#outage.fail(problem)));
+  }
+
+  async #readIfFinished(occasion: Occasion): Promise<Version | undefined> {
+    const { timer } = this.context;
     const stamp = await stampOf(this.path);
-    const progress = this.#settling.observe(stamp, this.context.timer.now());
-    const mayBeInPart = progress === 'busy' || progress === 'growing';
-    // Reading a missing file fails, which starts the grace at once.
-    if (stamp !== NO_FILE) {
-      if (progress === 'changing' || (mayBeInPart && !this.reader.safeInPart)) return undefined;
-      if (progress === 'unchanged' && this.#last.problem) return this.#refuse(this.#last.problem);
-      if (progress === 'unchanged' && !this.#outage.failing) return undefined;
+    const progress = this.#settling.observe(stamp, timer.now());
+    if (stamp === NO_FILE) {
+      // This throws the cause, which starts the grace at once.
+      await readAccountFile(this.path);
+      return undefined;
     }
+    if (progress === 'unchanged') return undefined;
+    const finished =
+      progress === 'settled' || progress === 'swapped' || (occasion !== 'poll' && hasRested(stamp));
+    // With no older version to keep, a slow writer is given most of the time that a start can wait.
+    const overdue = this.#table !== undefined || timer.now() - this.#openedAt > PATIENCE_MS - QUIET_MS;
+    const partWillDo = this.reader.safeInPart && overdue;
+    if (!finished && (progress === 'changing' || !partWillDo)) return undefined;
+    if (!partWillDo && (await hasWriter(this.path, stamp))) return undefined;
+
     const version = await readAccountFile(this.path);
-    if (mayBeInPart) {
+    if (finished && version.stamp.version !== stamp.version) return undefined;
+    if (!finished) {
       if (!endsWithLine(version.bytes)) return undefined;
-      await this.#rest(version.stamp, BRIEF_REST_MS);
-    } else if (version.stamp.version !== stamp.version) return undefined;
-    return (await this.#isCurrent(version.stamp)) ? this.#parse(version, true) : undefined;
+      await timer.sleep(
+        Math.max(0, Math.min(BRIEF_REST_MS, version.stamp.changedAt + BRIEF_REST_MS - Date.now())),
+      );
+    }
+    return (await stampOf(this.path)).version === version.stamp.version ? version : undefined;
   }
 
-  async #atOnce(occasion: 'start' | 'now'): Promise<Commit | undefined> {
-    if (this.#table && !this.#outage.failing && (await this.#isCurrent(this.#last.stamp))) return undefined;
-    const deadline = this.context.timer.now() + PATIENCE_MS;
-    do {
-      const version = await readAccountFile(this.path);
-      await this.#rest(version.stamp, this.#mayBeCut(version) ? DOUBTFUL_REST_MS[occasion] : BRIEF_REST_MS);
-      if (await this.#isCurrent(version.stamp)) return this.#parse(version, occasion === 'now');
-    } while (this.context.timer.now() < deadline);
-    // The last version stays, and the poll goes on looking.
-    if (occasion === 'now') return undefined;
-    const message = 'the file keeps changing. Try again when it has been written.';
-    throw new HtgateError('bad-file', { place: this.path, message });
-  }
-
-  #mayBeCut({ bytes, stamp }: Version): boolean {
-    const before = this.#last.stamp;
-    const shrankInPlace = stamp.inode === before.inode && stamp.size < before.size;
-    return !endsWithLine(bytes) || (shrankInPlace && !this.reader.safeInPart);
-  }
-
-  async #isCurrent({ version }: Stamp): Promise<boolean> {
-    return (await stampOf(this.path)).version === version;
-  }
-
-  async #parse({ bytes, stamp }: Version, isReload: boolean): Promise<Commit> {
-    this.#settling.take(stamp);
-    this.#last = { stamp };
-    const table = await this.reader.read(bytes).catch((error: unknown) => {
-      this.#last = { stamp, problem: readFailure(this.path, error).problems[0] };
-      throw error;
-    });
-    return () => {
-      this.#table?.release?.();
-      this.#table = table;
-      this.#outage.end();
-      if (isReload) this.context.emit({ kind: 'reloaded', path: this.path, warnings: table.warnings });
-    };
-  }
-
-  /** Waits until the version is that old, and no longer than that even if the file system's clock is ahead. */
-  async #rest({ changedAt }: Stamp, age: number): Promise<void> {
-    const left = Math.min(age, changedAt + age - Date.now());
-    if (left > 0) await this.context.timer.sleep(left);
-  }
-
-  #refuse(problem: Problem): Commit {
-    return () => this.#outage.fail(problem);
+  #goLive(table: Table): void {
+    this.#table?.release?.();
+    this.#table = table;
+    this.#outage.end();
+    this.context.emit({ kind: 'reloaded', path: this.path, warnings: table.warnings });
   }
 }
 

@@ -1,3 +1,4 @@
+import { release } from '../../files/read.js';
 import { Lines } from '../../files/text.js';
 import type { Problem } from '../../problem.js';
 import { byTurns, ListingOutdated, STEPS_PER_TURN } from '../by-turns.js';
@@ -105,14 +106,6 @@ function* indexUsers(
       }
     },
   };
-}
-
-/** Frees old buffers early. V8 would keep them until a major GC; transferred to a clone, they go at a minor one. */
-function release(arrays: readonly ArrayBufferView[]): void {
-  // Small Buffers share their memory with others.
-  if (arrays.some(({ buffer, byteLength }) => byteLength !== buffer.byteLength)) return;
-  const transfer = arrays.map(({ buffer }) => buffer).filter((buffer) => buffer instanceof ArrayBuffer);
-  if (transfer.every(({ byteLength }) => byteLength > 0)) structuredClone(transfer, { transfer });
 }
 
 export function inlineUserTable({ users, allowPlaintext }: AccountSource): UserTable {

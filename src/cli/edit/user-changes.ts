@@ -47,7 +47,13 @@ export async function passwd(name: string, flags: Flags): Promise<void> {
 export async function rename(from: string, to: string, flags: Flags): Promise<void> {
   const input = new PasswordInput(flags, { old: flags.requireOld });
   const editor = await openEditor(flags);
-  const proof = await proveOld(from, await editor.checkEditable(from), input, flags);
+  // After a rename that was cut short, the entry has the new name already.
+  const hash = await editor.checkEditable(from).catch((error: unknown) =>
+    editor.checkEditable(to).catch(() => {
+      throw error;
+    }),
+  );
+  const proof = await proveOld(from, hash, input, flags);
   const result = await editor.renameUser(from, to, { ...proof, force: flags.force });
   reportEdit(result, `Renamed ${quoted(from)} to ${quoted(to)}`);
 }

@@ -8,6 +8,7 @@ import { editFiles } from '#dist/accounts/edit/edit-files';
 import { PLAIN_NODE } from '#rig/cli';
 import { makeFolder } from '#rig/folder';
 import { makeRealm, sha, warningsOf } from '#rig/realm-files';
+import { makeTimer } from '#rig/timer';
 import { until } from '#rig/until';
 
 const H = sha('x');
@@ -15,7 +16,8 @@ const ALICE = `alice:${H}\n`;
 const NOBODY = 65534;
 const isRoot = process.getuid() === 0;
 const url = (name) => JSON.stringify(new URL(`${name}.js`, import.meta.resolve('#dist/accounts/edit/draft')));
-const append = (path, line) => editFiles([path], (draft) => draft.write(draft.file(path).append(line)));
+const append = (path, line, timer) =>
+  editFiles([path], (draft) => draft.write(draft.file(path).append(line)), timer);
 const manyUsers = (count) => Array.from({ length: count }, (_, index) => `u${index}:${H}\n`).join('');
 
 /** Node's arguments to run `body` with `editor` and `source` at hand, and print its result or its error. */
@@ -173,6 +175,66 @@ t.test('what a program that ignores the lock wrote meanwhile is kept', async (t)
   });
   await t.rejects(edit, { code: 'cannot-write', message: /another program/ });
   t.equal(read('users'), `${ALICE}theirs:x\n`);
+});
+
+for (const [how, begin, finish] of [
+  ['emptied', (path) => fs.writeFileSync(path, ''), (path) => fs.appendFileSync(path, 'a:1\nb:2\n')],
+  [
+    'cut at a line end',
+    (path) => fs.writeFileSync(path, 'a:1\n'),
+    (path) => fs.appendFileSync(path, 'b:2\n'),
+  ],
+  ['removed', fs.rmSync, (path) => fs.writeFileSync(path, 'a:1\nb:2\n')],
+]) {
+  t.test(`an edit waits for the rest of a file that was just ${how}`, async (t) => {
+    const { path, read } = makeRealm(t, { users: ALICE });
+    const timer = makeTimer();
+    begin(path('users'));
+    timer.after(800, () => finish(path('users')));
+    await append(path('users'), 'c:3', timer);
+    t.equal(read('users'), 'a:1\nb:2\nc:3\n');
+  });
+}
+
+t.test('an edit gives up on a file that never rests, and leaves it alone', async (t) => {
+  const { path, read } = makeRealm(t, { users: '' });
+  const timer = makeTimer();
+  fs.writeFileSync(path('users'), '#\n');
+  for (let at = 0; at < 6000; at += 500) timer.after(at, () => fs.appendFileSync(path('users'), '#\n'));
+  await t.rejects(append(path('users'), 'c:3', timer), { code: 'bad-file', message: /still writing/ });
+  t.match(read('users'), /^(#\n)+$/);
+});
+
+t.test(
+  'an edit does not wait for a file that htgate wrote, in any process, until another program writes it',
+  async (t) => {
+    const { source, path } = makeRealm(t, { users: '', groups: '' });
+    await inChild(source, "return editor.addUser('alice', secret)");
+    const timer = makeTimer();
+    await append(path('users'), 'b:2', timer);
+    t.equal(timer.now(), 20);
+    fs.appendFileSync(path('users'), 'c:3\n');
+    await append(path('users'), 'd:4', timer);
+    t.ok(timer.now() > 1000);
+  },
+);
+
+t.test('an edit that another program writes over straight away is not reported as done', async (t) => {
+  const { path } = makeRealm(t, { users: ALICE });
+  const timer = makeTimer();
+  timer.after(10, () => fs.writeFileSync(path('users'), `${ALICE}theirs:x\n`));
+  await t.rejects(append(path('users'), 'ours:x', timer), {
+    code: 'cannot-write',
+    message: /may have undone/,
+  });
+});
+
+t.test('a write that went into the replaced file is reported as lost', async (t) => {
+  const { path } = makeRealm(t, { users: ALICE });
+  const [timer, descriptor] = [makeTimer(), fs.openSync(path('users'), 'a')];
+  t.teardown(() => fs.closeSync(descriptor));
+  timer.after(10, () => fs.writeSync(descriptor, 'theirs:x\n'));
+  t.match(warningsOf(await append(path('users'), 'ours:x', timer)), /its change is lost/);
 });
 
 t.test('after an edit, SIGTERM still belongs to the application', async (t) => {

@@ -34,12 +34,12 @@ for (const [behaviour, before, edit, after] of [
   ['a comment is left alone', '# g: a\n', drop('a'), '# g: a\n'],
   ['a group goes with all its lines', 'g: a \\\n b\nh: c\nG: d', (file) => withoutGroup(file, 'g'), 'h: c\n'],
 ]) {
-  t.test(behaviour, async (t) => t.equal(edit(fileOf(before)).text, after));
+  t.test(behaviour, async (t) => t.equal(String(Buffer.concat(edit(fileOf(before)).pieces)), after));
 }
 
 /** Sorted `group/member` pairs, as the server reads them. */
 async function pairsOf(file) {
-  const table = await readGroupTable(file.bytes, 'groups');
+  const table = await readGroupTable(Buffer.concat(file.pieces), 'groups');
   return [...table.lines()].flatMap(({ name, members }) =>
     members.map((member) => [name.toLowerCase(), member]),
   );

@@ -1,8 +1,13 @@
+import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
 import fc from 'fast-check';
 import t from 'tap';
 import { TextFile } from '#dist/accounts/edit/text-file';
 import { decodeText } from '#dist/files/text';
+import { PLAIN_NODE } from '#rig/cli';
+import { makeFolder } from '#rig/folder';
 import { makeRealm, sha } from '#rig/realm-files';
 
 const wide = (text) => Buffer.from(text, 'utf16le');
@@ -33,6 +38,19 @@ for (const [form, save] of Object.entries(FORMS)) {
       save(`# Café\n  andré:${sha('e')}:a note \n\nno colon\nzoë:!${sha('c')}\nrené:${sha('d')}\n`),
     );
     t.same(readFileSync(path('groups')), save('# Café\nchefs:\tandré  rené\nété: rené\n'));
+  });
+}
+
+for (const [form, save] of Object.entries(FORMS)) {
+  t.test(`a change to every line of a file of several blocks, saved as ${form}, loses none`, async (t) => {
+    const names = Array.from({ length: 3000 }, (_, at) => `é${at}:${'x'.repeat(200)}`);
+    const file = new TextFile('f', save(`${names.join('\n')}\n`));
+    t.ok(file.pieces.length > 2);
+    const changed = file.change(
+      Array.from(file.lines(), (line, at) => [line, at % 3 ? `${line.text}!` : undefined]),
+    );
+    const kept = names.flatMap((name, at) => (at % 3 ? `${name}!\n` : []));
+    t.ok(Buffer.concat(changed.append('z:z').pieces).equals(save(`${kept.join('')}z:z\n`)));
   });
 }
 
@@ -78,12 +96,20 @@ t.test('the editor finds the very lines that the server reads', async (t) => {
         .text.replace(/\n$/, '')
         .split('\n')
         .filter((line) => line.includes(part));
-      const found = new TextFile('f', bytes)
-        .lines(part)
-        .map((line) => line.text)
-        .filter((line) => line.includes(part));
+      const found = Array.from(new TextFile('f', bytes).lines(part), (line) => line.text);
       return JSON.stringify(found) === JSON.stringify(expected);
     },
   );
   t.doesNotThrow(() => fc.assert(property, { seed: 4, numRuns: 2000 }));
+});
+
+t.test('a file far larger than the heap can be edited', async (t) => {
+  const line = (at) => `user${at}:$2y$04$${'.'.repeat(53)}\n`;
+  const users = Array.from({ length: 500_000 }, (_, at) => line(at)).join('');
+  const path = join(makeFolder(t, { users }), 'users');
+  const script = `import { openUserFile } from 'htgate';
+    await openUserFile(${JSON.stringify(path)}).setPassword('user250000', { hash: '{PLAIN}x' });`;
+  const node = [...PLAIN_NODE, '--max-old-space-size=24', '--input-type=module', '-e', script];
+  await promisify(execFile)('env', node, { cwd: import.meta.dirname });
+  t.ok(readFileSync(path, 'utf8') === users.replace(line(250_000), 'user250000:{PLAIN}x\n'));
 });

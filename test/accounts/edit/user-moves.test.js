@@ -1,10 +1,11 @@
-import { writeFileSync } from 'node:fs';
 import t from 'tap';
 import { readFiles } from '#dist/accounts/edit/edit-files';
 import { readAccounts } from '#dist/accounts/edit/read-accounts';
 import { pathsOf } from '#dist/accounts/edit/draft';
+import * as groups from '#dist/accounts/edit/group-edits';
 import { addUser } from '#dist/accounts/edit/user-edits';
 import { removeUser, renameUser } from '#dist/accounts/edit/user-moves';
+import { writeFinished } from '#rig/folder';
 import { makeRealm, sha, warningsOf } from '#rig/realm-files';
 
 const SPREAD = {
@@ -32,7 +33,7 @@ for (const [edit, plan, names, left] of [
       t.ok(draft.steps.length >= 3);
       let live;
       for (const { after } of draft.steps) {
-        writeFileSync(after.path, after.bytes);
+        writeFinished(after.path, Buffer.concat(after.pieces));
         live = await readAccounts(source, (store) =>
           [...store.users()].filter(({ name }) => names.includes(name)),
         );
@@ -45,6 +46,57 @@ for (const [edit, plan, names, left] of [
     },
   );
 }
+
+const ROLES = { htpasswd: ['users', 'more'], roles_field: true };
+const WITH_ROLES = { users: `bob:${sha('b')}:ops\n`, more: `eve:${sha('e')}:ops\n` };
+const TWICE = { ...SPREAD, users: `${SPREAD.users}eve:${sha('e')}\n`, bans: 'banned: bob\nstaff: eve\n' };
+for (const [where, files, keys] of [
+  ['files', TWICE, realm],
+  ['files and a program', TWICE, { ...realm, command: ['false'] }],
+  ['third fields', WITH_ROLES, ROLES],
+]) {
+  const group = files === TWICE ? 'staff' : 'ops';
+  for (const [edit, plan] of Object.entries({
+    'user add': (draft) => addUser(draft, 'rob', BOB, BOB.groups),
+    'user remove': (draft) => removeUser(draft, 'bob'),
+    'user rename': (draft) => renameUser(draft, 'bob', 'rob', {}),
+    'group add': (draft) => groups.addGroup(draft, 'new', ['bob', 'eve']),
+    'group remove': (draft) => groups.removeGroup(draft, group),
+    'group rename': (draft) => groups.renameGroup(draft, group, 'crew', false),
+    'group remove-user': (draft) => groups.removeMembers(draft, group, ['bob', 'eve']),
+  })) {
+    t.test(`${edit} in ${where} can be repeated, wherever it was killed`, async (t) => {
+      const { source, surroundings, read } = makeRealm(t, files, { realm: keys });
+      const save = ({ path, pieces }) => writeFinished(path, Buffer.concat(pieces));
+      async function draftEdit() {
+        const draft = await readFiles(pathsOf(source));
+        plan({ source, draft, ...surroundings });
+        return draft.steps;
+      }
+      const steps = await draftEdit();
+      for (const { after } of steps) save(after);
+      const finished = Object.keys(files).map(read);
+      t.notMatch(finished.join(), '#');
+      for (let done = 1; done < steps.length; done++) {
+        for (const { before } of steps.toReversed()) save(before);
+        for (const { after } of steps.slice(0, done)) save(after);
+        for (const { after } of await draftEdit()) save(after);
+        t.same(Object.keys(files).map(read), finished, `after write ${done}`);
+      }
+    });
+  }
+}
+
+t.test('what only looks like a rename that was cut short changes nothing', async (t) => {
+  const files = { ...SIMPLE, groups: 'banned: bob elsewhere\nadmins: ghost\n' };
+  const mixed = makeRealm(t, files, { realm: { htpasswd: 'users', htgroup: 'groups', command: ['false'] } });
+  await t.rejects(mixed.editor.renameUser('elsewhere', 'bob'), { code: 'read-only' });
+  await t.rejects(mixed.editor.removeUser('elsewhere'), { code: 'read-only' });
+  const plain = makeRealm(t, files);
+  await t.rejects(plain.editor.renameUser('ghost', 'bob'), { code: 'not-found' });
+  await t.rejects(plain.editor.renameGroup('banned', 'admins'), { code: 'exists' });
+  t.same([mixed.read('groups'), plain.read('groups')], [files.groups, files.groups]);
+});
 
 t.test('a rename leaves no trace of the old name', async (t) => {
   const { editor, read } = makeRealm(t, SPREAD, { realm });

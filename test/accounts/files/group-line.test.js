@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { parseGroupLine, writeMember } from '#dist/accounts/files/group-line';
+import { findMembers, parseGroupLine, writeMember } from '#dist/accounts/files/group-line';
 
 const membersOf = (line) => [...parseGroupLine(line).members];
 const namesOf = (line) => membersOf(line).map(({ name }) => name);
@@ -58,4 +58,19 @@ t.test('in any line, members follow one another and never overlap', async (t) =>
     ),
   );
   t.doesNotThrow(() => fc.assert(holds, { seed: 1, numRuns: 3000 }));
+});
+
+t.test('the quick search finds the very members that reading the whole line gives', async (t) => {
+  const text = (...parts) =>
+    fc.array(fc.constantFrom(...parts), { maxLength: 12 }).map((all) => all.join(''));
+  const line = fc.oneof(text('a', 'b', ' ', '\t', ':'), text('a', 'b', ' ', ':', '"', "'", '\\'));
+  const names = fc.uniqueArray(fc.constantFrom('a', 'ab', 'aa', 'a b', 'a\\', '"', ':a'), {
+    minLength: 1,
+    maxLength: 2,
+  });
+  const property = fc.property(line, names, (rest, wanted) => {
+    const expected = [...parseGroupLine(`a:${rest}`).members].filter(({ name }) => wanted.includes(name));
+    return JSON.stringify(findMembers(`a:${rest}`, new Set(wanted))) === JSON.stringify(expected);
+  });
+  t.doesNotThrow(() => fc.assert(property, { seed: 7, numRuns: 5000 }));
 });

@@ -2,6 +2,7 @@ import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { openStore } from '#rig/accounts';
+import { failWith } from '#rig/faults';
 import { makeFolder } from '#rig/folder';
 import { htpasswdOf, startGateway } from '#rig/gateway';
 
@@ -89,6 +90,36 @@ t.test('files come, change and go while it runs, and so may the folder', async (
   renameSync(path('away'), path('hosts'));
   await timer.advance(6000);
   t.ok(kindOf('carol', 'a.test') === 'found', 'it is back');
+});
+
+t.test(
+  "a host's missing file stands in for 5 s before the wildcard takes over, also at a refresh",
+  async (t) => {
+    const files = { 'a.test': only('alice'), '*.test': only('bob') };
+    const { store, path, kindOf, timer } = await openHosts(t, files, { watch: true });
+    const kinds = () => [kindOf('alice', 'a.test'), kindOf('bob', 'a.test')];
+    for (const round of ['once', 'and again']) {
+      rmSync(path('hosts/a.test'));
+      await store.refresh();
+      await timer.advance(3000);
+      t.strictSame(kinds(), ['found', 'unknown'], round);
+      writeFileSync(path('hosts/a.test'), only('alice'));
+      await timer.advance(1200);
+    }
+    rmSync(path('hosts/a.test'));
+    await timer.advance(5400);
+    t.strictSame(kinds(), ['unknown', 'found']);
+  },
+);
+
+t.test('a folder that cannot be listed is not taken for an empty one', async (t) => {
+  const { kindOf, timer } = await openHosts(t, { 'a.test': only('alice') }, { watch: true });
+  const mend = failWith(t, 'readdir', 'EMFILE', /hosts$/);
+  await timer.advance(6000);
+  t.equal(kindOf('alice', 'a.test'), 'unavailable');
+  mend();
+  await timer.advance(200);
+  t.equal(kindOf('alice', 'a.test'), 'found');
 });
 
 t.test('a missing folder stops the start', async (t) => {

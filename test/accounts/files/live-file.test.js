@@ -12,6 +12,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import t from 'tap';
 import { openStore, sourceOf } from '#rig/accounts';
+import { failWith } from '#rig/faults';
 import { makeFolder } from '#rig/folder';
 
 const FILES = { 'a.htpasswd': 'alice:{PLAIN}0\n', 'a.htgroup': 'ops: alice\nbanned: alice\n' };
@@ -117,6 +118,58 @@ t.test('a user is removed even while the file never rests', async (t) => {
     t.equal(kindOf('bob'), 'found');
   }
 });
+
+t.test('a refresh waits also for a half-written file that is larger than the old one', async (t) => {
+  const { store, path, accountOf, timer } = await openStore(t, FILES);
+  writeFileSync(path('a.htgroup'), `ops: alice\n# ${'x'.repeat(99)}\n`);
+  timer.after(800, () => appendFileSync(path('a.htgroup'), 'banned: alice\nnew: alice\n'));
+  await store.refresh();
+  t.strictSame(accountOf('alice').groups, ['ops', 'banned', 'new']);
+});
+
+t.test('a group file that is removed and slowly made anew, over and over, does not go live', async (t) => {
+  const { path, accountOf, timer } = await watched(t);
+  for (let round = 0; round < 5; round++) {
+    for (const write of [
+      rmSync,
+      (to) => writeFileSync(to, 'ops: alice\n'),
+      (to) => appendFileSync(to, 'banned: alice\n'),
+    ]) {
+      write(path('a.htgroup'));
+      await timer.advance(200);
+      t.strictSame(accountOf('alice').groups, ['ops', 'banned']);
+    }
+  }
+});
+
+t.test('a part of a restless user file does not uncover an entry in a later one', async (t) => {
+  const files = { 'a.htpasswd': 'x:!\nbob:!\n', 'b.htpasswd': 'bob:{PLAIN}old\n' };
+  const { path, kindOf, timer } = await openStore(t, files, { watch: true });
+  for (let round = 0; round < 10; round++) {
+    writeFileSync(path('a.htpasswd'), `x:!${'!'.repeat(10 - round)}\n`);
+    await timer.advance(200);
+  }
+  t.equal(kindOf('bob'), 'unusable');
+});
+
+for (const [call, code] of [
+  ['stat', 'EIO'],
+  ['open', 'EMFILE'],
+]) {
+  t.test(
+    `a change during a passing ${code} in ${call} goes live afterwards, and nothing else does`,
+    async (t) => {
+      const { path, accountOf, timer } = await watched(t);
+      const mend = failWith(t, call, code, /htgroup$/);
+      replace(path('a.htgroup'), 'new: alice\n');
+      await timer.advance(2000);
+      t.strictSame(accountOf('alice').groups, ['ops', 'banned']);
+      mend();
+      await timer.advance(1200);
+      t.strictSame(accountOf('alice').groups, ['new']);
+    },
+  );
+}
 
 t.test('an emptied file means no users', async (t) => {
   const { store, path, kindOf, timer } = await watched(t);

@@ -1,0 +1,107 @@
+import { lstatSync, readlinkSync } from 'node:fs';
+import { type FileHandle, readdir, realpath } from 'node:fs/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { HtgateError } from '../problem.js';
+import { REAL_TIMER } from './poll.js';
+import { QUIET_MS, Settling } from './settling.js';
+import { type Stamp, stampFrom, stampOf } from './stamp.js';
+
+/** How long an edit, a command, a start or a reload waits for another program to finish a file. */
+export const PATIENCE_MS = 5000;
+/** How often it looks meanwhile. */
+export const RETRY_MS = 50;
+
+/** The digits after the milliseconds in the modification time of a file that htgate has finished. */
+const MARK_NS = 417_000n;
+/** After this long without a write, a program that keeps the file open is taken to have finished. */
+const WRITER_PAUSE_MS = 30_000;
+/** The same for a file that is still empty, as while `gpg -d backup > users` asks for a passphrase. */
+const EMPTY_PAUSE_MS = 300_000;
+/** Bounds the search for such a program on a machine with very many connections. */
+const MAX_DESCRIPTORS = 50_000;
+
+/** What this process wrote lately, for file systems whose times are too coarse to hold the mark. */
+const written = new Set<string>();
+
+/**
+ * Marks a file as finished by htgate, so that nobody need wait for it to rest. Any later write sets another
+ * modification time, and so removes the mark. Gives the stamp of the marked file.
+ */
+export async function markFinished(file: FileHandle): Promise<Stamp> {
+  // Half a microsecond more, because the time is passed as a float and then rounded down to microseconds.
+  const seconds = (Date.now() + (Number(MARK_NS) + 500) / 1e6) / 1000;
+  await file.utimes(seconds, seconds).catch(() => undefined);
+  const stamp = stampFrom(await file.stat({ bigint: true }));
+  written.add(stamp.content);
+  setTimeout(() => written.delete(stamp.content), WRITER_PAUSE_MS).unref();
+  return stamp;
+}
+
+export function isOwnWrite({ modifiedNs, content }: Stamp): boolean {
+  return modifiedNs % 1_000_000n === MARK_NS || written.has(content);
+}
+
+/** Whether the stamp alone shows that htgate wrote this version, or that nobody has written for a second. */
+export function hasRested(stamp: Stamp): boolean {
+  return isOwnWrite(stamp) || ageOf(stamp) >= QUIET_MS;
+}
+
+/** Goes by the modification time: `cp -p` and `rsync -t` set an older one only when they have finished. */
+function ageOf({ modifiedNs, changedAt }: Stamp): number {
+  const rounding = modifiedNs % 1_000_000_000n === 0n ? 1000 : 0;
+  return Date.now() - Math.min(Number(modifiedNs / 1_000_000n), changedAt) - rounding;
+}
+
+/**
+ * Whether a process has the file open for writing, as the shell has during `slow-command > users`. It sees only
+ * what Linux's /proc shows: not other containers, and other users' processes only as root.
+ */
+export async function hasWriter(path: string, stamp: Stamp): Promise<boolean> {
+  if (isOwnWrite(stamp) || ageOf(stamp) >= (stamp.size > 0 ? WRITER_PAUSE_MS : EMPTY_PAUSE_MS)) return false;
+  const real = await realpath(path).catch(() => path);
+  const list = (folder: string): Promise<string[]> => readdir(folder).catch(() => []);
+  const newestFirst = (await list('/proc')).filter(Number).sort((a, b) => Number(b) - Number(a));
+  let count = 0;
+  for (const pid of newestFirst) {
+    for (const descriptor of await list(`/proc/${pid}/fd`)) {
+      if (writesTo(`/proc/${pid}/fd/${descriptor}`, real)) return true;
+      if (++count === MAX_DESCRIPTORS) return false;
+      if (count % 256 === 0) await nextTurn();
+    }
+  }
+  return false;
+}
+
+/** The mode of a descriptor's link in /proc tells how the file was opened. */
+function writesTo(link: string, path: string): boolean {
+  try {
+    return readlinkSync(link) === path && (lstatSync(link).mode & 0o200) !== 0;
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * Waits until nobody seems to be writing the file, and gives its stamp then. A `reader` also accepts a file that is
+ * replaced by rename over and over; an edit of such a file would be lost.
+ */
+export async function whenFinished(
+  path: string,
+  { patience = PATIENCE_MS, reader = false, timer = REAL_TIMER } = {},
+): Promise<Stamp> {
+  const deadline = timer.now() + patience;
+  const settling = new Settling();
+  for (;;) {
+    const stamp = await stampOf(path);
+    const progress = settling.observe(stamp, timer.now());
+    const quiet = hasRested(stamp) || progress === 'settled' || (reader && progress === 'swapped');
+    if (quiet && !(await hasWriter(path, stamp))) return stamp;
+    if (timer.now() >= deadline) throw stillWritten(path);
+    await timer.sleep(RETRY_MS);
+  }
+}
+
+export function stillWritten(place: string): HtgateError {
+  const message = 'another program is still writing this file. Try again when it has finished.';
+  return new HtgateError('bad-file', { place, message });
+}
