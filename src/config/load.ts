@@ -57,16 +57,20 @@ async function readFinished(known: readonly string[], read: () => Config): Promi
     let unfinished: string | undefined;
     for (const { path, stamp } of after) {
       const earlier = before[paths.indexOf(path)];
-      const same = earlier
-        ? earlier.version === stamp.version
-        : stamp.changedAt <= readAt && hasRested(stamp);
-      if (!same || (!earlier && (await hasWriter(path, stamp)))) unfinished = path;
+      if (earlier ? earlier.version !== stamp.version : !(await wasFinished(path, stamp, readAt)))
+        unfinished = path;
     }
     // A pipe cannot be read twice.
     if (unfinished === undefined || after.some(({ stamp }) => stamp.modifiedNs === NOT_A_FILE)) return config;
     if (Date.now() >= deadline) throw stillWritten(unfinished);
     paths = config.files;
   }
+}
+
+/** Whether a file was whole at `readAt`. The stamp is taken again, as a writer may end during the search for it. */
+async function wasFinished(path: string, stamp: Stamp, readAt: number): Promise<boolean> {
+  if (stamp.changedAt > readAt || !hasRested(stamp) || (await hasWriter(path, stamp))) return false;
+  return (await stampOf(path)).version === stamp.version;
 }
 
 function readFile({ file, env, cwd }: ConfigOrigin & { file: string }, parse: typeof parseConfig): Config {

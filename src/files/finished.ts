@@ -28,7 +28,7 @@ const written = new Set<string>();
  * modification time, and so removes the mark. Gives the stamp of the marked file.
  */
 export async function markFinished(file: FileHandle): Promise<Stamp> {
-  // Half a microsecond more, because the time is passed as a float and then rounded down to microseconds.
+  // Half a microsecond more, because the time is passed as a float and may be rounded down to microseconds.
   const seconds = (Date.now() + (Number(MARK_NS) + 500) / 1e6) / 1000;
   await file.utimes(seconds, seconds).catch(() => undefined);
   const stamp = stampFrom(await file.stat({ bigint: true }));
@@ -38,7 +38,11 @@ export async function markFinished(file: FileHandle): Promise<Stamp> {
 }
 
 export function isOwnWrite({ modifiedNs, content }: Stamp): boolean {
-  return modifiedNs % 1_000_000n === MARK_NS || written.has(content);
+  const past = (modifiedNs % 1_000_000n) - MARK_NS;
+  // Newer versions of Node do not round down. What they store is a float, whose steps are 2^-22 s.
+  const steps = (Number(modifiedNs % 1_000_000_000n) / 1e9) * 2 ** 22;
+  const unrounded = past > 0n && past < 1000n && Math.abs(steps - Math.round(steps)) < 0.005;
+  return past === 0n || unrounded || written.has(content);
 }
 
 /** Whether the stamp alone shows that htgate wrote this version, or that nobody has written for a second. */
@@ -94,8 +98,8 @@ export async function whenFinished(
   for (;;) {
     const stamp = await stampOf(path);
     const progress = settling.observe(stamp, timer.now());
-    const quiet = hasRested(stamp) || progress === 'settled' || (reader && progress === 'swapped');
-    if (quiet && !(await hasWriter(path, stamp))) return stamp;
+    if (reader && progress === 'swapped') return stamp;
+    if ((hasRested(stamp) || progress === 'settled') && !(await hasWriter(path, stamp))) return stamp;
     if (timer.now() >= deadline) throw stillWritten(path);
     await timer.sleep(RETRY_MS);
   }

@@ -1,9 +1,9 @@
 import { createHmac } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { basic, send } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { writeFinished } from '#rig/folder';
 import { htpasswdOf, startGateway } from '#rig/gateway';
 
 const SECRET = 'a secret that is long enough to sign cookies with';
@@ -27,7 +27,7 @@ async function logIn(t) {
   const time = { now: 1e12 };
   const gateway = await startGateway(t, { config: CONFIG, clock: () => time.now });
   const [setCookie] = (await gateway.send('/', ALICE)).headers['set-cookie'];
-  const change = (name, text) => (writeFileSync(join(gateway.folder, name), text), gateway.server.reload());
+  const change = (name, text) => (writeFinished(join(gateway.folder, name), text), gateway.server.reload());
   return { gateway, time, setCookie, change, cookie: setCookie.split(';')[0] };
 }
 

@@ -135,7 +135,7 @@ t.test('a service that hangs delays no revocation that does not need it', async 
 
   state.status = 403;
   state.now += 60_000;
-  writeFileSync(join(gateway.folder, 'staff.htpasswd'), htpasswdOf({ bob: 'bob-pw' }));
+  writeFinished(join(gateway.folder, 'staff.htpasswd'), htpasswdOf({ bob: 'bob-pw' }));
   await gateway.server.reload();
   await until('the three are closed', () => lost.every(isCut));
   t.equal(kept.filter(isCut).length, 0, 'before any question has timed out');
@@ -166,7 +166,7 @@ t.test(
     await roundsPassed(gateway);
     t.equal(kept.filter(isCut).length, 0);
     t.equal((await gateway.send('/short', ALICE)).status, 200, 'and she is not throttled');
-    writeFileSync(join(gateway.folder, 'staff.htpasswd'), htpasswdOf({ alice: 'new' }));
+    writeFinished(join(gateway.folder, 'staff.htpasswd'), htpasswdOf({ alice: 'new' }));
     await until('they are closed', () => kept.every(isCut));
   },
 );
