@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
@@ -15,6 +16,11 @@ const env = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^(NODE_OPTIONS|_?TAP|npm_config_local)/.test(name)),
 );
 const run = async (cwd, program, ...args) => (await promisify(execFile)(program, args, { cwd, env })).stdout;
+
+const { packages } = JSON.parse(readFileSync(join(ROOT, 'package-lock.json'), 'utf8'));
+const TESTED = ['fastify', '@fastify/http-proxy', '@fastify/reply-from'].map(
+  (name) => packages[`node_modules/${name}`].version,
+);
 
 const work = makeFolder(t);
 const source = join(work, 'source');
@@ -39,10 +45,22 @@ t.before(async () => {
   );
 });
 
+/** The versions that htgate, installed in `folder`, really loads. */
+function versionsIn(folder) {
+  const find = (from, name) => createRequire(from).resolve(`${name}/package.json`);
+  const htgate = join(folder, 'node_modules/htgate/package.json');
+  const plugin = find(htgate, '@fastify/http-proxy');
+  return [find(htgate, 'fastify'), plugin, find(plugin, '@fastify/reply-from')].map(
+    (file) => JSON.parse(readFileSync(file, 'utf8')).version,
+  );
+}
+
 async function protectsAnApp(t, name, spec) {
   const folder = join(work, name);
   mkdirSync(folder);
-  await run(folder, 'npm', 'install', '--prefix', folder, spec);
+  // The project has another version that the plugin would accept, and that npm would therefore share with it.
+  await run(folder, 'npm', 'install', '--prefix', folder, '--save-exact', '@fastify/reply-from@12.6.2', spec);
+  t.same(versionsIn(folder), TESTED);
   await run(folder, 'htpasswd', '-cbB', 'users', 'alice', 'alice-pw');
   const upstream = await startUpstream(t);
   const port = await freePort();
@@ -75,7 +93,7 @@ t.test('installed from a git URL, it protects an app', (t) =>
 );
 
 t.test('installed from `npm pack`, it protects an app', async (t) => {
-  await run(source, 'npm', 'ci');
+  await run(source, 'npm', 'ci', '--engine-strict');
   await run(source, 'npm', 'pack');
   await protectsAnApp(
     t,
