@@ -13,6 +13,7 @@ services:
     volumes:
       - ./config/compose:/etc/htgate:ro,z
       - accounts:/var/lib/htgate
+      - state:/var/lib/htgate-state
     networks: [outside, inside]
     read_only: true
     cap_drop: [ALL]
@@ -34,3 +35,4 @@ networks:
 
 volumes:
   accounts: {}
+  state: {}

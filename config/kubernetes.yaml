@@ -19,6 +19,10 @@ data:
     realms:
       staff:
         htpasswd: /var/lib/htgate/staff.htpasswd
+    routes:
+      # For the app's readiness probe. Name a path of your app that reveals nothing.
+      - { path: /healthz, methods: GET, require: public }
+      - { path: /**, require: valid-user }
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -57,6 +61,9 @@ spec:
           readinessProbe:
             httpGet: { path: /ready, port: metrics }
             timeoutSeconds: 3
+          # Requests still arrive for a moment after a pod is told to stop. `sleep` needs Kubernetes 1.30.
+          lifecycle:
+            preStop: { sleep: { seconds: 5 } }
           resources:
             requests: { cpu: 100m, memory: 128Mi }
             limits: { memory: 512Mi }
@@ -67,6 +74,13 @@ spec:
         # Your app. It must listen on 127.0.0.1:3000 alone, or other pods can go round htgate.
         - name: app
           image: registry.example.com/app:1.0.0
+          # Through htgate, because the kubelet cannot reach the pod's loopback address.
+          readinessProbe:
+            httpGet: { path: /healthz, port: 8080 }
+            timeoutSeconds: 3
+          # The app outlasts htgate's pause, and the 8 s that htgate then gives open requests.
+          lifecycle:
+            preStop: { sleep: { seconds: 14 } }
           securityContext:
             allowPrivilegeEscalation: false
             capabilities: { drop: [ALL] }

@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import t from 'tap';
@@ -21,11 +21,11 @@ const { root, workdir, settings, env: imageEnv } = await replayDockerfile(t);
 const [uid, gid] = settings.USER.split(':').map(Number);
 const ENTRYPOINT = JSON.parse(settings.ENTRYPOINT);
 const HEALTHCHECK = JSON.parse(settings.HEALTHCHECK.split(' CMD ')[1]);
-const [CONFIG_MOUNT, VOLUME] = compose.services.htgate.volumes.map((mount) => mount.split(':'));
+const [CONFIG_MOUNT, VOLUME, STATE] = compose.services.htgate.volumes.map((mount) => mount.split(':'));
 
-// As with `read_only: true`, all that can be written is the volume.
+// As with `read_only: true`, all that can be written is the volumes.
 execFileSync('chmod', ['-R', 'a-w', root]);
-execFileSync('chmod', ['-R', 'u+w', join(root, VOLUME[1])]);
+execFileSync('chmod', ['-R', 'u+w', join(root, VOLUME[1]), join(root, STATE[1])]);
 t.teardown(() => void execFileSync('chmod', ['-R', 'u+w', root]));
 
 /** Spawn options. `mount` is a folder that stands where the config's directory is mounted. */
@@ -67,6 +67,7 @@ t.test('in the Compose file htgate is the only way in, and is locked down', asyn
   t.match(htgate.ports, [new RegExp(`^127.0.0.1:8080:${settings.EXPOSE}`)]);
   t.equal(parse(example('compose/htgate.yaml')).listen, Number(settings.EXPOSE));
   t.same(CONFIG_MOUNT.slice(0, 2), [join(CHECKOUT, 'config/compose'), workdir]);
+  t.equal(STATE[1], settings.VOLUME);
   t.equal(app.ports, undefined);
   t.same(
     Object.keys(app.networks).map((name) => compose.networks[name].internal),
@@ -81,6 +82,11 @@ t.test('the image has Node 24, no root user, and only what runs', async (t) => {
   const has = (path) => existsSync(join(root, 'opt/htgate', path));
   t.ok(has('node_modules/fastify'));
   t.same(['src', 'node_modules/typescript', 'node_modules/tap'].filter(has), []);
+  const files = readdirSync(join(root, 'opt/htgate'), { recursive: true, withFileTypes: true });
+  t.same(
+    files.filter((file) => file.isFile() && /\.(map|d\.[cm]?ts|tsbuildinfo)$/.test(file.name)),
+    [],
+  );
 });
 
 t.test('a first run with Compose admits nobody until a user is added, and stops cleanly', async (t) => {

@@ -7,6 +7,7 @@ if [ $# -eq 0 ]; then
   packages=(
     apache2 apache2-utils caddy chromium curl docker-compose docker-registry fail2ban fonts-dejavu-core git
     busybox libapache2-mod-svn python3 radicale subversion wget
+    logrotate strace systemd tini
     litmus mariadb-server nginx-light openssl postgresql prometheus redis-server skopeo tmux whois
   )
 fi

@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { chmodSync, cpSync, mkdirSync, readFileSync, statSync } from 'node:fs';
+import { chmodSync, cpSync, mkdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { basename, join, posix, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
@@ -26,7 +26,7 @@ function isInContext(path) {
 }
 
 /** npm's `node` package stands in for the base image. Gives the folder that has the program. */
-async function installNode(folder, major) {
+export async function installNode(folder, major) {
   await run('npm', ['install', '--prefix', folder, '--no-audit', '--no-fund', `node@${major}`]);
   return join(folder, 'node_modules/node/bin');
 }
@@ -48,9 +48,15 @@ function localCommand(command, root) {
   return IS_ROOT ? local : local.replace(/ -o \d+ -g \d+/g, '');
 }
 
+/** In place of `apt-get install`, links to this machine's own copy of each package's program. */
+function borrowPrograms(command, root) {
+  for (const name of /--no-install-recommends (.+?) &&/.exec(command)[1].split(' '))
+    symlinkSync(`/usr/bin/${name}`, join(root, 'usr/local/bin', name));
+}
+
 /**
  * Carries out the Dockerfile without an engine, each stage in a folder. Gives the last stage: its `root`, `workdir`,
- * `env`, and under `settings` the text after USER, EXPOSE, HEALTHCHECK, ENTRYPOINT and CMD.
+ * `env`, and under `settings` the text after USER, EXPOSE, VOLUME, HEALTHCHECK, ENTRYPOINT and CMD.
  */
 export async function replayDockerfile(t) {
   const folder = makeFolder(t);
@@ -71,15 +77,17 @@ export async function replayDockerfile(t) {
     },
     COPY: (words) => copy(stage, words, stages),
     ENV: (words) => Object.assign(stage.env, Object.fromEntries(words.map((pair) => pair.split('=')))),
-    RUN: (words) =>
-      run('sh', ['-c', localCommand(words.join(' '), stage.root)], {
+    RUN(words) {
+      if (words[0] === 'apt-get') return borrowPrograms(words.join(' '), stage.root);
+      return run('sh', ['-c', localCommand(words.join(' '), stage.root)], {
         cwd: join(stage.root, stage.workdir),
         env: { ...process.env, ...stage.env, PATH: `${stage.env.PATH}:${process.env.PATH}` },
-      }),
+      });
+    },
   };
   for (const line of linesOf('Dockerfile')) {
     const [name, ...words] = line.trim().split(/\s+/);
-    if (['USER', 'EXPOSE', 'HEALTHCHECK', 'ENTRYPOINT', 'CMD'].includes(name))
+    if (['USER', 'EXPOSE', 'VOLUME', 'HEALTHCHECK', 'ENTRYPOINT', 'CMD'].includes(name))
       stage.settings[name] = words.join(' ');
     else await instructions[name](words);
   }

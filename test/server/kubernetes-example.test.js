@@ -9,7 +9,8 @@ t.test(
   "the Kubernetes example's config serves, and its probes answer on the ports that they name",
   async (t) => {
     const [configMap, deployment] = parseAllDocuments(example('kubernetes.yaml')).map((part) => part.toJS());
-    const [{ ports, volumeMounts, livenessProbe, readinessProbe }] = deployment.spec.template.spec.containers;
+    const [{ ports, volumeMounts, livenessProbe, readinessProbe, lifecycle }, app] =
+      deployment.spec.template.spec.containers;
     const portOf = (name) => ports.find((port) => port.name === name).containerPort;
     const config = configMap.data['htgate.yaml']
       .replace(`listen: ${portOf('http')}`, 'listen: 127.0.0.1:${HTTP}')
@@ -26,5 +27,13 @@ t.test(
     const urls = { http: gateway.url, metrics: gateway.urls.metrics };
     for (const { httpGet } of [livenessProbe, readinessProbe])
       t.equal((await send(urls[httpGet.port], httpGet.path)).status, 200, httpGet.path);
+
+    const { port, path } = app.readinessProbe.httpGet;
+    t.equal(port, portOf('http'));
+    t.match(await gateway.send(path), { status: 200, text: 'from the app' });
+    gateway.upstream.server.close().closeAllConnections();
+    t.equal((await gateway.send(path)).status, 502, 'the pod is not ready without its app');
+    const pauseOf = ({ preStop }) => preStop.sleep.seconds;
+    t.ok(pauseOf(app.lifecycle) > pauseOf(lifecycle) + 8, 'the app outlasts the last request');
   },
 );
