@@ -34,6 +34,8 @@ export interface ConfigOrigin {
   readonly file: string | undefined;
   readonly env: Readonly<Record<string, string | undefined>>;
   readonly cwd: string;
+  /** What `htgate serve` was given in place of a config. Each outranks the variable of its name. */
+  readonly flags?: Readonly<Partial<Record<'upstream' | 'htpasswd' | 'listen', string>>>;
 }
 
 export interface Upstream {
@@ -116,6 +118,8 @@ export interface LogSettings {
   /** Undefined means pretty on a terminal and JSON elsewhere. */
   readonly format: 'json' | 'pretty' | undefined;
   readonly access: boolean;
+  /** Left out for standard output. */
+  readonly file?: string;
 }
 
 export interface ConsoleSettings {

@@ -1,6 +1,7 @@
+import { resolve } from 'node:path';
 import { rejected } from '../policy/compiled.js';
 import { RouteTable } from '../policy/route-table.js';
-import type { Config, Pages, Route, ThrottleSettings } from './config.js';
+import type { Config, LogSettings, Pages, Realm, Route, ThrottleSettings } from './config.js';
 import { DEFAULT_SETTINGS, DEFAULT_THROTTLE, defaultRoute } from './defaults.js';
 import type { Entry } from './entry.js';
 import { readIdentityHeaders } from './read-headers.js';
@@ -11,7 +12,7 @@ import { readRoute, type RouteContext } from './read-route.js';
 import { readTest } from './read-test.js';
 import { readTls } from './read-tls.js';
 import { UpstreamReader } from './read-upstream.js';
-import { duration, flag, listOf, nested, oneOf, parsed } from './schemas.js';
+import { duration, flag, listOf, nested, oneOf, parsed, text } from './schemas.js';
 import type { SourceFiles } from './source-files.js';
 import { accepted, parseTrustedProxies, parseUrl } from './values.js';
 
@@ -54,6 +55,7 @@ const LOG_SHAPE = {
   level: oneOf('debug', 'info', 'warn', 'error', 'silent'),
   format: oneOf('json', 'pretty'),
   access: flag,
+  file: text,
 };
 
 /** Reads every key, and reports faults through the entries. The result counts only if there were none. */
@@ -98,7 +100,7 @@ export function readConfig(root: Entry, files: SourceFiles): Omit<Config, 'origi
     pages: context.pages,
     tls: under('tls', (entry) => readTls(entry, files), undefined),
     throttle: under('throttle', readThrottle, DEFAULT_THROTTLE),
-    log: { ...DEFAULT_SETTINGS.log, ...under('log', (entry) => entry.fields(LOG_SHAPE), {}) },
+    log: under<LogSettings>('log', (entry) => readLog(entry, files.folder, realms), DEFAULT_SETTINGS.log),
     tests: under('tests', (entry) => entry.items().flatMap((item) => readTest(item) ?? []), []),
   };
 }
@@ -125,6 +127,17 @@ function demandUpstreams(routes: readonly Route[], entries: readonly Entry[]): R
       entry.reportKey('this route has no upstream. Give it one, or add one at the top level.');
     return { ...route, upstream: spare };
   });
+}
+
+function readLog(entry: Entry, folder: string, realms: ReadonlyMap<string, Realm>): LogSettings {
+  const settings = { ...DEFAULT_SETTINGS.log, ...entry.fields(LOG_SHAPE) };
+  if (settings.file === undefined) return settings;
+  const file = resolve(folder, settings.file);
+  for (const { accounts } of realms.values()) {
+    if (accounts.groupFiles.includes(file) || accounts.userFiles.some(({ path }) => path === file))
+      entry.at('file').report('this is a user or group file, which the log would spoil. Name another.');
+  }
+  return { ...settings, file };
 }
 
 function readThrottle(entry: Entry): ThrottleSettings | undefined {

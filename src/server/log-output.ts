@@ -1,4 +1,4 @@
-import { constants, openSync, write, writeSync } from 'node:fs';
+import { close, constants, open, openSync, write, writeSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { errorCode } from '../problem.js';
@@ -17,23 +17,52 @@ const FULL_PIPE_PAUSE = 10;
 /** How long a stop waits for the last lines to be read. */
 const CLOSE_TIME = 1000;
 const LINE_FEED = 0x0a;
+const FILE_MODE = 0o640;
+const CLOSED = -1;
 
+const { O_WRONLY, O_APPEND, O_CREAT, O_NONBLOCK, O_NOCTTY } = constants;
 const writeBytes = promisify(write);
 
+/** Without O_NONBLOCK, opening a named pipe that nothing reads would wait for ever. */
+function openFile(path: string): Promise<number> {
+  return promisify(open)(path, O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK | O_NOCTTY, FILE_MODE);
+}
+
 /**
- * Writes log lines to standard output, many at a time, and drops those that cannot be written. pino's own
- * destination would not do: on a full disk or a closed terminal it retries for ever, and blocks the process.
+ * Writes log lines to a file or standard output, many at a time, and drops those that cannot be written. pino's
+ * own destination would not do: on a full disk or a closed terminal it retries for ever, and blocks the process.
  */
 export class LogOutput {
-  readonly #descriptor = openStandardOutput();
+  #descriptor: number;
+  #reopening: Promise<unknown> = Promise.resolve();
   #waiting = '';
   #timer: NodeJS.Timeout | undefined;
   #writing: Promise<void> | undefined;
   /** The last write ended inside a line, so the next must begin a new one. */
   #cutShort = false;
 
-  constructor(private readonly events: OutputEvents) {
+  /** Rejects with the system's error if `file` cannot be opened. */
+  static async open(events: OutputEvents, file: string | undefined): Promise<LogOutput> {
+    return new LogOutput(events, file, file === undefined ? openStandardOutput() : await openFile(file));
+  }
+
+  private constructor(
+    private readonly events: OutputEvents,
+    private readonly file: string | undefined,
+    descriptor: number,
+  ) {
+    this.#descriptor = descriptor;
     process.on('exit', this.#writeAtExit);
+  }
+
+  /** Moves on to whichever file has the path now. If that cannot be opened, it rejects and keeps the old one. */
+  async reopen(): Promise<void> {
+    const { file } = this;
+    if (file === undefined) return;
+    // In turn, so that the file that was opened last is the one that is kept.
+    const turn = this.#reopening.then(async () => this.#switchTo(await openFile(file)));
+    this.#reopening = turn.catch(() => undefined);
+    await turn;
   }
 
   write(line: string): void {
@@ -52,7 +81,7 @@ export class LogOutput {
     if (this.#writing || this.#waiting === '') return;
     const bytes = Buffer.from(this.#waiting);
     this.#waiting = '';
-    this.#writing = this.#writeBatch(bytes).then(() => {
+    this.#writing = this.#writeBatch(this.#descriptor, bytes).then(() => {
       this.#writing = undefined;
       this.#schedule();
     });
@@ -62,6 +91,17 @@ export class LogOutput {
     const deadline = performance.now() + CLOSE_TIME;
     for (this.flush(); this.#writing && performance.now() < deadline; this.flush()) await pause(1);
     process.off('exit', this.#writeAtExit);
+    if (this.file !== undefined) this.#switchTo(CLOSED);
+  }
+
+  /** A batch that is under way ends in the old file, so that no line is split between two. */
+  #switchTo(next: number): void {
+    let unused = next;
+    if (this.#descriptor !== CLOSED) [unused, this.#descriptor] = [this.#descriptor, next];
+    if (unused === CLOSED) return;
+    void Promise.resolve(this.#writing).then(() => {
+      close(unused, () => undefined);
+    });
   }
 
   #schedule(): void {
@@ -70,13 +110,13 @@ export class LogOutput {
     else this.#timer ??= setTimeout(() => this.flush(), BATCH_INTERVAL).unref();
   }
 
-  async #writeBatch(batch: Buffer): Promise<void> {
+  async #writeBatch(descriptor: number, batch: Buffer): Promise<void> {
     let done = 0;
     while (done < batch.length) {
       try {
-        if (this.#cutShort) await writeBytes(this.#descriptor, '\n');
+        if (this.#cutShort) await writeBytes(descriptor, '\n');
         this.#cutShort = false;
-        done += (await writeBytes(this.#descriptor, batch, done)).bytesWritten;
+        done += (await writeBytes(descriptor, batch, done)).bytesWritten;
       } catch (error) {
         if (errorCode(error) === 'EAGAIN') await pause(FULL_PIPE_PAUSE, undefined, { ref: false });
         else {
@@ -106,7 +146,6 @@ export class LogOutput {
  */
 function openStandardOutput(): number {
   try {
-    const { O_WRONLY, O_NONBLOCK, O_NOCTTY } = constants;
     return process.stdout.isTTY ? openSync('/dev/stdout', O_WRONLY | O_NONBLOCK | O_NOCTTY) : 1;
   } catch {
     return 1;

@@ -1,6 +1,6 @@
 import { type DestinationStream, type Logger, pino } from 'pino';
 import type { LogSettings } from '../config/config.js';
-import { errorCode } from '../problem.js';
+import { errorCode, HtgateError } from '../problem.js';
 import { LogOutput, type OutputEvents } from './log-output.js';
 
 export interface Log {
@@ -9,10 +9,23 @@ export interface Log {
   readonly droppedLines: () => number;
   /** Starts to write what is waiting. */
   flush(): void;
+  /** Opens `log.file` again, as after a rotation. A failure is logged in the old file, which stays in use. */
+  reopen(): Promise<void>;
   close(): Promise<void>;
 }
 
-/** Logs to `stream`, or else to standard output. No failure of either reaches the code that logs. */
+const OPEN_FAILURES: Readonly<Record<string, string>> = {
+  ENOENT: 'its folder does not exist. Create the folder',
+  EACCES: 'this user may not write there. Change the owner or mode',
+  EROFS: 'it is on a read-only file system. Choose a writable folder',
+  EISDIR: 'it is a folder. Name a file in it',
+  ENXIO: 'it is a socket, or a pipe that nothing reads. Name a file, or start the reader first',
+};
+
+/**
+ * Logs to `log.file`, else to `stream`, else to standard output. Rejects if the file cannot be opened; after that,
+ * no failure reaches the code that logs.
+ */
 export async function createLog(settings: LogSettings, stream: DestinationStream | undefined): Promise<Log> {
   const losses = { dropped: 0, reported: 0, cause: '' };
   const events: OutputEvents = {
@@ -26,16 +39,33 @@ export async function createLog(settings: LogSettings, stream: DestinationStream
       if (count > 0) logger.error({ dropped: count }, `${count} log lines were dropped: ${losses.cause}`);
     },
   };
-  const output = stream ? guarded(stream, events) : new LogOutput(events);
-  const pretty = settings.format ? settings.format === 'pretty' : !stream && process.stdout.isTTY;
+  const { file } = settings;
+  const cannotOpen = (error: unknown): string => {
+    const code = errorCode(error) ?? 'an unknown fault';
+    return `cannot open ${file}: ${OPEN_FAILURES[code] ?? `the system reports ${code}. Check the path`}.`;
+  };
+  const output =
+    stream && file === undefined
+      ? guarded(stream, events)
+      : await LogOutput.open(events, file).catch((error: unknown) => {
+          throw new HtgateError('cannot-write', { place: 'log.file', message: cannotOpen(error) });
+        });
+  const onTerminal = !stream && file === undefined && process.stdout.isTTY;
+  const pretty = settings.format ? settings.format === 'pretty' : onTerminal;
   const logger = pino(
     { level: settings.level, base: null, formatters: { level: (level) => ({ level }) } },
-    pretty ? (await import('./pretty-log.js')).prettyStream(output) : output,
+    pretty ? (await import('./pretty-log.js')).prettyStream(output, onTerminal) : output,
   );
   return {
     logger,
     droppedLines: () => losses.dropped,
     flush: () => output.flush(),
+    reopen: () =>
+      output
+        .reopen()
+        .catch((error: unknown) =>
+          logger.error(`log.file: ${cannotOpen(error)} The log goes on in the old file.`),
+        ),
     close: () => output.close(),
   };
 }
@@ -44,7 +74,7 @@ export async function createLog(settings: LogSettings, stream: DestinationStream
 function guarded(
   stream: DestinationStream,
   events: OutputEvents,
-): Pick<LogOutput, 'write' | 'flush' | 'close'> {
+): Pick<LogOutput, 'write' | 'flush' | 'reopen' | 'close'> {
   return {
     write(line) {
       try {
@@ -55,6 +85,7 @@ function guarded(
       }
     },
     flush: () => undefined,
+    reopen: () => Promise.resolve(),
     close: () => Promise.resolve(),
   };
 }

@@ -4,10 +4,10 @@ import type { RequestEvent } from '../gate/events.js';
 import { printable } from '../problem.js';
 
 /** Turns pino's JSON lines into lines for people. */
-export function prettyStream(output: DestinationStream): DestinationStream {
+export function prettyStream(output: DestinationStream, onTerminal: boolean): DestinationStream {
   const prettify = prettyFactory({
-    colorize: process.stdout.isTTY && !process.env.NO_COLOR,
-    translateTime: 'SYS:HH:MM:ss',
+    colorize: onTerminal && !process.env.NO_COLOR,
+    translateTime: 'SYS:yyyy-mm-dd HH:MM:ss',
     hideObject: true,
     messageFormat: (record) =>
       printable(record.msg === 'request' ? accessLine(record as unknown as RequestEvent) : otherLine(record)),

@@ -15,6 +15,7 @@ const FIXED: Record<string, (config: Config) => unknown> = {
   'forward_auth.listen': (config) => config.forwardAuth?.listen,
   'console.listen': (config) => config.console?.listen,
   'log.format': (config) => config.log.format,
+  'log.file': (config) => config.log.file,
 };
 
 /** Loads the config again when its files change, one reload at a time. A bad one leaves the old one in force. */

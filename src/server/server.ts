@@ -30,7 +30,7 @@ export type ServerUrls = Partial<Record<'proxy' | 'metrics' | 'forwardAuth' | 'c
 export interface Server {
   /** Rejects with an `HtgateError`, and closes the server, if an address cannot be had. */
   listen(): Promise<ServerUrls>;
-  /** Reads the config and every user and group file now. Resolves to false if the config was refused. */
+  /** Reads the config and every user and group file now, and reopens `log.file`. Resolves to false if the config was refused. */
   reload(): Promise<boolean>;
   /** Stops accepting, gives open requests `grace` milliseconds to end, then cuts them. */
   close(options?: { readonly grace?: number }): Promise<void>;
@@ -101,7 +101,7 @@ export async function createServer(config: Config, options: ServerOptions = {}):
         await close({ grace: 0 });
         throw error;
       }),
-    reload: () => reloader.reload(),
+    reload: async () => (await Promise.all([reloader.reload(), services.reopenLog()]))[0],
     close,
   };
 }

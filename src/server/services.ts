@@ -19,6 +19,7 @@ export interface RunningServices extends Services {
   /** Puts another config in force, or throws and changes nothing. */
   apply(config: Config): Promise<void>;
   flushLog(): void;
+  reopenLog(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -99,6 +100,7 @@ export async function startServices(
     apply,
     droppedLines,
     flushLog: () => output.flush(),
+    reopenLog: () => output.reopen(),
     close,
   };
 }

@@ -1,7 +1,19 @@
-import { openSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import {
+  closeSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { createServer, loadConfig } from 'htgate';
+import { runCli } from '#rig/cli';
 import { send } from '#rig/client';
 import { freePort } from '#rig/daemon';
 import { ALICE } from '#rig/expect';
@@ -93,4 +105,66 @@ t.test('once a log stream works again, a line says how many were lost', async (t
     level: 'error',
     msg: '3 log lines were dropped: ENOSPC',
   });
+});
+
+const logged = (file, text) =>
+  until(`${file} has "${text}"`, () => existsSync(file) && readFileSync(file, 'utf8').includes(text));
+
+t.test('log.file is added to, and opened again at SIGHUP even if the config is refused', async (t) => {
+  const cwd = await makeSite(t, { log: { file: 'log' } });
+  const [file, old] = [join(cwd, 'log'), join(cwd, 'log.1')];
+  writeFileSync(file, 'earlier\n');
+  const htgate = await startServe(t, { cwd });
+  await htgate.send('/before');
+  await logged(file, '/before');
+
+  renameSync(file, old);
+  writeFileSync(join(cwd, 'htgate.yaml'), 'broken: [');
+  htgate.child.kill('SIGHUP');
+  await until('the new file is in use', async () => {
+    await htgate.send('/after');
+    return existsSync(file) && statSync(file).size > 0;
+  });
+  await servesAndStops(t, htgate);
+  t.match(readFileSync(old, 'utf8'), /^earlier\n\{.*listening on[^]*"\/before"/);
+  t.match(readFileSync(file, 'utf8'), /"user":"alice"/);
+  t.equal(statSync(file).mode & 0o007, 0, 'others cannot read it');
+  t.equal(htgate.child.stdout.read(), null);
+});
+
+t.test('if log.file cannot be opened again, the old file says so and stays in use', async (t) => {
+  const cwd = await makeSite(t, { log: { file: 'logs/log' } });
+  mkdirSync(join(cwd, 'logs'));
+  const htgate = await startServe(t, { cwd });
+  renameSync(join(cwd, 'logs'), join(cwd, 'moved'));
+  htgate.child.kill('SIGHUP');
+  await logged(join(cwd, 'moved/log'), 'its folder does not exist');
+  await servesAndStops(t, htgate);
+  t.match(readFileSync(join(cwd, 'moved/log'), 'utf8'), /"user":"alice"/);
+});
+
+t.test('a log.file that is full, or a pipe whose reader has stalled, holds nothing up', async (t) => {
+  for (const file of ['/dev/full', 'pipe']) {
+    const cwd = await makeSite(t, { log: { file } });
+    execFileSync('mkfifo', [join(cwd, 'pipe')]);
+    const reader = openSync(join(cwd, 'pipe'), constants.O_RDONLY | constants.O_NONBLOCK);
+    t.teardown(() => closeSync(reader));
+    const htgate = await startServe(t, { cwd });
+    await fillLog(htgate);
+    htgate.child.kill('SIGHUP');
+    await servesAndStops(t, htgate);
+  }
+});
+
+t.test('a log.file that cannot be used stops the start, with the cause', async (t) => {
+  for (const [file, stderr] of [
+    ['absent/log', /^log.file: cannot open \S+absent\/log: its folder does not exist/],
+    ['.', /it is a folder/],
+    ['pipe', /a pipe that nothing reads/],
+    ['users', /^htgate.yaml:1:\d+: this is a user or group file/],
+  ]) {
+    const cwd = await makeSite(t, { log: { file } });
+    execFileSync('mkfifo', [join(cwd, 'pipe')]);
+    t.match(await runCli(['serve'], { cwd, env: { ADDRESS: '127.0.0.1:0' } }), { code: 1, stderr });
+  }
 });
