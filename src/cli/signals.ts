@@ -18,6 +18,20 @@ export function runUntilSignal(server: Server, options?: { grace: number }): Pro
   });
 }
 
+/**
+ * Keeps a SIGHUP, as from logrotate, from killing a server that is still starting. The function that it returns
+ * sends the signal again, if there was one.
+ */
+export function deferHangup(): () => void {
+  let pending = false;
+  const note = (): void => void (pending = true);
+  process.on('SIGHUP', note);
+  return () => {
+    process.off('SIGHUP', note);
+    if (pending) process.kill(process.pid, 'SIGHUP');
+  };
+}
+
 /** Node restores a terminal's settings as it exits, and Node 20 aborts if that terminal has closed. */
 function letGoOfClosedTerminalAtExit(): void {
   const terminals = [0, 1, 2].filter((descriptor) => isatty(descriptor));

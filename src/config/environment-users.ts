@@ -19,9 +19,10 @@ const NEXT_ENTRY = /,(?![mtp]=\d+\$)(?=[^,:]+:)/;
 export function readEnvironmentUsers(variables: Variables): Pick<AccountSource, 'users' | 'userFiles'> {
   if (![...LISTS, ...PAIRS.flat(), 'HTGATE_HTPASSWD'].some((name) => variables.has(name))) {
     variables.errors.push({
-      place: 'HTGATE_USERS',
-      message:
-        'there are no users, and no default login. Set it, HTGATE_HTPASSWD, or HTGATE_USERNAME and HTGATE_PASSWORD.',
+      place: variables.hasFlags ? '--htpasswd' : 'HTGATE_USERS',
+      message: variables.hasFlags
+        ? 'there are no users, and no default login. Name a file; `htgate user add NAME --file FILE` makes one.'
+        : 'there are no users, and no default login. Set it, HTGATE_HTPASSWD, or HTGATE_USERNAME and HTGATE_PASSWORD.',
     });
   }
   const file = variables.read('HTGATE_HTPASSWD', parseUserFileName);

@@ -17,16 +17,17 @@ import { parseRoutePath } from './route-path.js';
 import { SourceFiles } from './source-files.js';
 import { ownHost, parseUpstream } from './upstream.js';
 import { accepted, parseDuration, parseSize, parseTrustedProxies } from './values.js';
-import { Variables } from './variables.js';
+import { findUnknownVariables, Variables } from './variables.js';
 
 const REALM = 'default';
 const PLACE = 'environment';
 /** What beevelop/nginx-basic-auth, the image with HTPASSWD and FORWARD_HOST, has built in. */
 const FORWARD_DEFAULTS = { host: 'web', port: '80', timeout: 900_000 };
 
-/** One upstream behind one realm, from variables alone. Throws an HtgateError with every problem found. */
-export function readEnvironment({ env, cwd }: Omit<ConfigOrigin, 'file'>): Config {
-  const variables = new Variables(env, new SourceFiles(cwd));
+/** One upstream behind one realm, from flags and variables alone. Throws an HtgateError with every problem found. */
+export function readEnvironment({ env, ...origin }: Omit<ConfigOrigin, 'file'>): Config {
+  const { cwd, flags } = origin;
+  const variables = new Variables(env, new SourceFiles(cwd), flags);
   const listenName = variables.first('HTGATE_LISTEN', 'PORT');
   const listen = listenName && variables.read(listenName, (text) => parseListen(text.trim(), cwd));
   const trustedProxies = variables.read('HTGATE_TRUSTED_PROXIES', (text) =>
@@ -34,10 +35,11 @@ export function readEnvironment({ env, cwd }: Omit<ConfigOrigin, 'file'>): Confi
   );
   const realm = readRealm(variables);
   const routes = readRoutes(variables);
-  if (variables.errors.length > 0) throw new HtgateError('bad-config', variables.errors);
+  if (variables.errors.length > 0)
+    throw new HtgateError('bad-config', [...variables.errors, ...findUnknownVariables(env)]);
   return deepFreeze({
     ...DEFAULT_SETTINGS,
-    origin: { file: undefined, env: { ...env }, cwd },
+    origin: { ...origin, file: undefined, env: { ...env } },
     files: variables.files.paths,
     listen: listen ?? DEFAULT_LISTEN,
     trustedProxies: trustedProxies ?? DEFAULT_SETTINGS.trustedProxies,
@@ -95,7 +97,7 @@ function readUpstream(variables: Variables): Upstream | undefined {
     upstream = readForwardHost(variables);
   } else {
     variables.errors.push({
-      place: 'HTGATE_UPSTREAM',
+      place: variables.hasFlags ? '--upstream' : 'HTGATE_UPSTREAM',
       message: 'not set. Say where requests go, as in http://app:3000.',
     });
   }

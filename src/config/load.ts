@@ -7,28 +7,39 @@ import { HtgateError } from '../problem.js';
 import { type Config, type ConfigOrigin, deepFreeze } from './config.js';
 import type { parseConfig } from './parse.js';
 import { readTextFile, shortPath } from './source-files.js';
-import { hasSettings } from './variables.js';
+import { findUnknownVariables, hasSettings } from './variables.js';
 
 const DEFAULT_FILE = 'htgate.yaml';
 
 /**
- * Loads `file`, else the file in HTGATE_CONFIG, else ./htgate.yaml, else the settings in `env` alone.
+ * Loads `file`, else the file in HTGATE_CONFIG, else ./htgate.yaml, else the settings in `flags` and `env` alone.
  * It waits up to five seconds for a file that another program is writing.
  * It opens no user file and runs no `tests`. Rejects with an HtgateError that lists every problem.
  */
 export async function loadConfig(origin: Partial<ConfigOrigin> = {}): Promise<Config> {
-  const { env = process.env, cwd = process.cwd() } = origin;
+  const { env = process.env, cwd = process.cwd(), flags = {} } = origin;
+  const [flag] = Object.keys(flags);
   const name =
     origin.file ?? env['HTGATE_CONFIG'] ?? (exists(resolve(cwd, DEFAULT_FILE)) ? DEFAULT_FILE : undefined);
   if (name === undefined) {
-    if (hasSettings(env)) {
+    if (flag !== undefined || hasSettings(env)) {
       const { readEnvironment } = await import('./environment.js');
-      return readFinished([], () => readEnvironment({ env, cwd }));
+      return readFinished([], () => readEnvironment({ env, cwd, ...(flag && { flags }) }));
     }
     const remedy = exists(resolve(cwd, 'htgate.yml'))
       ? 'Rename htgate.yml, or pass --config htgate.yml.'
       : 'Run `htgate init`, pass --config FILE, or set HTGATE_UPSTREAM and HTGATE_USERS.';
-    throw badConfig(DEFAULT_FILE, `there is no config in ${cwd}. ${remedy}`);
+    throw new HtgateError('bad-config', [
+      { place: DEFAULT_FILE, message: `there is no config in ${cwd}. ${remedy}` },
+      ...findUnknownVariables(env),
+    ]);
+  }
+  // Passing over the file would drop its rules, and let every user reach every path.
+  if (flag !== undefined) {
+    throw new HtgateError('bad-usage', {
+      place: `--${flag}`,
+      message: `is for running with no config, but there is ${name}. Put the setting in that file, or run htgate in a folder without htgate.yaml and with HTGATE_CONFIG unset.`,
+    });
   }
   if (name.trim() === '') {
     throw badConfig(

@@ -33,20 +33,29 @@ const SETTINGS = [
 export class Variables {
   readonly errors: Problem[] = [];
   readonly warnings: Problem[];
+  readonly hasFlags: boolean;
+  /** The variables, and each flag under its name with the dashes. */
+  private readonly env: ConfigOrigin['env'];
 
   constructor(
-    private readonly env: ConfigOrigin['env'],
+    env: ConfigOrigin['env'],
     readonly files: SourceFiles,
+    flags: ConfigOrigin['flags'] = {},
   ) {
-    this.warnings = findMisspellings(env, new Set());
+    const given = Object.entries(flags).map(([name, value]) => [`--${name}`, value] as const);
+    this.env = { ...env, ...Object.fromEntries(given) };
+    this.hasFlags = given.length > 0;
+    this.warnings = findUnknownVariables(env);
   }
 
   has(name: string): boolean {
     return this.env[this.placeOf(name)] !== undefined;
   }
 
-  /** The name under which the variable was given: `NAME` or `NAME_FILE`. */
+  /** The name under which the variable was given: `NAME`, `NAME_FILE`, or a flag, as `--listen` for HTGATE_LISTEN. */
   placeOf(name: string): string {
+    const flag = name.replace(/^HTGATE_/, '--').toLowerCase();
+    if (flag.startsWith('--') && this.env[flag] !== undefined) return flag;
     return SECRETS.includes(name) && this.env[`${name}_FILE`] !== undefined ? `${name}_FILE` : name;
   }
 
@@ -54,7 +63,10 @@ export class Variables {
   first<const T extends string>(...names: T[]): T | undefined {
     const [winner, ...losers] = names.filter((name) => this.has(name));
     for (const name of losers)
-      this.warnings.push({ place: name, message: `ignored, as ${winner ?? ''} is set. Remove one of them.` });
+      this.warnings.push({
+        place: name,
+        message: `ignored, as ${this.placeOf(winner ?? '')} is set. Remove one of them.`,
+      });
     return winner;
   }
 
@@ -65,7 +77,7 @@ export class Variables {
     let result: Compiled<T>;
     if (given.trim() === '') {
       result = { ok: false, message: 'set but empty. Give it a value, or remove it.' };
-    } else if (place === name) {
+    } else if (place !== `${name}_FILE`) {
       // An env file saved on Windows leaves a carriage return.
       result = parse(given.replace(/\r$/, ''));
     } else if (this.env[name] === undefined) {
@@ -99,19 +111,32 @@ export function findUnusedVariables(
   const isOurs = ({ place }: Problem): boolean => place.startsWith('HTGATE_');
   return {
     errors: unused.filter(isOurs),
-    warnings: [...unused.filter((problem) => !isOurs(problem)), ...findMisspellings(env, used)],
+    warnings: [...unused.filter((problem) => !isOurs(problem)), ...findUnknownVariables(env, used)],
   };
 }
 
-/** Reports only near misses: Kubernetes sets HTGATE_PORT and the like for a Service named htgate. */
-function findMisspellings(env: ConfigOrigin['env'], used: ReadonlySet<string>): Problem[] {
-  const known = [...SETTINGS, 'HTGATE_CONFIG'];
+/** What Kubernetes sets for a Service named htgate, or htgate-something. */
+function isServiceLink(name: string, value = ''): boolean {
+  return (
+    /_SERVICE_(?:HOST$|PORT)|_PORT_\d+_(?:TCP|UDP|SCTP)/.test(name) ||
+    (/^(?:tcp|udp|sctp):\/\//.test(value) && name.endsWith('_PORT'))
+  );
+}
+
+/** The variables that begin with HTGATE_, and that neither htgate nor the config (`used`) reads. */
+export function findUnknownVariables(
+  env: ConfigOrigin['env'],
+  used: ReadonlySet<string> = new Set(),
+): Problem[] {
+  const known = [...SETTINGS, 'HTGATE_CONFIG'].filter((name) => name.startsWith('HTGATE_'));
+  const plain = known.filter((name) => !name.endsWith('_FILE'));
   return Object.keys(env)
     .filter((name) => /^HTGATE_/i.test(name) && !known.includes(name) && !used.has(name))
-    .flatMap((name) => {
-      const near = nearest(name.replace(/_FILE$/, ''), known);
-      return near === undefined
-        ? []
-        : { place: name, message: `htgate does not read this variable. Did you mean ${near}?` };
+    .filter((name) => !isServiceLink(name, env[name]))
+    .map((name) => {
+      const meant = /^HTGATE_(?:PORT|HOST|ADDRESS|BIND)$/i.test(name)
+        ? 'HTGATE_LISTEN'
+        : (nearest(name, known) ?? nearest(name.replace(/_FILE$/, ''), plain, Infinity));
+      return { place: name, message: `htgate does not read this variable. Did you mean ${meant}?` };
     });
 }

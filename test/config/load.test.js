@@ -95,6 +95,38 @@ t.test('beside a file, a setting in the environment is never ignored in silence'
   t.strictSame(await warnings('listen: 2', kubernetes), []);
 });
 
+t.test('an unknown HTGATE_ variable is told with the nearest name', async (t) => {
+  const meant = {
+    HTGATE_UPSTREAM_URL: 'HTGATE_UPSTREAM',
+    HTGATE_PASSWORD_FIEL: 'HTGATE_PASSWORD_FILE',
+    HTGATE_TRUSTED_PROXY: 'HTGATE_TRUSTED_PROXIES',
+    HTGATE_PUBLIC_PATHS: 'HTGATE_PUBLIC',
+    HTGATE_LISTEN_FILE: 'HTGATE_LISTEN',
+    HTGATE_PORT: 'HTGATE_LISTEN',
+    htgate_realm: 'HTGATE_REALM',
+  };
+  const env = Object.fromEntries(Object.keys(meant).map((name) => [name, 'secret']));
+  const expected = Object.entries(meant).map(
+    ([name, near]) => `${name}: htgate does not read this variable. Did you mean ${near}?`,
+  );
+  const links = {
+    HTGATE_PORT_80_TCP_ADDR: '1',
+    HTGATE_ADMIN_SERVICE_PORT_HTTP: '1',
+    HTGATE_ADMIN_PORT: 'tcp://a:1',
+  };
+  const { warnings } = await load(t, 'listen: ${HTGATE_OWN}', {}, { ...env, ...links, HTGATE_OWN: '1' });
+  t.strictSame(
+    warnings.map(({ place, message }) => `${place}: ${message}`),
+    expected,
+  );
+
+  const cwd = makeFolder(t);
+  for (const more of [{}, { HTGATE_HTPASSWD: 'users' }]) {
+    const problems = await problemsOf(() => loadConfig({ cwd, env: { ...env, ...more } }));
+    t.strictSame(problems.slice(1), expected, 'also where that keeps htgate from starting');
+  }
+});
+
 t.test('a config loads only the libraries that it needs', async (t) => {
   const cwd = makeFolder(t, {
     'plain.yaml': completed(''),
