@@ -96,6 +96,11 @@ export class RealmStore implements AccountStore {
     return this.#hosts.serves(host) ? (this.#hosts.indexFor(host, index) ?? UNAVAILABLE) : index.unknown;
   }
 
+  lists(name: string, host: string): boolean {
+    const index = this.#indexFor(host);
+    return !('kind' in index) && index.find(name) !== undefined;
+  }
+
   serves(host: string): boolean {
     return this.#hosts?.serves(host) ?? true;
   }

@@ -86,6 +86,8 @@ export interface AccountStore {
    * background. Undefined until the directory has answered for this name.
    */
   recall(name: string, host: string): Lookup | undefined;
+  /** Whether the config or a file has an entry of this name. It never asks a directory. */
+  lists(name: string, host: string): boolean;
   /** False for a host that has no file in `htpasswd_dir`. */
   serves(host: string): boolean;
   /** Names the file of `htpasswd_dir` that serves this host; empty without one. */

@@ -25,7 +25,7 @@ export type Login =
   /** `name` is set only if there is such a user: what people type as a name is at times their password. */
   | { readonly kind: 'wrong'; readonly reason: WrongReason; readonly name: string | undefined }
   | { readonly kind: 'unavailable' }
-  | TurnedAway
+  | (TurnedAway & { readonly name?: string | undefined })
   | NotHashed;
 
 /** Runs after a password has been hashed and found right. It may replace the stored hash. */
@@ -39,6 +39,8 @@ const UNTHROTTLED: Permit = { failures: 0, afresh: false };
 export class PasswordLogin {
   readonly #digest = createDigest();
   readonly #guessed: ExpiringSet;
+  /** Names that a directory knew when they were last guessed at. */
+  readonly #guessedNames: ExpiringSet;
   /** By store, so that no request takes a result from users that a reload has replaced. */
   readonly #inFlight = new WeakMap<AccountStore, Map<string, Promise<Login>>>();
 
@@ -48,6 +50,7 @@ export class PasswordLogin {
     clock: Clock,
   ) {
     this.#guessed = new ExpiringSet(MAX_GUESSES, clock);
+    this.#guessedNames = new ExpiringSet(MAX_GUESSES, clock);
   }
 
   /** Synchronous for a remembered password from a familiar client, which is nearly every request. */
@@ -91,9 +94,21 @@ export class PasswordLogin {
     const check = async (permit: Permit): Promise<Login> =>
       this.#check(attempt, await store.find(credentials.name, host), pair.client, permit);
     const login = await (throttle ? throttle.guard(pair, { id, repeated }, check) : check(UNTHROTTLED));
-    if (repeated) return asRepeated(login);
-    if (login.kind === 'wrong') this.#guessed.add(id, throttle?.settings.window ?? UNTHROTTLED_WINDOW);
+    if (login.kind === 'throttled') return { ...login, name: this.#existingName(attempt) };
+    if (repeated || login.kind !== 'wrong') return asRepeated(login);
+    const window = throttle?.settings.window ?? UNTHROTTLED_WINDOW;
+    this.#guessed.add(id, window);
+    if (login.name !== undefined && !store.complete)
+      this.#guessedNames.add(this.#digest(attempt.realm.name, store.siteOf(host), login.name), window);
     return login;
+  }
+
+  /** The name, if it is known to be a user's. It asks no directory: a blocked guess must cost nothing. */
+  #existingName({ realm, store, credentials: { name }, host }: Attempt): string | undefined {
+    const exists =
+      store.lists(name, host) ||
+      (!store.complete && this.#guessedNames.has(this.#digest(realm.name, store.siteOf(host), name)));
+    return exists ? name : undefined;
   }
 
   async #check(attempt: Attempt, lookup: Lookup, client: string, permit: Permit): Promise<Login> {

@@ -176,7 +176,14 @@ function toAuthentication(login: Login, realm: LiveRealm): Authentication {
     case 'wrong':
       return { kind: 'refuse', status: 401, reason: login.reason, realm, triedUser: login.name };
     case 'throttled':
-      return { kind: 'refuse', status: 429, reason: 'throttled', realm, retryAfter: login.retryAfter };
+      return {
+        kind: 'refuse',
+        status: 429,
+        reason: 'throttled',
+        realm,
+        retryAfter: login.retryAfter,
+        triedUser: login.name,
+      };
     case 'failed': {
       const { cause } = login;
       return {

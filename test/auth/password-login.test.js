@@ -2,6 +2,9 @@ import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { join } from 'node:path';
 import t from 'tap';
+import { NO_ACCOUNTS } from '#dist/accounts/store';
+import { PasswordLogin } from '#dist/auth/password-login';
+import { SharedState } from '#dist/auth/shared-state';
 import { makeHash } from '#dist/hashes/make';
 import { ALICE, expectStatuses } from '#rig/expect';
 import { makeFolder } from '#rig/folder';
@@ -136,4 +139,46 @@ t.test('of requests that share one wrong password, only the first is logged as a
   t.same(await rush(gateway, Array(20).fill({ login: 'user0:stale' })), { 401: 20 });
   await gateway.server.close();
   t.equal(gateway.logs.filter(({ reason }) => reason === 'wrong-password').length, 1);
+});
+
+t.test('a blocked guess names a user of a directory without asking it', async (t) => {
+  const asked = [];
+  const store = {
+    complete: false,
+    looseNames: true,
+    siteOf: () => '',
+    lists: () => false,
+    async find(name) {
+      asked.push(name);
+      const account = { name, hash: 'hash', groups: [] };
+      return name === 'alice' ? { kind: 'found', account } : { kind: 'unknown', decoy: 'hash' };
+    },
+  };
+  const cache = { remembers: () => false, verify: async () => ({ kind: 'wrong' }) };
+  const passwords = new PasswordLogin(cache, () => undefined, Date.now);
+  const shared = new SharedState(Date.now);
+  t.teardown(() => shared.close());
+  const throttle = await shared.throttleFor({ failures: 1, window: 60_000 });
+  const guess = (name, password) =>
+    passwords.login({
+      realm: { name: 'staff', accounts: NO_ACCOUNTS },
+      store,
+      throttle,
+      credentials: { name, password: Buffer.from(password) },
+      address: '127.0.0.1',
+      host: 'localhost',
+    });
+
+  for (const name of ['alice', 'nobody']) t.equal((await guess(name, 'first')).kind, 'wrong');
+  asked.length = 0;
+  const blocked = await Promise.all(['alice', 'nobody', 'ALICE'].map((name) => guess(name, 'second')));
+  t.strictSame(
+    blocked.map(({ kind, name }) => [kind, name]),
+    [
+      ['throttled', 'alice'],
+      ['throttled', undefined],
+      ['throttled', undefined],
+    ],
+  );
+  t.strictSame(asked, []);
 });

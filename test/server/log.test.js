@@ -117,3 +117,23 @@ t.test('a fault inside a login is logged, gets the page for 500, and forwards no
   );
   t.same(gateway.upstream.seen, []);
 });
+
+t.test('a readable line begins with the date and time', async (t) => {
+  let output = '';
+  const log = await createLog({ level: 'info', format: 'pretty' }, { write: (text) => (output += text) });
+  log.logger.info('ready');
+  t.match(output, /^\[\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\] INFO: ready\n$/);
+});
+
+t.test('a 429 names a user who exists, in the log alone', async (t) => {
+  const gateway = await startGateway(t, { config: { throttle: { failures: 1 } } });
+  const block = async (name) => {
+    await gateway.send('/', { login: `${name}:first` });
+    const { status, text, headers } = await gateway.send(`/${name}`, { login: `${name}:second` });
+    const { user } = await until('it is logged', () => gateway.logs.find(({ path }) => path === `/${name}`));
+    return { user, reply: [status, text.replace(/\d+/g, ''), Object.keys(headers)] };
+  };
+  const [known, unknown] = await Promise.all([block('alice'), block('my-password')]);
+  t.strictSame([known.user, unknown.user, known.reply[0]], ['alice', undefined, 429]);
+  t.strictSame(known.reply, unknown.reply);
+});
