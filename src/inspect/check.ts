@@ -2,7 +2,7 @@ import type { Config, ConfigOrigin } from '../config/config.js';
 import { loadConfig } from '../config/load.js';
 import { formatProblem, HtgateError, type Problem } from '../problem.js';
 import { findAccountWarnings } from './account-warnings.js';
-import { findFileWarnings } from './file-warnings.js';
+import { findFileWarnings, findUnwritableFiles, findUnwritableLog } from './file-warnings.js';
 import { findRouteWarnings } from './route-warnings.js';
 import { problemsOf, type TestResult, tryConfigTests } from './run-tests.js';
 import { findSettingWarnings } from './setting-warnings.js';
@@ -54,6 +54,8 @@ export async function checkConfig(config: Config, stores: Stores): Promise<Check
       ...findSettingWarnings(config),
       ...ofRealms,
       ...findFileWarnings(config, stores),
+      ...(await findUnwritableFiles(config)),
+      ...(await findUnwritableLog(config)),
       ...problemsOf(results, 'skipped'),
     ]),
     counts: {

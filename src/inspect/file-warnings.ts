@@ -1,6 +1,9 @@
 import { statSync } from 'node:fs';
-import type { Config } from '../config/config.js';
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Config, Realm } from '../config/config.js';
 import { readTextFile, shortPath } from '../config/source-files.js';
+import { whyNotWritable } from '../files/write-failure.js';
 import type { Problem } from '../problem.js';
 import type { Stores } from './stores.js';
 
@@ -35,6 +38,46 @@ export function findFileWarnings(config: Config, stores: Stores): Problem[] {
         'this file holds hashes or secrets, and is world-readable. Run chmod o-r on it, and keep it readable for htgate.',
     };
   });
+}
+
+/** The user files that `account` or `rehash` would change, and that this process cannot. */
+export async function findUnwritableFiles({ realms, origin }: Config): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  for (const realm of realms.values()) {
+    const { place, accounts } = realm;
+    if (realm.account && accounts.userFiles.length === 0) {
+      const message = `\`account\` changes passwords in \`htpasswd\`, \`htdigest\` or \`plain\` files, and realm "${realm.name}" has none. Add one, or remove the key.`;
+      problems.push({ place, message });
+    }
+    for (const key of ['account', 'rehash'] as const) {
+      const failures = realm[key]
+        ? await Promise.all((await filesChangedBy(key, realm)).map(whyNotWritable))
+        : [];
+      const [first, ...others] = failures.filter((failure) => failure !== undefined);
+      if (!first) continue;
+      const more = others.length > 0 ? ` and ${others.length} more` : '';
+      const message = `\`${key}\` cannot write ${shortPath(first.place, origin.cwd)}${more}. Make it writable for the user that htgate runs as, or remove the key.`;
+      problems.push({ place, message });
+    }
+  }
+  return problems;
+}
+
+async function filesChangedBy(key: 'account' | 'rehash', { accounts }: Realm): Promise<string[]> {
+  const { userFiles, htpasswdDir: folder } = accounts;
+  const paths = userFiles
+    .filter(({ format }) => key === 'account' || format === 'htpasswd')
+    .map(({ path }) => path);
+  if (key === 'account' || folder === undefined) return paths;
+  const names = await readdir(folder).catch(() => []);
+  return [...paths, ...names.filter((name) => !name.startsWith('.')).map((name) => join(folder, name))];
+}
+
+/** Only a warning, since `check` is often run by another user than the server, or on another machine. */
+export async function findUnwritableLog({ log: { file } }: Config): Promise<Problem[]> {
+  if (file === undefined || !(await whyNotWritable(file))) return [];
+  const message = `this user cannot write ${file}, and could not start htgate. See that its folder exists, and that the user that htgate runs as may write there.`;
+  return [{ place: 'log.file', message }];
 }
 
 /** The secrets' own text, to search files for: a config that has only `${PASSWORD}` holds none. */

@@ -34,12 +34,33 @@ export function findRouteWarnings({ table }: Config, stores: Stores): Problem[] 
       : [
           otherMethods(route, table, admitsMore),
           deeperPaths(route, table, admitsMore),
+          onlyRoot(route, table),
           openSuffix(route, table),
           plainReadings(route, live, admitsMore),
           guardsNothing(route, live, table),
         ];
     return messages.flatMap((message) => (message === undefined ? [] : { place: route.place, message }));
   });
+}
+
+/** The part of those warnings that is about `path: /`, which in nginx and Apache means every path. */
+export function findRootWarnings({ table }: Config, stores: Stores): Problem[] {
+  const admitsMore = compareStrength(stores);
+  return table.routes.flatMap((route) => {
+    const message =
+      route.pattern.source === '/' && (deeperPaths(route, table, admitsMore) ?? onlyRoot(route, table));
+    return message ? { place: route.place, message } : [];
+  });
+}
+
+/** A `/` that stands last, where a route for all other paths belongs. */
+function onlyRoot(root: Route, table: Table): string | undefined {
+  if (root.pattern.source !== '/' || root.requirement.kind === 'deny') return undefined;
+  const [method = 'GET'] = root.methods ?? [];
+  const later = table.routes.slice(table.routes.indexOf(root) + 1);
+  if (routeOf(table, ['x'], method, root) || later.some((other) => sharesHosts(root, other)))
+    return undefined;
+  return `${root.label} is the front page alone, so a request for /x matches no route and gets 403. Write /** for every path, or end the routes with { path: /**, require: deny }.`;
 }
 
 function otherMethods(guard: Route, table: Table, admitsMore: AdmitsMore): string | undefined {
@@ -143,9 +164,15 @@ function sharesRequests(a: Route, b: Route): boolean {
   return (
     fixedPrefix(a).every((segment, index) => segment === (theirs[index] ?? segment)) &&
     (!a.methods || !b.methods || [...a.methods].some((method) => b.methods?.has(method))) &&
-    (!a.hosts ||
-      !b.hosts ||
-      a.hosts.some((one) => b.hosts?.some((two) => hostMatches(one, two) || hostMatches(two, one))))
+    sharesHosts(a, b)
+  );
+}
+
+function sharesHosts({ hosts: ours }: Route, { hosts: theirs }: Route): boolean {
+  return (
+    !ours ||
+    !theirs ||
+    ours.some((one) => theirs.some((two) => hostMatches(one, two) || hostMatches(two, one)))
   );
 }
 

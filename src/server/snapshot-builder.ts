@@ -8,6 +8,7 @@ import { Sessions } from '../auth/sessions.js';
 import type { SharedState } from '../auth/shared-state.js';
 import type { Clock } from '../clock.js';
 import type { Config, Realm } from '../config/config.js';
+import { onDemand } from '../descriptors.js';
 import type { Services } from '../gate/services.js';
 import type { LiveRealm, Snapshot } from '../gate/snapshot.js';
 import { COOKIE_PREFIX } from '../http/cookies.js';
@@ -31,9 +32,10 @@ export class SnapshotBuilder {
       for (const [name, realm] of config.realms)
         realms.set(name, await this.#open(realm, previous?.realms.get(name)));
       await passTests(config, realms);
+      const slips = await findSlips(config, realms);
       const kept = previous && isDeepStrictEqual(previous.config.throttle, config.throttle);
       const throttle = kept ? previous.throttle : await this.shared.throttleFor(config.throttle);
-      this.#warn(config.warnings);
+      this.#warn([...config.warnings, ...slips]);
       for (const store of storesOnlyIn(realms, previous?.realms)) this.#warn(store.warnings);
       return { config, realms, throttle };
     } catch (error) {
@@ -87,12 +89,26 @@ function storesOnlyIn(realms: Snapshot['realms'], others: Snapshot['realms'] | u
     .map(([, { store }]) => store);
 }
 
+const loadFileWarnings = onDemand(() => import('../inspect/file-warnings.js'));
+const loadRouteWarnings = onDemand(() => import('../inspect/route-warnings.js'));
+
+/** Those warnings of `htgate check` that are nearly always a mistake, and so are logged without being asked for. */
+async function findSlips(config: Config, realms: Snapshot['realms']): Promise<Problem[]> {
+  const writes = [...config.realms.values()].some(({ account, rehash }) => account || rehash);
+  const hasRoot = config.table.routes.some(({ pattern }) => pattern.source === '/');
+  return [
+    ...(writes ? await (await loadFileWarnings()).findUnwritableFiles(config) : []),
+    ...(hasRoot ? (await loadRouteWarnings()).findRootWarnings(config, storesOf(realms)) : []),
+  ];
+}
+
+function storesOf(realms: Snapshot['realms']): Map<string, AccountStore> {
+  return new Map([...realms].map(([name, { store }]) => [name, store]));
+}
+
 async function passTests(config: Config, realms: Snapshot['realms']): Promise<void> {
   if (config.tests.length === 0) return;
   const { runConfigTests } = await import('../inspect/run-tests.js');
-  const failures = await runConfigTests(
-    config,
-    new Map([...realms].map(([name, { store }]) => [name, store])),
-  );
+  const failures = await runConfigTests(config, storesOf(realms));
   if (failures.length > 0) throw new HtgateError('bad-config', failures);
 }

@@ -30,11 +30,7 @@ t.test('the first entry wins, even a locked one: inline, then file by file', asy
     Array.from(store.users(), ({ name, place }) => `${name} ${place.split('/').at(-1)}`),
     ['alice htgate.yaml:3:5', 'bob a.htpasswd:2', 'carol a.htpasswd:4', 'dave b.plain:3'],
   );
-  t.match(warnings(), [
-    /^a.htpasswd:3: "bob" is already on line 2/,
-    /:4: .*"carol" is locked/,
-    /:5: .*line 4/,
-  ]);
+  t.match(warnings(), [/^a.htpasswd:3: "bob" is already on line 2/, /:5: .*line 4/]);
 });
 
 t.test('groups add up over lines, files and the config, in any letter case', async (t) => {

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
@@ -6,7 +7,7 @@ import { formatProblem } from '#dist/problem';
 import { completed } from '#rig/config';
 import { freePort } from '#rig/daemon';
 import { makeFolder } from '#rig/folder';
-import { htpasswdOf } from '#rig/gateway';
+import { htpasswdOf, startGateway } from '#rig/gateway';
 
 const STRONG = `$2y$10$${'.'.repeat(53)}`;
 const REALM = 'realms: { staff: { htpasswd: users, htgroup: groups } }';
@@ -196,4 +197,90 @@ ${routes('path: /**, require: { users: alice }')}`,
   t.strictSame(counts.tests, { passed: 1, failed: 0, skipped: 1 });
   t.match(warnings.at(-1), /was skipped/);
   t.notMatch(warnings.join(), /has no user/);
+});
+
+t.test('`path: /` in the place of `/**` is warned of by check and at the start', async (t) => {
+  for (const [list, expected] of [
+    [['path: /'], 1],
+    [[`path: /admin/**, ${ADMINS}`, 'path: /'], 1],
+    [['path: /, host: a.test', 'host: b.test'], 1],
+    [['path: /', `path: /**, ${PUBLIC}`], 1],
+    [[`path: /, ${PUBLIC}`, 'path: /**'], 0],
+    [[`path: /, ${PUBLIC}`, 'path: /app/**'], 0],
+    [['path: /', 'path: /**, require: deny'], 0],
+    [['path: /app/**', 'path: /, require: deny'], 0],
+  ]) {
+    const { warnings } = await check(t, routes(...list));
+    const config = completed(`listen: 127.0.0.1:0\nupstream: \${UPSTREAM}\n${routes(...list)}`);
+    const { logs } = await startGateway(t, { config });
+    const count = (lines) => lines.filter((line) => line.includes('Write /**')).length;
+    t.strictSame(
+      [count(warnings), count(logs.map(({ msg }) => msg))],
+      [expected, expected],
+      list.join(' | '),
+    );
+  }
+});
+
+t.test('a locked user is no warning, but an entry that only looks locked is', async (t) => {
+  const users = `${FILES.users}carol:!${STRONG}\ndave:*\nerin:x\nfrank:*0\n`;
+  const { warnings } = await check(t, '', { files: { users } });
+  t.match(warnings, { length: 2, 0: /"erin" is locked/, 1: /"frank" is locked/ });
+});
+
+t.test('a file that `account` or `rehash` cannot write is warned of by check and at the start', async (t) => {
+  const cwd = makeFolder(t, {
+    fixed: FILES.users,
+    open: FILES.users,
+    'hosts/a.test': FILES.users,
+    'htgate.yaml': completed(`realms:
+      a: { htpasswd: [open, fixed], account: true }
+      b: { htpasswd: fixed, htpasswd_dir: hosts, rehash: true }
+      c: { users: { alice: '${STRONG}' }, account: true }
+      d: { htpasswd: open, plain: fixed, rehash: true }
+      e: { htpasswd: fixed }\n${routes('path: /**, realm: a')}`),
+  });
+  for (const [name, mode] of Object.entries({
+    '.': 0o755,
+    hosts: 0o755,
+    'htgate.yaml': 0o444,
+    fixed: 0o444,
+    'hosts/a.test': 0o444,
+    open: 0o666,
+  }))
+    chmodSync(join(cwd, name), mode);
+  // Root may write anything. The first round loads all code, which the other user might not be allowed to read.
+  const script = `
+    import { createServer, loadConfig } from 'htgate';
+    import { loadAndCheck } from '#dist/inspect/check';
+    const origin = { cwd: process.argv[1], env: {} };
+    async function round() {
+      const logged = [];
+      const logStream = { write: (line) => logged.push(JSON.parse(line).msg) };
+      await (await createServer(await loadConfig(origin), { logStream })).close();
+      return [logged, (await loadAndCheck(origin)).warnings.map(({ place, message }) => place + ': ' + message)];
+    }
+    await round();
+    if (process.getuid() === 0) process.setgid(65534), process.setuid(65534);
+    console.log(JSON.stringify(await round()));`;
+  const output = execFileSync(process.execPath, ['--input-type=module', '-e', script, cwd], { env: {} });
+  for (const lines of JSON.parse(output)) {
+    t.match(
+      lines.filter((line) => /remove the key/.test(line)),
+      {
+        length: 3,
+        0: /^htgate.yaml:2: `account` cannot write fixed\. /,
+        1: /^htgate.yaml:3: `rehash` cannot write fixed and 1 more\. /,
+        2: /^htgate.yaml:4: `account` .* realm "c" has none/,
+      },
+    );
+  }
+});
+
+t.test('a log.file that cannot be written is a warning', async (t) => {
+  t.match((await check(t, 'log: { file: absent/log }')).warnings, {
+    length: 1,
+    0: /^log.file: .*absent\/log/,
+  });
+  t.strictSame((await check(t, 'log: { file: log }')).warnings, []);
 });

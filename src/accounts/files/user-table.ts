@@ -145,5 +145,7 @@ function doubtAbout({ name, hash, inspection }: UserEntry, format: UserFileForma
   if (format === 'plain' && inspection.reason === 'locked') {
     return `${quoted(name)} is locked. If the ! or * is part of the password, write {PLAIN} before it.`;
   }
+  // A lock is meant. The `x` of /etc/passwd and the `*0` of a failed crypt(3) shut a user out by accident.
+  if (inspection.reason === 'locked' && !/^(?:x|\*[01])$/.test(hash)) return undefined;
   return `the hash for ${quoted(name)} ${inspection.message}`;
 }
