@@ -89,7 +89,11 @@ export class LogOutput {
 
   async close(): Promise<void> {
     const deadline = performance.now() + CLOSE_TIME;
-    for (this.flush(); this.#writing && performance.now() < deadline; this.flush()) await pause(1);
+    this.flush();
+    while (this.#writing && performance.now() < deadline) {
+      await pause(1);
+      this.flush();
+    }
     process.off('exit', this.#writeAtExit);
     if (this.file !== undefined) this.#switchTo(CLOSED);
   }
