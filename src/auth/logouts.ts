@@ -7,6 +7,8 @@ export interface Logout {
   readonly name: string;
   readonly id: string;
   readonly expires: number;
+  /** Set if the user has only exchanged it for a new session. This is not passed on to other replicas. */
+  readonly renewed?: boolean;
 }
 
 interface UserLogouts {
@@ -37,14 +39,14 @@ export class Logouts {
 
   constructor(private readonly clock: Clock) {}
 
-  add({ realm, name, id, expires }: Logout): void {
+  add({ realm, name, id, expires, renewed }: Logout): void {
     this.#sweep();
     const logout = { realm, name, id, expires };
     const key = userKey(logout);
     const user: UserLogouts = this.#byUser.get(key) ?? { ended: new Map() };
     if (user.ended.has(id)) return;
     this.#byUser.set(key, user);
-    this.#latest.set(key, performance.now());
+    if (!renewed) this.#latest.set(key, performance.now());
     if (user.ended.set(id, logout).size < KEPT_FOR_A_USER) return;
     const oldestFirst = [...user.ended.values()].sort((a, b) => a.expires - b.expires);
     for (const dropped of oldestFirst.splice(0, oldestFirst.length - KEPT_FOR_A_USER))

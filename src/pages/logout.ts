@@ -58,7 +58,8 @@ function realmsToLeave(call: PageCall): LiveRealm[] {
 /**
  * Ends the request's sessions. A Basic login has none until its first response arrives, so its logout is recorded
  * too, which keeps that response from bringing a cookie. The password is checked first, or anyone could deny a
- * user their cookies. Gives the refusal, for the log, if every realm that checked it refused it.
+ * user their cookies. Gives the refusal, for the log, only if the login is no realm's: a browser sends one realm's
+ * login to the logout of all, and fail2ban would count that as a guess.
  */
 async function leave(call: PageCall, realms: readonly LiveRealm[]): Promise<Refusal | undefined> {
   const { services, context } = call;
@@ -69,25 +70,30 @@ async function leave(call: PageCall, realms: readonly LiveRealm[]): Promise<Refu
     typeof credentials === 'string' || credentials.name === STAND_IN ? undefined : credentials.name;
   const inReach = realmsInReach(call);
   const unproven: LiveRealm[] = [];
+  let accepted = false;
   for (const realm of realms) {
     const session = await endSession(call, realm);
     if (session) report(session.name, realm.name);
-    if (name !== undefined && name !== session?.name && realm.sessions && inReach.includes(realm))
-      unproven.push(realm);
+    if (name === session?.name) accepted = true;
+    else if (name !== undefined && inReach.includes(realm)) unproven.push(realm);
   }
 
-  const refusals: Refusal[] = [];
-  for (const realm of unproven) {
+  let refusal: Refusal | undefined;
+  for (const realm of unproven.filter(({ sessions }) => sessions)) {
     const identity = await logIn(services, context, realm, credentials);
     if (identity.kind === 'refuse') {
-      refusals.push(identity);
+      refusal ??= identity;
       continue;
     }
+    accepted = true;
     const expires = Math.floor(services.clock() + KEPT_WITHOUT_COOKIE);
     await services.endSession({ realm: realm.name, name: identity.account.name, id: randomUUID(), expires });
     report(identity.account.name, realm.name);
   }
-  return refusals.length === unproven.length ? refusals[0] : undefined;
+  if (accepted || !refusal) return undefined;
+  for (const realm of unproven.filter(({ sessions }) => !sessions))
+    if ((await logIn(services, context, realm, credentials)).kind === 'identity') return undefined;
+  return refusal;
 }
 
 /** A 200 would let a program believe that it had logged out. */

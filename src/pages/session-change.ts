@@ -9,9 +9,10 @@ import type { PageCall } from './page.js';
 export async function endSession(
   { services, context }: PageCall,
   realm: LiveRealm,
+  successor?: Account,
 ): Promise<Session | undefined> {
   const session = realm.sessions?.read(context.headers.cookie);
-  if (session) await services.endSession(session);
+  if (session) await services.endSession({ ...session, renewed: session.name === successor?.name });
   return session;
 }
 
@@ -21,8 +22,7 @@ export async function renewSession(
   realm: LiveRealm,
   account: Account,
 ): Promise<Reply['headers']> {
-  // In this order, as no cookie is issued to a request that is older than its user's last logout.
   const cookie = issueCookie(call.context, realm, account);
-  await endSession(call, realm);
+  await endSession(call, realm, account);
   return cookie === undefined ? {} : { 'set-cookie': cookie };
 }

@@ -2,6 +2,7 @@ import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { htpasswdOf } from '#rig/gateway';
 import { cookiesOf, FORM_REALM, navigation, startSite, wordsOf } from '#rig/site';
 import { until } from '#rig/until';
 
@@ -133,5 +134,57 @@ t.test(
     t.ok(await site.logged({ reason: 'wrong-password', path: '/.htgate/logout' }));
     t.notOk(site.logs.some(({ reason }) => reason === 'unknown-user'));
     await expectStatuses(t, site, [['/', ALICE, 429]]);
+  },
+);
+
+for (const session of [true, false]) {
+  t.test(
+    `a user of a realm ${session ? 'with' : 'without'} sessions is not logged as guessing at another`,
+    async (t) => {
+      const site = await startSite(t, {
+        files: { others: htpasswdOf({ zoe: 'zoe-pw' }) },
+        config: {
+          realms: {
+            staff: { htpasswd: 'staff.htpasswd', session },
+            others: { htpasswd: 'others', session: true },
+          },
+          routes: [
+            { path: '/others', realm: 'others' },
+            { path: '/**', realm: 'staff' },
+          ],
+        },
+      });
+      const cookies = session ? cookiesOf(await site.send('/', ALICE)) : {};
+      await site.post('/.htgate/logout', {}, { ...ALICE, ...cookies });
+      await site.post('/.htgate/logout', {}, { login: 'alice:guess', from: '127.0.0.2' });
+      await site.server.close();
+      t.same(
+        site.logs.filter(({ decision }) => decision === 'refuse').map(({ client }) => client),
+        ['127.0.0.2'],
+      );
+    },
+  );
+}
+
+t.test(
+  'a session that a new login replaces is no logout: a form that is sent twice gets both cookies',
+  async (t) => {
+    const script =
+      'read name; read password; while [ "$password" = slow ] && [ -e hold ]; do touch held; sleep 0.05; done';
+    const site = await startSite(t, {
+      files: { hold: '' },
+      config: {
+        realms: { staff: { command: ['sh', '-c', script], session: { login: 'form' } } },
+        routes: undefined,
+      },
+    });
+    const old = await site.logIn('alice');
+    const submit = (password) => site.post('/.htgate/login', { username: 'alice', password }, old);
+    const late = submit('slow');
+    await until('the program runs', () => existsSync(join(site.folder, 'held')));
+    await submit('quick');
+    rmSync(join(site.folder, 'hold'));
+    t.ok((await late).headers['set-cookie']);
+    await expectStatuses(t, site, [['/', old, 401]]);
   },
 );
