@@ -22,6 +22,8 @@ const MAX_DESCRIPTORS = 50_000;
 
 /** What this process wrote lately, for file systems whose times are too coarse to hold the mark. */
 const written = new Set<string>();
+/** By real path, the descriptor that was last found writing it. Asking it again saves a search. */
+const writers = new Map<string, string>();
 
 /**
  * Marks a file as finished by htgate, so that nobody need wait for it to rest. Any later write sets another
@@ -63,12 +65,18 @@ function ageOf({ modifiedNs, changedAt }: Stamp): number {
 export async function hasWriter(path: string, stamp: Stamp): Promise<boolean> {
   if (isOwnWrite(stamp) || ageOf(stamp) >= (stamp.size > 0 ? WRITER_PAUSE_MS : EMPTY_PAUSE_MS)) return false;
   const real = await realpath(path).catch(() => path);
+  if (writesTo(writers.get(real) ?? '', real)) return true;
+  writers.delete(real);
   const list = (folder: string): Promise<string[]> => readdir(folder).catch(() => []);
   const newestFirst = (await list('/proc')).filter(Number).sort((a, b) => Number(b) - Number(a));
   let count = 0;
   for (const pid of newestFirst) {
     for (const descriptor of await list(`/proc/${pid}/fd`)) {
-      if (writesTo(`/proc/${pid}/fd/${descriptor}`, real)) return true;
+      const link = `/proc/${pid}/fd/${descriptor}`;
+      if (writesTo(link, real)) {
+        writers.set(real, link);
+        return true;
+      }
       if (++count === MAX_DESCRIPTORS) return false;
       if (count % 256 === 0) await nextTurn();
     }

@@ -8,9 +8,10 @@ import { send } from '#rig/client';
 import { makeFolder } from '#rig/folder';
 import { htpasswdOf, startGateway } from '#rig/gateway';
 import { startConsole, startSite } from '#rig/site';
+import { until } from '#rig/until';
 
-// The whole product beside a real slow writer. These tests wait in real time, so they run at once.
-t.jobs = 16;
+// The whole product beside a real slow writer. These tests wait in real time, so a few run at once.
+t.jobs = 4;
 
 const BOB = { login: 'bob:bob-pw' };
 const NOT_BANNED = { not: { groups: 'banned' } };
@@ -98,6 +99,7 @@ t.test('a rehash neither cuts a user file short nor forces a group file', async 
   const [alice, bob] = [htpasswdOf({ alice: 'alice-pw' }), htpasswdOf({ bob: 'bob-pw' })];
   t.equal((await whileHalfWritten(join(site.folder, 'staff.htpasswd'), alice, bob, logIn)).status, 200);
   t.match(site.read('staff.htpasswd'), bob);
+  await until('the whole user file is live', async () => (await site.send('/', BOB)).status !== 401);
   t.equal((await site.send('/', BOB)).status, 403);
 });
 
