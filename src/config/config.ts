@@ -1,5 +1,6 @@
 import type { AccountSource } from '../accounts/store.js';
 import type { Listen } from '../http/listen.js';
+import type { KeyPair } from '../http/listener.js';
 import type { Networks } from '../policy/networks.js';
 import type { Requirement } from '../policy/requirement.js';
 import type { RouteTable, Rule } from '../policy/route-table.js';
@@ -12,8 +13,12 @@ export interface Config {
   readonly files: readonly string[];
   /** Undefined when only `forward_auth` is served. */
   readonly listen: Listen | undefined;
-  /** PEM text. */
-  readonly tls: { readonly cert: string; readonly key: string } | undefined;
+  readonly tls: TlsSettings | undefined;
+  /** The plain listener beside `tls`. */
+  readonly listenHttp: Listen | undefined;
+  readonly httpsOnly: boolean;
+  readonly proxyProtocol: boolean;
+  readonly stateDir: string | undefined;
   readonly realms: ReadonlyMap<string, Realm>;
   readonly table: RouteTable<Route>;
   readonly trustedProxies: { readonly networks: Networks | undefined; readonly unix: boolean };
@@ -36,6 +41,27 @@ export interface ConfigOrigin {
   readonly cwd: string;
   /** What `htgate serve` was given in place of a config. Each outranks the variable of its name. */
   readonly flags?: Readonly<Partial<Record<'upstream' | 'htpasswd' | 'listen', string>>>;
+}
+
+/** Where the proxy's certificates come from. `cert` and `key` are PEM text: of a list, its first item. */
+export type TlsSettings =
+  | (KeyPair & { readonly others?: readonly KeyPair[] })
+  | (NoKeyPair & { readonly selfSigned: true })
+  | (NoKeyPair & { readonly acme: AcmeSettings });
+
+interface NoKeyPair {
+  readonly cert?: undefined;
+  readonly key?: undefined;
+  readonly others?: undefined;
+}
+
+export interface AcmeSettings {
+  readonly hosts: readonly string[];
+  readonly email: string | undefined;
+  /** The URL of the authority's ACME directory. */
+  readonly directory: string;
+  /** PEM text: whom to trust for that URL, in place of the usual roots. */
+  readonly ca: string | undefined;
 }
 
 export interface Upstream {

@@ -11,6 +11,10 @@ export const DEFAULT_CLIENT = { host: 'localhost', ip: '203.0.113.1' } as const;
 
 export const DEFAULT_SETTINGS = {
   tls: undefined,
+  listenHttp: undefined,
+  httpsOnly: false,
+  proxyProtocol: false,
+  stateDir: undefined,
   trustedProxies: { networks: undefined, unix: false },
   identityHeaders: { user: 'X-Forwarded-User', groups: 'X-Forwarded-Groups' },
   throttle: DEFAULT_THROTTLE,

@@ -3,7 +3,7 @@ import { rejected } from '../policy/compiled.js';
 import { RouteTable } from '../policy/route-table.js';
 import type { Config, LogSettings, Pages, Realm, Route, ThrottleSettings } from './config.js';
 import { DEFAULT_SETTINGS, DEFAULT_THROTTLE, defaultRoute } from './defaults.js';
-import type { Entry } from './entry.js';
+import type { Entry, Schema } from './entry.js';
 import { readIdentityHeaders } from './read-headers.js';
 import { readListeners } from './read-listeners.js';
 import { readPages } from './read-pages.js';
@@ -30,6 +30,10 @@ const SHAPE = {
   ),
   identity_headers: nested,
   tls: nested,
+  listen_http: nested,
+  https_only: nested,
+  proxy_protocol: nested,
+  state_dir: nested,
   throttle: nested,
   log: nested,
   pages: nested,
@@ -98,11 +102,20 @@ export function readConfig(root: Entry, files: SourceFiles): Omit<Config, 'origi
     trustedProxies: trusted.ok ? trusted.value : DEFAULT_SETTINGS.trustedProxies,
     identityHeaders: context.identityHeaders,
     pages: context.pages,
-    tls: under('tls', (entry) => readTls(entry, files), undefined),
+    tls: under('tls', (entry) => readTls(entry, root, files), undefined),
+    stateDir: under('state_dir', (entry) => entry.read(pathIn(files.folder)), undefined),
     throttle: under('throttle', readThrottle, DEFAULT_THROTTLE),
     log: under<LogSettings>('log', (entry) => readLog(entry, files.folder, realms), DEFAULT_SETTINGS.log),
     tests: under('tests', (entry) => entry.items().flatMap((item) => readTest(item) ?? []), []),
   };
+}
+
+function pathIn(folder: string): Schema<string> {
+  return parsed((source) =>
+    /^[^\x00-\x1f]+$/.test(source)
+      ? accepted(resolve(folder, source))
+      : rejected('this is no usable path. Write one like /var/lib/htgate.'),
+  );
 }
 
 function onlyRoute(root: Entry, { realmNames, upstream, pages }: RouteContext): Route {

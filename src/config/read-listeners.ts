@@ -7,9 +7,14 @@ import type { Entry, Schema } from './entry.js';
 import { collide, LOOPBACK, parseListen } from './listen.js';
 import { chooseRealm } from './read-realm.js';
 import { readRequirement } from './read-requirement.js';
-import { nested, parsed } from './schemas.js';
+import { flag, nested, parsed } from './schemas.js';
 
-type Listeners = Pick<Config, 'listen' | 'metrics' | 'forwardAuth' | 'console'>;
+type Listeners = Pick<
+  Config,
+  'listen' | 'listenHttp' | 'httpsOnly' | 'proxyProtocol' | 'metrics' | 'forwardAuth' | 'console'
+>;
+
+const PROXY_KEYS = ['listen', 'tls', 'listen_http', 'https_only', 'proxy_protocol'];
 
 interface ListenerContext {
   readonly folder: string;
@@ -26,29 +31,61 @@ export function readListeners(root: Entry, context: ListenerContext): Listeners 
     const listen = root.has(key) ? root.at(key).fields({ listen: local }, ['listen']).listen : undefined;
     return listen && { listen };
   };
-  const main = root.has('listen')
-    ? root.at('listen').read(parsed((source) => parseListen(source, folder)))
-    : DEFAULT_LISTEN;
+  const open = parsed((source) => parseListen(source, folder));
+  const main = root.has('listen') ? root.at('listen').read(open) : DEFAULT_LISTEN;
+  const isOn = (key: string): boolean => root.has(key) && root.at(key).read(flag) === true;
   const listeners = {
     listen: proxies ? main : undefined,
+    listenHttp: root.has('listen_http') ? root.at('listen_http').read(open) : undefined,
+    httpsOnly: isOn('https_only'),
+    proxyProtocol: isOn('proxy_protocol'),
     metrics: readSide('metrics'),
     forwardAuth: readSide('forward_auth'),
     console: root.has('console') ? readConsole(root.at('console'), local, context) : undefined,
   };
-  for (const key of proxies ? [] : ['listen', 'tls'].filter((name) => root.has(name))) {
+  for (const key of proxies ? [] : PROXY_KEYS.filter((name) => root.has(name))) {
     root
       .at(key)
       .reportKey(
         `\`${key}\` is for the proxy, which has no upstream. Add \`upstream\`, or remove \`${key}\`.`,
       );
   }
+  if (proxies) reportMissingKeys(root, listeners);
   reportCollisions(root, {
     listen: listeners.listen,
+    listen_http: listeners.listenHttp,
     metrics: listeners.metrics?.listen,
     forward_auth: listeners.forwardAuth?.listen,
     console: listeners.console?.listen,
   });
   return listeners;
+}
+
+/** Keys that cannot work without another. */
+function reportMissingKeys(root: Entry, { listen, listenHttp, httpsOnly, proxyProtocol }: Listeners): void {
+  const [hasTls, hasFronts] = [root.has('tls'), root.has('trusted_proxies')];
+  if (listenHttp && !hasTls) {
+    root.at('listen_http').reportKey('`listen_http` only redirects to https. Add `tls`, or use `listen`.');
+  }
+  if (httpsOnly && !hasTls && !hasFronts) {
+    root
+      .at('https_only')
+      .reportKey(
+        'every request would count as plain http, and be redirected for ever. List the front that ends TLS in `trusted_proxies`.',
+      );
+  }
+  if (proxyProtocol && !hasFronts) {
+    root
+      .at('proxy_protocol')
+      .reportKey('the PROXY header is read only from `trusted_proxies`. List the load balancer there.');
+  }
+  if (proxyProtocol && hasTls && listen?.kind === 'unix') {
+    root
+      .at('proxy_protocol')
+      .reportKey(
+        'on a unix socket this does not work together with `tls`. Listen on a port, or end TLS in the load balancer.',
+      );
+  }
 }
 
 function reportCollisions(root: Entry, addresses: Readonly<Record<string, Listen | undefined>>): void {

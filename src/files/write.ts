@@ -29,6 +29,7 @@ export async function replaceFile(
   pieces: readonly Buffer[],
   old: BigIntStats | undefined,
   guard: WriteGuard,
+  newMode = NEW_FILE_MODE,
 ): Promise<string | undefined> {
   if (old && old.nlink > 1) return 'it has other hard links';
   const folder = dirname(path);
@@ -36,7 +37,7 @@ export async function replaceFile(
   const copy = join(folder, prefix + randomBytes(6).toString('hex'));
   try {
     await removeLeftovers(folder, prefix);
-    const stamp = await writeCopy(copy, pieces, old);
+    const stamp = await writeCopy(copy, pieces, old, newMode);
     guard.before();
     renameSync(copy, path);
     guard.after(stamp);
@@ -55,8 +56,9 @@ async function writeCopy(
   copy: string,
   pieces: readonly Buffer[],
   old: BigIntStats | undefined,
+  newMode: number,
 ): Promise<Stamp> {
-  const file = await open(copy, 'wx', old ? 0o600 : NEW_FILE_MODE);
+  const file = await open(copy, 'wx', old ? 0o600 : newMode);
   try {
     if (old) {
       const made = await file.stat({ bigint: true });

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Config, Route } from '../config/config.js';
-import { type Client, peerOf, readClient } from '../http/client-address.js';
+import { type Client, clientOn } from '../http/client-address.js';
 import { protocolsOf, tunnels } from '../http/upgrades.js';
 import {
   type HeaderFacts,
@@ -38,12 +38,7 @@ export function readContext(
 ): RequestContext {
   const { config } = snapshot;
   const headers = readHeaders(request.rawHeaders);
-  const client = readClient(
-    peerOf(request.socket),
-    'encrypted' in request.socket,
-    headers,
-    config.trustedProxies,
-  );
+  const client = clientOn(request.socket, headers, config.trustedProxies);
   const facts = readRequestFacts(request.method ?? '', request.url ?? '', headers, client);
   const routing = findRoutes(config.table, facts);
   return { snapshot, config, request, response, headers, client, facts, routing, started };

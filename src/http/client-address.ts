@@ -4,7 +4,7 @@ import { isIP, type Socket } from 'node:net';
 export interface Client {
   /** An IP address, or `unix` for a unix socket, or `unknown` if a trusted proxy sent nonsense. */
   readonly address: string;
-  /** The socket's own peer, in the same form. */
+  /** The socket's own peer, or the client that its PROXY header named, in the same form. */
   readonly peer: string;
   /** Whether the peer is a trusted proxy. */
   readonly trusted: boolean;
@@ -21,8 +21,36 @@ interface ForwardedHeaders {
   readonly forwardedProto: string | undefined;
 }
 
+/** What a load balancer's PROXY header says of the client. */
+export interface Proxied {
+  readonly address: string;
+  /** Whether the client spoke TLS to the balancer. */
+  readonly secure: boolean;
+}
+
+/** Under `proxy_protocol` each socket keeps a `Proxied` under this key. A direct client's has its own address. */
+export const PROXIED = Symbol('proxied');
+
+export type ClientSocket = Socket & { [PROXIED]?: Proxied };
+
 const MAX_HOPS = 32;
 const WITH_PORT = /^(?:\[([^\]]+)\](?::\d+)?|([\d.]+):\d+)$/;
+
+/**
+ * The client of a request on this socket. A balancer that sends a PROXY header passes on the client's own HTTP
+ * headers, so on its listener X-Forwarded-* is never believed, even from a client in `trusted_proxies`.
+ */
+export function clientOn(socket: ClientSocket, headers: ForwardedHeaders, trusted: TrustedProxies): Client {
+  const peer = peerOf(socket);
+  const secure = 'encrypted' in socket;
+  const proxied = socket[PROXIED];
+  if (!proxied) return readClient(peer, secure, headers, trusted);
+  // A reload may have ended the trust in the balancer since it connected.
+  const believed = isTrusted(peer, trusted);
+  const address = believed ? unmapped(proxied.address) : peer;
+  const protocol = secure || (believed && proxied.secure) ? 'https' : 'http';
+  return { address, peer: address, trusted: false, protocol };
+}
 
 /** Believes X-Forwarded-For and -Proto only from a peer in `trusted_proxies`. */
 export function readClient(

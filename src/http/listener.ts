@@ -2,6 +2,7 @@ import http from 'node:http';
 import https from 'node:https';
 import net, { type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { TlsOptions } from 'node:tls';
 import { ClientConnection, type Handler } from './client-connection.js';
 import { countClient } from './connection-budget.js';
 import { Incoming } from './incoming.js';
@@ -34,7 +35,7 @@ export function createListener(
 }
 
 /** Node's server with htgate's limits. It answers nothing until it is given to `serve`. */
-export function createHttpServer(tls: KeyPair | undefined, limits = LIMITS): http.Server {
+export function createHttpServer(tls: TlsOptions | undefined, limits = LIMITS): http.Server {
   const options = {
     IncomingMessage: Incoming as typeof http.IncomingMessage,
     maxHeaderSize: limits.headerBytes,
@@ -51,7 +52,7 @@ export function createHttpServer(tls: KeyPair | undefined, limits = LIMITS): htt
     requireHostHeader: false,
   };
   const server = tls
-    ? https.createServer({ ...options, cert: tls.cert, key: tls.key, handshakeTimeout: limits.headerTime })
+    ? https.createServer({ ...options, ...tls, handshakeTimeout: limits.headerTime })
     : http.createServer(options);
   // Past its own limit Node drops headers in silence.
   server.maxHeadersCount = 0;
@@ -132,7 +133,7 @@ export function serve(server: http.Server, handle: Handler, limits = LIMITS): Li
   return { server, close: (graceMs) => (draining ??= drain(graceMs)) };
 }
 
-/** Undefined for a unix socket. */
-function endsOf({ remoteAddress, remotePort, localAddress }: Socket): string | undefined {
+/** The same for a TLS socket as for the TCP socket that it runs on. Undefined for a unix socket. */
+export function endsOf({ remoteAddress, remotePort, localAddress }: Socket): string | undefined {
   return remoteAddress && `${remoteAddress} ${String(remotePort)} ${String(localAddress)}`;
 }

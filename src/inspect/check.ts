@@ -6,6 +6,7 @@ import { findFileWarnings, findUnwritableFiles, findUnwritableLog } from './file
 import { findRouteWarnings } from './route-warnings.js';
 import { problemsOf, type TestResult, tryConfigTests } from './run-tests.js';
 import { findSettingWarnings } from './setting-warnings.js';
+import { findTlsWarnings } from './tls-warnings.js';
 import { type Stores, withStores } from './stores.js';
 
 export interface CheckReport {
@@ -52,6 +53,7 @@ export async function checkConfig(config: Config, stores: Stores): Promise<Check
       ...config.warnings,
       ...findRouteWarnings(config, stores),
       ...findSettingWarnings(config),
+      ...(await findTlsWarnings(config)),
       ...ofRealms,
       ...findFileWarnings(config, stores),
       ...(await findUnwritableFiles(config)),

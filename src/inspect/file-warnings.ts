@@ -84,7 +84,7 @@ export async function findUnwritableLog({ log: { file } }: Config): Promise<Prob
 function secretsOf({ realms, table, tls, throttle }: Config): string[] {
   const logins = new Set(table.routes.flatMap(({ upstream }) => upstream?.authorization ?? []));
   return [
-    tls?.key.trim(),
+    ...[tls, ...(tls?.others ?? [])].map((pair) => pair?.key?.trim()),
     throttle?.redis && new URL(throttle.redis).password,
     ...[...logins].map((login) =>
       Buffer.from(login.slice('Basic '.length), 'base64')

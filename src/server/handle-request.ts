@@ -1,4 +1,4 @@
-import { isShortage } from '../descriptors.js';
+import { isShortage, onDemand } from '../descriptors.js';
 import { authenticate, issueCookie } from '../gate/authenticate.js';
 import { authorize } from '../gate/authorize.js';
 import { readContext, type RequestContext } from '../gate/context.js';
@@ -11,6 +11,8 @@ import { refusalReply } from '../pages/refusal.js';
 import type { ProxyHandler } from '../proxy/fastify-adapter.js';
 import type { ForwardHooks } from '../proxy/forward.js';
 
+const loadRedirects = onDemand(() => import('./tls/redirect.js'));
+
 /** What happens to every request of the proxy listener. Nothing waits, unless `authorize` has to. */
 export function createRequestHandler(
   services: Services,
@@ -19,6 +21,8 @@ export function createRequestHandler(
 ): ProxyHandler {
   return function handleRequest(request, response, forward, started?: number): ReturnType<ProxyHandler> {
     const context = readContext(services.snapshot(), request, response, started);
+    if (context.config.httpsOnly && needsHttps(context))
+      return loadRedirects().then(({ redirectBehindFront }) => redirectBehindFront(context, services.events));
     const decision = authorize(context, (realm) => authenticate(services, context, realm), services.ask);
     return decision instanceof Promise ? decision.catch(logBug).then(carryOut) : carryOut(decision);
 
@@ -47,6 +51,12 @@ export function createRequestHandler(
     if (isShortage(error)) return { kind: 'refuse', status: 503, reason: 'internal-error', retryAfter: 5 };
     return { kind: 'refuse', status: 500, reason: 'internal-error' };
   }
+}
+
+/** A request that is malformed or has no route is refused without a prompt, so it needs no redirect. */
+function needsHttps({ client, routing }: RequestContext): boolean {
+  if (client.protocol === 'https') return false;
+  return routing.kind === 'routed' || (routing.kind === 'own' && routing.page !== 'health');
 }
 
 /** What the proxy calls back for while it forwards. */

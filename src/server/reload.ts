@@ -11,6 +11,9 @@ const RETRY_INTERVAL = 1500;
 const FIXED: Record<string, (config: Config) => unknown> = {
   listen: (config) => config.listen,
   'whether there is tls': (config) => config.tls !== undefined,
+  listen_http: (config) => config.listenHttp,
+  proxy_protocol: (config) => config.proxyProtocol,
+  state_dir: (config) => config.stateDir,
   'metrics.listen': (config) => config.metrics?.listen,
   'forward_auth.listen': (config) => config.forwardAuth?.listen,
   'console.listen': (config) => config.console?.listen,

@@ -1,5 +1,3 @@
-import type { Server as HttpServer } from 'node:http';
-import { Server as HttpsServer } from 'node:https';
 import type { DestinationStream } from 'pino';
 import type { Clock } from '../clock.js';
 import type { Config, Route } from '../config/config.js';
@@ -17,6 +15,7 @@ import { createRequestHandler } from './handle-request.js';
 import { Reloader } from './reload.js';
 import { startServices } from './services.js';
 import { sideListenersOf } from './side-listeners.js';
+import type { Certificates } from './tls/certificates.js';
 
 export interface ServerOptions {
   /** Takes the log lines, in place of standard output. */
@@ -24,8 +23,8 @@ export interface ServerOptions {
   readonly clock?: Clock | undefined;
 }
 
-/** The URL of each listener that the config has. */
-export type ServerUrls = Partial<Record<'proxy' | 'metrics' | 'forwardAuth' | 'console', string>>;
+/** The URL of each listener that the config has. `http` is that of `listen_http`. */
+export type ServerUrls = Partial<Record<'proxy' | 'http' | 'metrics' | 'forwardAuth' | 'console', string>>;
 
 export interface Server {
   /** Rejects with an `HtgateError`, and closes the server, if an address cannot be had. */
@@ -44,16 +43,20 @@ export async function createServer(config: Config, options: ServerOptions = {}):
   const since = Date.now();
   const services = await startServices(config, options.clock ?? Date.now, options.logStream);
   const { log } = services;
+  const certificates = await openCertificates(config, services).catch(async (error: unknown) => {
+    await services.close();
+    throw error;
+  });
   const ownPages = loadOnFirstUse(services);
   const openRequests = new OpenRequests(services);
   const listeners: Listener[] = [];
   let proxy: Proxy | undefined;
-  let proxyServer: HttpServer | undefined;
   let closing: Promise<void> | undefined;
 
   const reloader = new Reloader(config, since, services, async (next) => {
+    const useCertificates = await certificates?.prepare(next);
     await services.apply(next);
-    if (proxyServer instanceof HttpsServer && next.tls) proxyServer.setSecureContext({ ...next.tls });
+    useCertificates?.();
     proxy?.keepUpstreams(next.table.routes.flatMap((route) => route.upstream ?? []));
   });
 
@@ -62,19 +65,27 @@ export async function createServer(config: Config, options: ServerOptions = {}):
     const announcements: string[] = [];
     if (config.listen) {
       const onBug = (err: unknown): void => log.error({ err }, 'a request failed inside htgate');
-      proxyServer = createHttpServer(config.tls);
+      const proxyServer = certificates?.createServer() ?? createHttpServer(undefined);
       proxy = await createProxy(
         proxyServer,
         createRequestHandler(services, ownPages, openRequests),
         onBug,
         log,
       );
-      listeners.push(serve(proxyServer, proxy.handle));
+      const main = serve(proxyServer, proxy.handle);
+      const entrances = certificates || config.proxyProtocol ? await import('./tls/entrances.js') : undefined;
+      listeners.push(entrances?.guardProxyListener(main, services, certificates) ?? main);
       urls.proxy = await listenOn(proxyServer, config.listen, 'listen', config.tls !== undefined);
       announcements.push(`listening on ${urls.proxy}`);
+      if (config.listenHttp && entrances && certificates) {
+        const plain = entrances.createPlainListener(proxyServer, services, certificates);
+        listeners.push(plain);
+        urls.http = await listenOn(plain.server, config.listenHttp, 'listen_http');
+        announcements.push(`listen_http listening on ${urls.http}`);
+      }
     }
     for (const { name, key, listen, create } of sideListenersOf(config)) {
-      const listener = await create(services, ownPages);
+      const listener = await create(services, ownPages, certificates);
       listeners.push(listener);
       urls[name] = await listenOn(listener.server, listen, `${key}.listen`);
       announcements.push(`${key} listening on ${urls[name]}`);
@@ -83,12 +94,14 @@ export async function createServer(config: Config, options: ServerOptions = {}):
     for (const { server } of listeners)
       server.on('error', (err) => log.error({ err }, 'could not accept a connection'));
     for (const line of [...announcements, ...summarize(services.snapshot())]) log.info(line);
+    certificates?.start();
     services.flushLog();
     return urls;
   }
 
   async function shutDown(grace: number): Promise<void> {
     await Promise.all([reloader.close(), ...listeners.map((listener) => listener.close(grace))]);
+    await certificates?.close();
     proxy?.keepUpstreams([]);
     openRequests.close();
     await services.close();
@@ -104,6 +117,15 @@ export async function createServer(config: Config, options: ServerOptions = {}):
     reload: async () => (await Promise.all([reloader.reload(), services.reopenLog()]))[0],
     close,
   };
+}
+
+/** Opens `state_dir` and the certificates, as far as the config has them. */
+async function openCertificates(config: Config, services: Services): Promise<Certificates | undefined> {
+  const { stateDir, tls } = config;
+  const state =
+    stateDir === undefined ? undefined : new (await import('../files/state-dir.js')).StateDir(stateDir);
+  await state?.create();
+  return tls && (await import('./tls/certificates.js')).Certificates.open(config, state, services);
 }
 
 function loadOnFirstUse(services: Services): OwnPages {

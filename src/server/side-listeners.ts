@@ -3,12 +3,17 @@ import type { Services } from '../gate/services.js';
 import type { Listen } from '../http/listen.js';
 import type { Listener } from '../http/listener.js';
 import type { OwnPages } from '../pages/own-pages.js';
+import type { Certificates } from './tls/certificates.js';
 
 interface SideListener {
   readonly name: 'metrics' | 'forwardAuth' | 'console';
   /** As the config spells it. */
   readonly key: string;
-  readonly create: (services: Services, ownPages: OwnPages) => Promise<Listener>;
+  readonly create: (
+    services: Services,
+    ownPages: OwnPages,
+    certificates: Certificates | undefined,
+  ) => Promise<Listener>;
 }
 
 /** The optional listeners. Their code is loaded only when the config has them. */
@@ -16,8 +21,8 @@ const SIDE_LISTENERS: readonly SideListener[] = [
   {
     name: 'forwardAuth',
     key: 'forward_auth',
-    create: async (...parts) =>
-      (await import('./forward-auth/listener.js')).createForwardAuthListener(...parts),
+    create: async (services, ownPages) =>
+      (await import('./forward-auth/listener.js')).createForwardAuthListener(services, ownPages),
   },
   {
     name: 'console',
@@ -28,7 +33,8 @@ const SIDE_LISTENERS: readonly SideListener[] = [
   {
     name: 'metrics',
     key: 'metrics',
-    create: async (services) => (await import('./metrics/listener.js')).createMetricsListener(services),
+    create: async (services, _ownPages, certificates) =>
+      (await import('./metrics/listener.js')).createMetricsListener(services, certificates),
   },
 ];
 

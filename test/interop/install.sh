@@ -8,6 +8,7 @@ if [ $# -eq 0 ]; then
     apache2 apache2-utils caddy chromium curl docker-compose docker-registry fail2ban fonts-dejavu-core git
     busybox libapache2-mod-svn python3 radicale subversion wget
     logrotate strace systemd tini
+    haproxy pebble
     litmus mariadb-server nginx-light openssl postgresql prometheus redis-server skopeo tmux whois
   )
 fi

@@ -4,14 +4,15 @@ import type { Services } from '../../gate/services.js';
 import type { Snapshot } from '../../gate/snapshot.js';
 import { createListener, type Listener } from '../../http/listener.js';
 import { type Handling, HEALTHY, plainReply, type Reply } from '../../http/reply.js';
+import type { Certificates } from '../tls/certificates.js';
 import { registerRequestMetrics } from './request-metrics.js';
 import { registerStateMetrics } from './state-metrics.js';
 
 /** The `metrics` listener. It needs no login, and its requests are neither logged nor counted. */
-export function createMetricsListener(services: Services): Listener {
+export function createMetricsListener(services: Services, certificates?: Certificates): Listener {
   const registry = new Registry();
   services.events.subscribe(registerRequestMetrics(registry));
-  registerStateMetrics(registry, services);
+  registerStateMetrics(registry, services, certificates);
   const headers = { 'content-type': registry.contentType, 'cache-control': 'no-store' };
 
   const handle = ({ url = '' }: IncomingMessage): Handling => {

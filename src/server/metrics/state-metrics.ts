@@ -1,6 +1,7 @@
 import { collectDefaultMetrics, Counter, Gauge, type Registry } from 'prom-client';
 import type { Block } from '../../auth/throttle.js';
 import type { Services } from '../../gate/services.js';
+import type { Certificates } from '../tls/certificates.js';
 
 type Sample = readonly [labels: Record<string, string>, value: number];
 
@@ -8,7 +9,11 @@ type Sample = readonly [labels: Record<string, string>, value: number];
 const MISNAMED = ['handles', 'requests', 'resources'].map((what) => `nodejs_active_${what}_total`);
 
 /** Registers the metrics that are read off the server at each scrape, and so cost a request nothing. */
-export function registerStateMetrics(registry: Registry, services: Services): void {
+export function registerStateMetrics(
+  registry: Registry,
+  services: Services,
+  certificates?: Certificates,
+): void {
   const { snapshot, passwordCache, hashes, reloads } = services;
   function add(name: string, help: string, labelNames: string[], read: () => Sample[]): void {
     const options = { name, help, labelNames, registers: [registry], collect };
@@ -46,6 +51,11 @@ export function registerStateMetrics(registry: Registry, services: Services): vo
   add('htgate_realm_available', "Whether a realm's users could be read when last tried.", ['realm'], () =>
     [...snapshot().realms].map(([realm, { store }]) => [{ realm }, Number(store.available)]),
   );
+  if (certificates) {
+    add('htgate_certificate_expiry_timestamp_seconds', 'When a certificate expires.', ['name'], () =>
+      [...certificates.expiries()].map(([name, time]) => [{ name }, time / 1000]),
+    );
+  }
 
   collectDefaultMetrics({ register: registry });
   for (const name of MISNAMED) registry.removeSingleMetric(name);
