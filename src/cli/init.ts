@@ -4,6 +4,7 @@ import type { Command } from 'commander';
 import { checkUserName } from '../accounts/edit/names.js';
 import { checkNewPassword } from '../accounts/edit/passwords.js';
 import { writeMember } from '../accounts/files/group-line.js';
+import { isEveryInterface, parseListen } from '../config/listen.js';
 import { parseConfig } from '../config/parse.js';
 import { markFinished } from '../files/finished.js';
 import { writeFailure } from '../files/write-failure.js';
@@ -17,6 +18,7 @@ import {
   GROUP_FILE,
   type InitAnswers,
   USER_FILE,
+  usesAcme,
 } from './edit/init-template.js';
 import {
   badUsage,
@@ -34,6 +36,7 @@ type Flags = Partial<InitAnswers> & PasswordFlags;
 const DEFAULTS: InitAnswers = {
   upstream: 'http://localhost:3000',
   listen: '8080',
+  tls: 'off',
   title: 'Restricted',
   user: 'admin',
   public: [],
@@ -48,7 +51,14 @@ export function define(command: Command): void {
     .argument('[folder]', 'where to write', '.')
     .option('--upstream <url>', 'the app to protect')
     .option('--user <name>', 'the first user')
-    .option('--listen <address>', `a port, host:port or unix:PATH (default: ${DEFAULTS.listen})`)
+    .option(
+      '--listen <address>',
+      `a port, host:port or unix:PATH (default: ${DEFAULTS.listen}, or 443 for Let's Encrypt)`,
+    )
+    .option(
+      '--tls <how>',
+      "off (default), self-signed, or a host name to get a Let's Encrypt certificate for",
+    )
     .option('--title <text>', `the realm's title (default: ${DEFAULTS.title})`)
     .option('--public <path>', 'a path that needs no login; may be repeated', (path, earlier?: string[]) => [
       ...(earlier ?? []),
@@ -87,6 +97,13 @@ async function run(folder: string, flags: Flags): Promise<void> {
     { path: config, text: configText(answers) },
   ]);
   console.error(`Wrote ${config}, ${users} and ${groups}.\n${accessHint(['them'])}`);
+  const listen = parseListen(answers.listen, folder);
+  if (answers.tls === 'off' && listen.ok && isEveryInterface(listen.value)) {
+    console.error(
+      'warning: htgate will listen on every interface without TLS, so passwords cross the network in clear. ' +
+        'Set `tls` in the config, put a proxy with TLS in front, or listen on 127.0.0.1.',
+    );
+  }
   const path = /^[\w./-]+$/.test(config) ? config : `'${config.replaceAll("'", "'\\''")}'`;
   console.error(`Start with: htgate serve${config === CONFIG_FILE ? '' : ` --config ${path}`}`);
   if (!flags.generate) return;
@@ -95,14 +112,18 @@ async function run(folder: string, flags: Flags): Promise<void> {
 }
 
 async function gatherAnswers(flags: Flags, file: string): Promise<InitAnswers> {
+  let tls = DEFAULTS.tls;
   /** Each answer is tried in a config of its own, so that a fault is put down to the right one. */
   const check = (key: keyof InitAnswers, value: string | readonly string[]): void => {
     if (key === 'user') {
       checkUserName(String(value));
       return;
     }
+    if (key === 'tls' && usesAcme(String(value)) && !/[.$]/.test(String(value)))
+      throw badUsage('--tls', 'write off, self-signed, or a public host name such as app.example.com.');
     try {
-      parseConfig(configText({ ...DEFAULTS, [key]: value }), { file, env: referredVariables(String(value)) });
+      const env = referredVariables(`${tls} ${String(value)}`);
+      parseConfig(configText({ ...DEFAULTS, tls, [key]: value }), { file, env });
     } catch (error) {
       if (!(error instanceof HtgateError)) throw error;
       throw new HtgateError(
@@ -111,17 +132,24 @@ async function gatherAnswers(flags: Flags, file: string): Promise<InitAnswers> {
       );
     }
   };
-  for (const key of ['upstream', 'listen', 'title', 'user', 'public'] as const) {
+  for (const key of ['upstream', 'tls', 'listen', 'title', 'user', 'public'] as const) {
     if (flags[key] !== undefined) check(key, flags[key]);
   }
-  const ask = async (key: 'upstream' | 'listen' | 'user', question: string): Promise<string> =>
-    flags[key] ?? askText(question, DEFAULTS[key], (text) => check(key, text));
+  const ask = async (
+    key: 'upstream' | 'tls' | 'listen' | 'user',
+    question: string,
+    usual = DEFAULTS[key],
+  ): Promise<string> => flags[key] ?? askText(question, usual, (text) => check(key, text));
   const upstream = await ask('upstream', 'The app to protect:');
-  const listen =
-    flags.upstream === undefined
-      ? await ask('listen', 'The port to listen on:')
-      : (flags.listen ?? DEFAULTS.listen);
-  return { ...DEFAULTS, ...flags, upstream, listen, user: await ask('user', 'The first user:') };
+  const asksAll = flags.upstream === undefined;
+  tls = asksAll
+    ? await ask('tls', "HTTPS (off, self-signed, or a host for Let's Encrypt):")
+    : (flags.tls ?? tls);
+  const port = usesAcme(tls) ? '443' : DEFAULTS.listen;
+  const listen = asksAll ? await ask('listen', 'The port to listen on:', port) : (flags.listen ?? port);
+  // With the answer on TLS known, the port may turn out to be that of `listen_http`.
+  check('listen', listen);
+  return { ...DEFAULTS, ...flags, upstream, tls, listen, user: await ask('user', 'The first user:') };
 }
 
 /** Only the variables that `text` refers to: the config rejects an HTGATE_ variable that it leaves unused. */

@@ -41,6 +41,10 @@ export function parseSocketPath(text: string, folder: string): Compiled<string> 
   return rejected(`a socket's full path may have at most ${MAX_SOCKET_PATH} bytes. Choose a shorter one.`);
 }
 
+export function isEveryInterface(listen: Listen): boolean {
+  return listen.kind === 'tcp' && EVERY_INTERFACE.includes(listen.host);
+}
+
 /** Whether two listeners would need the same port or socket. */
 export function collide(a: Listen, b: Listen): boolean {
   if (a.kind === 'unix' || b.kind === 'unix')

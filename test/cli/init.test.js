@@ -32,6 +32,25 @@ t.test('what it writes protects an app, with the commented examples switched on 
   t.equal((await send(proxy, '/admin/', { headers })).status, 200);
 });
 
+t.test('it offers TLS, and warns of every interface without it', async (t) => {
+  for (const [args, warns, expected] of [
+    [[], true, { tls: undefined }],
+    [['--listen', '[::]:8080'], true, { tls: undefined }],
+    [['--listen', '127.0.0.1:8080'], false, { tls: undefined }],
+    [['--tls', 'self-signed'], false, { tls: { selfSigned: true }, stateDir: /state$/ }],
+    [
+      ['--tls', 'a.test'],
+      false,
+      { tls: { acme: { hosts: ['a.test'] } }, listen: { port: 443 }, listenHttp: { port: 80 } },
+    ],
+  ]) {
+    const cwd = makeFolder(t);
+    const { stderr } = await runCli(['init', ...FLAGS, ...args], { cwd });
+    t.equal(stderr.includes('every interface without TLS'), warns, args.join(' '));
+    t.match(await loadConfig({ file: join(cwd, 'htgate.yaml'), env: {} }), expected);
+  }
+});
+
 t.test('it overwrites nothing, and follows no symlink', async (t) => {
   const cwd = makeFolder(t, { 'users.htgroup': 'mine' });
   symlinkSync('elsewhere', join(cwd, 'htgate.yaml'));
@@ -47,6 +66,8 @@ for (const [what, args, stderr] of [
   ['questions without a terminal', [], /no terminal.*--upstream/],
   ['an upstream that is no URL', [...FLAGS, '--upstream', 'app:3000'], /^--upstream: .*not a URL/],
   ['a port that does not exist', [...FLAGS, '--listen', '70000'], /^--listen: /],
+  ['a kind of TLS that does not exist', [...FLAGS, '--tls', 'on'], /^--tls: write off/],
+  ['the port that ACME needs', [...FLAGS, '--tls', 'a.test', '--listen', '80'], /^--listen: /],
   ['a public path that is no path', [...FLAGS, '--public', 'healthz'], /^--public: /],
   ['a name that would break the file', [...FLAGS, '--user', '#a'], /comment/],
 ]) {

@@ -109,13 +109,14 @@ t.test('init asks its questions, and asks again after a bad answer', async (t) =
   const { answer, ended, read, cwd } = inTerminal(t, 'htgate init');
   await answer('The app to protect', 'app:3000', 'Enter');
   await answer('not a URL', 'http://app:3000', 'Enter');
+  await answer('HTTPS', 'self-signed', 'Enter');
   await answer('The port', 'Enter');
   await answer('The first user', 'carol', 'Enter');
   await answer('New password:', SECRET, 'Enter');
   t.notOk(existsSync(join(cwd, 'htgate.yaml')));
   await answer('Repeat it:', SECRET, 'Enter');
   t.equal(await ended(), '0');
-  t.match(read('htgate.yaml'), /^listen: 8080$.*^upstream: http:\/\/app:3000$/ms);
+  t.match(read('htgate.yaml'), /^listen: 8080$.*^tls: self-signed$.*^upstream: http:\/\/app:3000$/ms);
   t.ok(await openUserFile(join(cwd, 'users.htpasswd')).verify('carol', SECRET));
 });
 

@@ -3,6 +3,8 @@ import { stringify } from 'yaml';
 export interface InitAnswers {
   readonly upstream: string;
   readonly listen: string;
+  /** `off`, `self-signed`, or the host to get a certificate for by ACME. */
+  readonly tls: string;
   readonly title: string;
   readonly user: string;
   /** Paths that need no login. */
@@ -21,6 +23,8 @@ export function configText(answers: InitAnswers): string {
 
 # A port (on every interface), host:port or unix:PATH.
 listen: ${/^\d+$/.test(answers.listen) ? answers.listen : scalar(answers.listen)}
+
+${tlsText(answers.tls)}
 
 # The app. See that nobody can reach it except through htgate.
 upstream: ${scalar(answers.upstream)}
@@ -51,6 +55,27 @@ ${open}  # A path that needs no login:
 #   - { request: GET /, expect: 401 }
 #   - { request: GET /admin/, user: ${JSON.stringify(answers.user)}, expect: allow }
 `;
+}
+
+export function usesAcme(tls: string): boolean {
+  return tls !== 'off' && tls !== 'self-signed';
+}
+
+function tlsText(tls: string): string {
+  if (tls === 'off') {
+    return `# Passwords travel in clear unless there is TLS, here or in a proxy in front. One way to have it:
+# tls: self-signed
+# state_dir: state`;
+  }
+  const state = '# Where the certificate and its key are kept.\nstate_dir: state';
+  if (!usesAcme(tls)) return `# The log has the certificate's fingerprint.\ntls: self-signed\n${state}`;
+  return `# A certificate from Let's Encrypt, whose terms this agrees to. Port 80 of the host must lead to listen_http.
+tls:
+  acme:
+    hosts:
+      - ${scalar(tls)}
+listen_http: 80
+${state}`;
 }
 
 function scalar(text: string): string {
