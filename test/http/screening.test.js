@@ -1,12 +1,14 @@
+import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { setImmediate as turn } from 'node:timers/promises';
 import t from 'tap';
 import { LIMITS } from '#dist/http/limits';
 import { createListener } from '#dist/http/listener';
 import { screenConnections } from '#dist/http/screening';
-import { runCli, PLAIN_NODE, MAIN } from '#rig/cli';
+import { MAIN, PLAIN_NODE, runCli } from '#rig/cli';
 import { freePort, startDaemon } from '#rig/daemon';
 import { makeFolder } from '#rig/folder';
 import { startGateway } from '#rig/gateway';
@@ -58,6 +60,16 @@ t.test('a header may come a byte at a time, and what follows it is kept whole', 
   }
   wire.write(`\n${requestHead('GET /', 'Connection: keep-alive')}${requestHead('GET /')}`);
   t.equal((await wire.closed).match(/\[192\.0\.2\.7 /g).length, 2);
+});
+
+t.test('a large body that begins in the same packet as the header arrives whole', async (t) => {
+  const echo = (request, response) =>
+    void buffer(request).then((bytes) => response.end(`[${digest(bytes)}]`));
+  const digest = (bytes) => createHash('sha256').update(bytes).digest('hex');
+  const { url } = await startGateway(t, { app: echo, config: BALANCED });
+  const body = randomBytes(3_000_000);
+  const head = requestHead('PUT /', `Content-Length: ${body.length}`);
+  t.match(await dial(t, url, from('192.0.2.7') + head + body.toString('latin1')).closed, digest(body));
 });
 
 t.test("a header without an address does not give the client the balancer's", async (t) => {
