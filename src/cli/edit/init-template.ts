@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { stringify } from 'yaml';
 
 export interface InitAnswers {
@@ -19,7 +20,7 @@ export const FIRST_GROUP = 'admins';
 /** The commented config that `htgate init` writes. */
 export function configText(answers: InitAnswers): string {
   const open = answers.public.map((path) => `  - path: ${scalar(path)}\n    require: public\n\n`).join('');
-  return `# Check this file with \`htgate check\`. A running htgate picks up changes by itself.
+  return `${schemaLine()}# Check this file with \`htgate check\`. A running htgate picks up changes by itself.
 
 # A port (on every interface), host:port or unix:PATH.
 listen: ${/^\d+$/.test(answers.listen) ? answers.listen : scalar(answers.listen)}
@@ -76,6 +77,12 @@ tls:
       - ${scalar(tls)}
 listen_http: 80
 ${state}`;
+}
+
+/** Gives completion in editors that use the YAML language server. The image has no schema: no editor could see it. */
+function schemaLine(): string {
+  const schema = new URL('../../../config/htgate.schema.json', import.meta.url);
+  return existsSync(schema) ? `# yaml-language-server: $schema=${schema.href}\n` : '';
 }
 
 function scalar(text: string): string {
