@@ -2,6 +2,8 @@
 
 listen: 8080
 upstream: http://app:80
+# The `state` volume.
+state_dir: /var/lib/htgate-state
 
 realms:
   staff:

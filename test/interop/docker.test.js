@@ -94,7 +94,8 @@ t.test('a first run with Compose admits nobody until a user is added, and stops 
   const config = example('compose/htgate.yaml', {
     'listen: 8080': `listen: 127.0.0.1:${port}`,
     'http://app:80': upstream.url,
-    [VOLUME[1]]: join(root, VOLUME[1]),
+    [`${VOLUME[1]}/`]: join(root, VOLUME[1], '/'),
+    [STATE[1]]: join(root, STATE[1]),
   });
   const options = container({ mount: mountOf(t, { 'htgate.yaml': config }) });
   const htgate = await serve(t, port, upstream, options);
