@@ -7,7 +7,6 @@ import { LIKE_BASIC } from '../http/header-names.js';
 import { namesSeveralHosts } from '../policy/routing.js';
 import { asksForTunnel, hostOf, isSameOrigin, type RequestContext, type RoutedRequest } from './context.js';
 import type { Identity, Refusal } from './decision.js';
-import type { Verdict } from './program-logins.js';
 import type { Services } from './services.js';
 import type { LiveRealm } from './snapshot.js';
 
@@ -40,17 +39,9 @@ export function authenticate(
   }
   const resume = (lookup: Lookup): Authentication | Promise<Authentication> => {
     if (lookup.kind === 'unavailable') return toAuthentication(lookup, realm);
-    if (lookup.kind !== 'found' || !sessionFits(services, realm, session, lookup.account))
-      return logIn(services, context, realm, credentials);
-    const { account } = lookup;
-    const conclude = (kind: Verdict): Authentication | Promise<Authentication> => {
-      if (kind === 'right') return { kind: 'identity', realm, account, proof: 'session', session };
-      return kind === 'wrong'
-        ? logIn(services, context, realm, credentials)
-        : toAuthentication({ kind }, realm);
-    };
-    const verdict = account.check ? services.programLogins.confirmSession(realm, account, session) : 'right';
-    return verdict instanceof Promise ? verdict.then(conclude) : conclude(verdict);
+    return lookup.kind === 'found' && sessionFits(services, realm, session, lookup.account)
+      ? { kind: 'identity', realm, account: lookup.account, proof: 'session', session }
+      : logIn(services, context, realm, credentials);
   };
   const lookup = realm.store.find(session.name, hostOf(context));
   return lookup instanceof Promise ? lookup.then(resume) : resume(lookup);
@@ -58,7 +49,7 @@ export function authenticate(
 
 /** Checks a password under the throttle, whether it came in a header or a form. */
 export function logIn(
-  { passwords, programLogins }: Services,
+  { passwords }: Services,
   context: RequestContext,
   realm: LiveRealm,
   credentials: Credentials | 'absent' | 'malformed',
@@ -78,11 +69,9 @@ export function logIn(
     address: context.client.address,
     host: hostOf(context),
   });
-  const conclude = (done: Login): Authentication => {
-    if (done.kind === 'right' && done.account.check && realm.sessions) programLogins.keep(realm, credentials);
-    return toAuthentication(done, realm);
-  };
-  return login instanceof Promise ? login.then(holdBackFloods).then(conclude) : conclude(login);
+  return login instanceof Promise
+    ? login.then(holdBackFloods).then((done) => toAuthentication(done, realm))
+    : toAuthentication(login, realm);
 }
 
 /** For a realm with a user file for each host: the host must have one, and must be the only one named. */

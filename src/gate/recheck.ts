@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Credentials } from '../auth/basic.js';
 import { poll } from '../files/poll.js';
 import type { Question } from '../policy/decide.js';
 import { findRoutes } from '../policy/routing.js';
@@ -8,7 +9,6 @@ import { credentialsFor, logIn, stateOfProof } from './authenticate.js';
 import { type Authenticate, authorize } from './authorize.js';
 import { hostOf, type RequestContext } from './context.js';
 import type { AllowedRequest, Identity } from './decision.js';
-import type { Verdict } from './program-logins.js';
 import type { Services } from './services.js';
 
 /** An allowed request whose response is not over yet. */
@@ -21,6 +21,8 @@ interface OpenRequest {
   identity: Identity | undefined;
   /** What `ask` services said, by question. */
   answers: Map<string, Fact<AskResult>> | undefined;
+  /** Whether the request's password has ever been found right. One that came beside a cookie starts unchecked. */
+  passwordWasRight: boolean;
   /** How many checks of the password in a row gave no verdict. Infinite once it was refused. */
   doubts: Fact<number> | undefined;
 }
@@ -40,6 +42,8 @@ const ANSWERS = { lifetime: 60_000, atOnce: 16 };
 const PASSWORDS = { lifetime: 2000, atOnce: 4 };
 /** A request outlasts this many checks of its password in a row that give no verdict, as when a queue is full. */
 const MAX_DOUBTS = 5;
+/** A password beside a live cookie is not checked sooner, since browsers go on sending a used one-time password. */
+const COOKIE_SUFFICES = 60_000;
 const NOT_ASKED_YET = { kind: 'failed', cause: 'not asked yet' } as const;
 
 /**
@@ -67,6 +71,7 @@ export class OpenRequests {
       context,
       identity,
       answers: undefined,
+      passwordWasRight: identity?.proof === 'password',
       doubts: undefined,
     };
     context.response.on('close', () => {
@@ -128,32 +133,47 @@ export class OpenRequests {
 
     const identity = { ...earlier, realm, account };
     const proof = stateOfProof(this.services, earlier, realm, account);
-    if (proof === 'withdrawn' || (proof === 'lapsed' && !credentialsFor(context, account))) return undefined;
-    if (proof === 'good' && !account.check) return identity;
+    if (proof === 'withdrawn') return undefined;
+    if (proof === 'good' && !this.#mustAskDirectory(open, identity)) return identity;
+    const credentials = credentialsFor(context, account);
+    if (!credentials) return proof === 'good' ? identity : undefined;
 
     const doubts = (open.doubts ??= { value: 0, fetchedAt: -Infinity });
     if (doubts.value > MAX_DOUBTS) return undefined;
     this.#refresh(open, doubts, PASSWORDS, `${realm.name}\n${String(account.fromDirectory)}`, async () => {
-      const verdict = await this.#checkPassword(open, identity, proof === 'lapsed');
-      if (verdict === 'wrong') return Infinity;
-      if (verdict === 'right' && proof === 'lapsed') open.identity = { ...earlier, proof: 'password' };
-      return verdict === 'right' ? 0 : doubts.value + 1;
+      const right = await this.#checkPassword(open, identity, credentials);
+      if (!right) return right === false ? Infinity : doubts.value + 1;
+      open.passwordWasRight = true;
+      if (proof === 'lapsed') open.identity = { ...earlier, proof: 'password' };
+      return 0;
     });
     return identity;
   }
 
-  async #checkPassword({ context }: OpenRequest, identity: Identity, lapsed: boolean): Promise<Verdict> {
-    const { services } = this;
-    const { realm, account } = identity;
-    if (identity.proof === 'session' && !lapsed)
-      return services.programLogins.confirmSession(realm, account, identity.session);
-    const credentials = credentialsFor(context, account);
-    if (!credentials) return 'wrong';
-    if (!lapsed) return services.programLogins.confirmPassword(realm, account, credentials);
-    // A password that came beside a cookie has never been checked. It may be a guess, so the throttle must see it.
-    const login = await logIn(services, context, realm, credentials);
-    if (login.kind === 'identity') return 'right';
-    return login.status === 503 ? 'unavailable' : 'wrong';
+  /**
+   * A directory that checks passwords has no hash that could change or vanish, so only trying the password again
+   * shows that a user was removed. The password cache lets such a try through once a minute.
+   */
+  #mustAskDirectory({ allowedAt }: OpenRequest, { account, proof }: Identity): boolean {
+    if (!account.check) return false;
+    return proof === 'password' || Math.abs(this.services.clock() - allowedAt) >= COOKIE_SUFFICES;
+  }
+
+  /** Whether the password is right, or undefined if there is no verdict. */
+  async #checkPassword(
+    { context, passwordWasRight }: OpenRequest,
+    { realm, account }: Identity,
+    credentials: Credentials,
+  ): Promise<boolean | undefined> {
+    if (!passwordWasRight) {
+      // It may be a guess, so the throttle must see it.
+      const login = await logIn(this.services, context, realm, credentials);
+      return login.kind === 'identity' || (login.status === 503 ? undefined : false);
+    }
+    const claim = { client: `user ${account.name}`, failures: 0 };
+    const entry = { kind: 'found', account } as const;
+    const { kind } = await this.services.passwordCache.verify(realm.name, credentials, entry, claim);
+    return kind === 'right' || (kind === 'wrong' ? false : undefined);
   }
 
   /** The service's last answer to this question. */

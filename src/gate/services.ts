@@ -8,7 +8,6 @@ import type { Session } from '../auth/sessions.js';
 import type { Clock } from '../clock.js';
 import type { Ask } from './ask.js';
 import type { RequestEvents } from './events.js';
-import type { ProgramLogins } from './program-logins.js';
 import type { Snapshot } from './snapshot.js';
 
 /** What a running server shares among its listeners and pages. All of it outlives a reload. */
@@ -22,7 +21,6 @@ export interface Services {
   readonly events: RequestEvents;
   readonly passwords: PasswordLogin;
   readonly passwordCache: PasswordCache;
-  readonly programLogins: ProgramLogins;
   readonly hashes: HashPool;
   readonly rehasher: Rehasher;
   readonly ask: Ask;

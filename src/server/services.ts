@@ -8,7 +8,6 @@ import type { Clock } from '../clock.js';
 import type { Config } from '../config/config.js';
 import { Asker } from '../gate/ask.js';
 import { type RequestEvent, RequestEvents } from '../gate/events.js';
-import { ProgramLogins } from '../gate/program-logins.js';
 import type { Services } from '../gate/services.js';
 import type { Snapshot } from '../gate/snapshot.js';
 import { createLog } from './log.js';
@@ -47,7 +46,6 @@ export async function startServices(
   const passwordCache = new PasswordCache(hashes, clock);
   const rehasher = new Rehasher(hashes, log);
   const passwords = new PasswordLogin(passwordCache, (...login) => rehasher.upgrade(...login), clock);
-  const endSession: Services['endSession'] = (session) => shared.endSession(session);
   const asker = new Asker();
   const events = new RequestEvents();
   let stopAccessLog = initial.log.access ? events.subscribe(access) : undefined;
@@ -90,11 +88,10 @@ export async function startServices(
     events,
     passwords,
     passwordCache,
-    programLogins: new ProgramLogins(passwordCache, clock, endSession),
     hashes,
     rehasher,
     ask: (question) => asker.ask(question),
-    endSession,
+    endSession: (session) => shared.endSession(session),
     isLoggedOut: (session) => shared.logouts.has(session),
     reloads,
     apply,
