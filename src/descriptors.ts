@@ -13,14 +13,11 @@ export function isShortage(error: unknown): boolean {
   return ['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS'].includes(errorCode(error) ?? '');
 }
 
-/**
- * Throws EMFILE unless enough descriptors are free to import a module. A running server calls this first, because
- * Node remembers a failed import until the process ends.
- */
-export function checkRoomToImport(): void {
+/** Throws EMFILE unless `count` descriptors are free. Call it before work that would fail badly halfway. */
+export function checkFreeDescriptors(count: number): void {
   const opened: number[] = [];
   try {
-    while (opened.length < NEEDED_TO_IMPORT) opened.push(openSync(devNull, 'r'));
+    while (opened.length < count) opened.push(openSync(devNull, 'r'));
   } catch (error) {
     if (isShortage(error)) throw error;
   } finally {
@@ -32,7 +29,8 @@ export function checkRoomToImport(): void {
 export function onDemand<T>(load: () => Promise<T>): () => Promise<T> {
   let loading: Promise<T> | undefined;
   return async () => {
-    if (!loading) checkRoomToImport();
+    // Node remembers a failed import until the process ends.
+    if (!loading) checkFreeDescriptors(NEEDED_TO_IMPORT);
     return (loading ??= load());
   };
 }

@@ -1,6 +1,5 @@
 import { spawn } from 'node:child_process';
-import { closeSync, openSync } from 'node:fs';
-import { devNull } from 'node:os';
+import { checkFreeDescriptors } from '../../../descriptors.js';
 import { errorCode } from '../../../problem.js';
 import type { DirectorySource } from '../../store.js';
 
@@ -27,7 +26,8 @@ export function runProgram(
   signal: AbortSignal,
 ): Promise<Verdict> {
   return new Promise((resolve) => {
-    checkDescriptors();
+    // When descriptors run out in the middle of a spawn, Node never closes its pipe.
+    checkFreeDescriptors(DESCRIPTORS_TO_SPAWN);
     const child = spawn(program, args, {
       cwd,
       // Our own environment may hold secrets. mod_authnz_external sets AUTHTYPE.
@@ -66,14 +66,4 @@ export function runProgram(
 /** Node reports some failures to start as an event, such as EMFILE, and throws others, such as ENOMEM. */
 export function notStarted(error: unknown): Verdict {
   return { kind: 'none', cause: `cannot be started (${errorCode(error) ?? 'failed'})` };
-}
-
-/** Throws if too few are free. When descriptors run out in the middle of a spawn, Node never closes its pipe. */
-function checkDescriptors(): void {
-  const held: number[] = [];
-  try {
-    while (held.length < DESCRIPTORS_TO_SPAWN) held.push(openSync(devNull, 'r'));
-  } finally {
-    for (const descriptor of held) closeSync(descriptor);
-  }
 }
