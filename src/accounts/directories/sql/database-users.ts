@@ -21,10 +21,13 @@ const PROBE_MS = 1000;
 const BACKGROUND_LOOKUPS = POOL_SIZE / 2;
 
 interface Answer {
-  readonly askedAt: number;
-  readonly record: UserRecord;
+  askedAt: number;
+  readonly record: UserRecord | { readonly kind: 'failed' };
   readonly stored: StoredHash | undefined;
 }
+
+/** Never fresh, so a login asks again. `recall` shows it, even if another name's lookup has ended the outage. */
+const FAILED: Answer = { askedAt: -Infinity, record: { kind: 'failed' }, stored: undefined };
 
 /** Throws if a query is unfit. A database that is down is only a warning: it may still be starting. */
 export async function openDatabaseUsers(
@@ -42,7 +45,7 @@ export async function openDatabaseUsers(
 export class DatabaseUsers implements Directory {
   readonly #answers = new LRUCache<string, Answer>({ max: MAX_CACHED });
   /** Lookups under way, by name. `forget` swaps the map, so that their results are not shared or cached. */
-  #asking = new Map<string, Promise<Answer | undefined>>();
+  #asking = new Map<string, Promise<Answer>>();
   #waiting = 0;
   /** Lookups wait here and not in the driver's pool, where a long wait would look like an outage. */
   readonly #connections = new Turns(POOL_SIZE);
@@ -80,7 +83,7 @@ export class DatabaseUsers implements Directory {
     const known = this.#answers.get(name);
     if (known && this.#isFresh(known)) return this.#lookup(name, known, index);
     if (this.#waiting >= MAX_WAITING && !this.#asking.has(name)) return UNAVAILABLE;
-    return this.#ask(name).then((answer) => (answer ? this.#lookup(name, answer, index) : UNAVAILABLE));
+    return this.#ask(name).then((answer) => this.#lookup(name, answer, index));
   }
 
   recall(name: string, index: AccountIndex): Lookup | undefined {
@@ -123,7 +126,7 @@ export class DatabaseUsers implements Directory {
     return age >= 0 && age < CACHE_MS;
   }
 
-  #ask(name: string): Promise<Answer | undefined> {
+  #ask(name: string): Promise<Answer> {
     const asking = this.#asking;
     const shared = asking.get(name);
     if (shared) return shared;
@@ -134,10 +137,10 @@ export class DatabaseUsers implements Directory {
       const answer =
         failures === this.#failures
           ? await this.#fetch(name).catch((error: unknown) => this.#fail(error))
-          : undefined;
+          : FAILED;
       this.#waiting--;
       asking.delete(name);
-      if (answer && asking === this.#asking) this.#answers.set(name, answer);
+      if (asking === this.#asking) this.#answers.set(name, answer);
       return answer;
     });
     asking.set(name, question);
@@ -157,16 +160,18 @@ export class DatabaseUsers implements Directory {
     return { askedAt, record, stored };
   }
 
-  #fail(error: unknown): undefined {
+  #fail(error: unknown): Answer {
     this.#failures++;
-    if (this.#closing) return;
-    this.#answers.clear();
+    if (this.#closing) return FAILED;
+    // Too old for a login, but kept for `recall`, which may not have shown yet that a user is gone.
+    for (const answer of this.#answers.values()) answer.askedAt = -Infinity;
     const unfit = error instanceof HtgateError ? error.problems[0] : undefined;
     this.#outage.fail(unfit ?? { place: this.queries.place, message: describeFailure(error) });
+    return FAILED;
   }
 
   #lookup(name: string, { record, stored }: Answer, index: AccountIndex): Lookup {
-    if (record.kind === 'unreadable') return UNAVAILABLE;
+    if (record.kind === 'unreadable' || record.kind === 'failed') return UNAVAILABLE;
     if (record.kind === 'none' || stored?.inspection.kind !== 'usable') {
       return { kind: stored ? 'unusable' : 'unknown', decoy: this.#decoys.commonest() };
     }

@@ -14,7 +14,7 @@ function openFake(t) {
     state.asked.push(name);
     const stored = state.hashes[name];
     await state.gate;
-    if (state.down) throw new Error('down');
+    if (state.down || name === 'failing') throw new Error('down');
     if (name === 'odd') return { kind: 'unreadable', problem: { place: 'db', message: 'odd' } };
     return stored ? { kind: 'user', stored, groups: [] } : { kind: 'none' };
   };
@@ -85,6 +85,12 @@ t.test('a recheck gets the last answer at once, and leaves two connections to lo
   open();
   await logins;
   t.equal(recall('alice').kind, 'unknown');
+});
+
+t.test('a lookup that keeps failing between good ones hides nothing from a recheck', async (t) => {
+  const { find, recall } = openFake(t);
+  for (const name of ['removed', 'failing', 'alice']) await find(name);
+  t.strictSame([recall('removed')?.kind, recall('failing')?.kind], ['unknown', 'unavailable']);
 });
 
 t.test('a row that cannot be read is no outage for other users', async (t) => {
