@@ -201,18 +201,23 @@ for (const [product, about] of Object.entries(DATABASES)) {
         );
       }
       const [right, misnamed] = [selfSigned('localhost'), selfSigned('other.test')];
-      for (const query of ['ssl-mode=REQUIRED', 'sslmode=require', 'ssl=true', 'ssl={}'])
+      for (const query of ['ssl-mode=REQUIRED', 'sslmode=require', 'ssl=true', 'ssl={}', 'tls=true'])
         t.equal(await statusWith(query, right), 503, `${query} without TLS`);
-      t.equal(await statusWith('tls=true', right), 'bad-config');
+      t.equal(await statusWith('gssencmode=require', right), 'bad-config');
+      t.equal(await statusWith('useSSL=false', right), 200);
       t.equal(await statusWith('ssl=false', right), 200);
 
       await database.useTls(right);
       for (const query of about.verified) {
         t.equal(await statusWith(query, right), 200, query);
         t.equal(await statusWith(query, selfSigned('localhost')), 503, 'by another authority');
-        t.match(String(await statusWith(query, right, '127.0.0.1')), /503|bad-config/, 'by address');
+        t.equal(await statusWith(query, right, '127.0.0.1'), 503, 'by an address that it lacks');
       }
       t.equal(await statusWith('ssl=Amazon%20RDS', right), product === 'MariaDB' ? 503 : 'bad-config');
+      const addressed = selfSigned('127.0.0.1');
+      await database.useTls(addressed);
+      for (const query of about.verified)
+        t.equal(await statusWith(query, addressed, '127.0.0.1'), 200, 'by its address');
       await database.useTls(misnamed);
       for (const query of about.verified) t.equal(await statusWith(query, misnamed), 503, 'for another name');
       t.equal(await statusWith('sslrootcert=CA&ssl={"verifyIdentity":false}', misnamed), 200);

@@ -1,16 +1,8 @@
-import { isIP, type Socket } from 'node:net';
+import { connect, isIP, type Socket } from 'node:net';
 import mysql from 'mysql2';
-import { createPool, type PoolConnection, type SslOptions } from 'mysql2/promise';
+import { createPool, type PoolConnection, type PoolOptions, type SslOptions } from 'mysql2/promise';
 import { errorCode } from '../../../problem.js';
-import {
-  CLIENT_TIMEOUT_MS,
-  type Driver,
-  POOL_SIZE,
-  PROBE_NAME,
-  type Rows,
-  TIMEOUT_MS,
-  unfit,
-} from './driver.js';
+import { CLIENT_TIMEOUT_MS, type Driver, POOL_SIZE, PROBE_NAME, type Rows, TIMEOUT_MS } from './driver.js';
 import type { Statement } from './placeholders.js';
 import type { TlsOptions } from './tls-options.js';
 
@@ -27,7 +19,7 @@ const SESSION_SETTINGS = `SET SESSION lock_wait_timeout = ${TIMEOUT_MS / 1000}, 
 export function openMysql(options: TlsOptions): Driver {
   const pool = createPool({
     uri: options.url,
-    ...(options.tls && { ssl: sslOf(options) }),
+    ...(options.tls && { ssl: sslOf(options), ...addressAsName(options.url) }),
     connectionLimit: POOL_SIZE,
     connectTimeout: TIMEOUT_MS,
     charset: 'utf8mb4',
@@ -76,22 +68,21 @@ export function openMysql(options: TlsOptions): Driver {
   };
 }
 
-function sslOf({ url, tls, profile }: TlsOptions): SslOptions {
+function sslOf({ tls, profile }: TlsOptions): SslOptions {
   const { ConnectionConfig } = mysql as unknown as { ConnectionConfig: mysql.ConnectionConfig };
-  const ssl: SslOptions = { ...(profile !== undefined && ConnectionConfig.getSSLProfile(profile)), ...tls };
-  // For an address, mysql2 would accept a certificate for `localhost`, and no other.
-  if (
-    ssl.rejectUnauthorized &&
-    ssl.verifyIdentity &&
-    isIP(decodeURIComponent(new URL(url).hostname).replace(/[[\]]/g, ''))
-  ) {
-    throw unfit(
-      'url',
-      'the certificate cannot be checked against an IP address. Write the host name that it was made for, ' +
-        'or add ssl={"verifyIdentity":false} to accept any name from its authority.',
-    );
-  }
-  return ssl;
+  return { ...(profile !== undefined && ConnectionConfig.getSSLProfile(profile)), ...tls };
+}
+
+/**
+ * If the host is an IP address, mysql2 has the certificate compared with `localhost`. Given `10.0.0.5.`, it passes
+ * that on as a name, and Node drops the dot and compares the address. The connection must then be made for it.
+ */
+function addressAsName(url: string): PoolOptions {
+  const host = decodeURIComponent(new URL(url).hostname).replace(/[[\]]/g, '');
+  if (!isIP(host)) return {};
+  const stream = ({ config: { port = 3306, socketPath } }: { config: PoolOptions }): Socket =>
+    socketPath ? connect(socketPath) : connect({ host, port, noDelay: true, keepAlive: true });
+  return { host: `${host}.`, stream };
 }
 
 function inTime<Result>(work: Promise<Result>, giveUp: () => void): Promise<Result> {

@@ -23,6 +23,11 @@ export interface TlsOptions {
 
 /** Options and their values are compared in lower case and without - or _, so `ssl-mode` is `sslmode`. */
 const ABOUT_TLS = /ssl|tls|cert|encrypt|gssenc|securetransport|unauthorized|verify|channelbinding|libpq/;
+/** Other clients' switches for TLS or its checks, as in JDBC's `useSSL=true`. One that is off asks for nothing. */
+const SWITCHES =
+  /^(?:(?:use|require)ssl|tls|encrypt|sslaccept|rejectunauthorized|verifyservercertificate|sslverify(?:cert|identity))$/;
+/** These ask for no safety that verified TLS lacks. */
+const IGNORED = /^(?:sslcompression|sslsni|trustservercertificate)$/;
 const FILES = { sslrootcert: 'ca', sslca: 'ca', sslcert: 'cert', sslkey: 'key' };
 const VALUES: Readonly<Record<string, RegExp>> = {
   ssl: /./,
@@ -45,12 +50,12 @@ const JSON_KEYS =
 export function readTlsOptions(source: string): TlsOptions {
   const url = new URL(source);
   const options = takeOptions(url);
-  if (options.size === 0) return { url: source, tls: undefined };
+  if (url.href === new URL(source).href) return { url: source, tls: undefined };
   const word = (key: string): string => simplified(options.get(key) ?? '');
   const [ssl, mode, direct] = [word('ssl'), word('sslmode'), word('sslnegotiation') === 'direct'];
   const files = Object.entries(FILES).filter(([key]) => options.has(key));
   const [sslOff, modeOff] = [/^(?:false|0)$/.test(ssl), mode.startsWith('disable')];
-  const asked = (ssl !== '' && !sslOff) || (mode !== '' && !modeOff) || direct;
+  const asked = (ssl !== '' && !sslOff) || (mode !== '' && !modeOff) || direct || options.has('switch');
   const off = sslOff || modeOff;
   if (asked && off) throw refused('its options turn TLS both on and off. Keep one `sslmode`.');
   if (off || (!asked && files.length === 0)) {
@@ -82,16 +87,20 @@ export function readTlsOptions(source: string): TlsOptions {
 function takeOptions(url: URL): Map<string, string> {
   const options = new Map<string, string>();
   for (const [written, value] of [...url.searchParams]) {
-    const key = simplified(written);
+    const [key, word] = [simplified(written), simplified(value)];
     if (!ABOUT_TLS.test(key)) continue;
-    if (options.has(key) || !VALUES[key]?.test(simplified(value))) {
+    url.searchParams.delete(written);
+    const isSwitch = SWITCHES.test(key);
+    if (value === '' && (key in FILES || key === 'sslmode')) continue;
+    if (IGNORED.test(key) || (isSwitch && /^(?:false|0|no|off)$/.test(word))) continue;
+    if (isSwitch && /^(?:true|1|yes|on|strict)$/.test(word)) options.set('switch', 'on');
+    else if ((options.get(key) ?? value) === value && VALUES[key]?.test(word)) options.set(key, value);
+    else {
       throw refused(
-        `the option \`${key.slice(0, 32)}\` is unknown, is given twice, or has an unknown value. ` +
+        `the option \`${key.slice(0, 32)}\` is unknown, has two values, or has an unknown value. ` +
           'For TLS, write `sslmode=verify-full`, and `sslrootcert=FILE` for an authority of your own.',
       );
     }
-    options.set(key, value);
-    url.searchParams.delete(written);
   }
   return options;
 }

@@ -16,24 +16,26 @@ t.test('every way to ask for TLS verifies, unless it says not to', async (t) => 
       'sslnegotiation=direct',
       'sslmode=require&channel_binding=require',
     ],
+    [checks(true, true), 'useSSL=true', 'tls=true', 'sslaccept=strict', 'ssl=true&ssl=true&sslcompression=0'],
     [checks(false, true), 'sslmode=no-verify', 'ssl=no-verify', 'ssl={"rejectUnauthorized":false}'],
     [checks(true, false), 'ssl={"verifyIdentity":false}'],
     [checks(false, false), 'uselibpqcompat=true&sslmode=require'],
     [false, 'sslmode=disable', 'ssl-mode=DISABLED', 'ssl=false', 'ssl=0'],
-    [undefined, '', 'gssencmode=disable'],
+    [undefined, '', 'gssencmode=disable', 'useSSL=false&verifyServerCertificate=false', 'sslmode=&sslcert='],
   ]) {
     for (const query of queries) t.strictSame(read(query).tls, tls, query);
   }
-  t.equal(read('ssl=true&timezone=Z').url, 'mysql://db/a?timezone=Z');
+  for (const query of ['ssl=true', 'useSSL=false'])
+    t.equal(read(`${query}&timezone=Z`).url, 'mysql://db/a?timezone=Z');
 });
 
 t.test('an option that would not be honoured is refused, and its value is not repeated', async (t) => {
   for (const query of [
-    'tls=true',
-    'useSSL=true',
+    'tls=hunter2',
+    'tlsVersions=TLSv1.3',
+    'useSSL=true&sslmode=disable',
     'sslpassword=hunter2',
     'sslmode=hunter2',
-    'sslmode=',
     'sslmode=require&ssl-mode=DISABLED',
     'ssl=true&sslmode=disable',
     'channel_binding=require',
