@@ -113,10 +113,12 @@ export class RealmStore implements AccountStore {
     return this.#index?.fileOf(name);
   }
 
+  get filesAvailable(): boolean {
+    return this.#index !== undefined && this.#hosts?.available !== false;
+  }
+
   get available(): boolean {
-    return (
-      this.#index !== undefined && this.#hosts?.available !== false && this.#directory?.available !== false
-    );
+    return this.filesAvailable && this.#directory?.available !== false;
   }
 
   get looseNames(): boolean {

@@ -94,6 +94,8 @@ export interface AccountStore {
   siteOf(host: string): string;
   /** The path of the user file whose entry counts for this name. Those of `htpasswd_dir` are left out. */
   fileOf(name: string): string | undefined;
+  /** False while a user or group file is missing or unreadable. Then nobody can log in. */
+  readonly filesAvailable: boolean;
   /** False while a file is missing or the database is down. */
   readonly available: boolean;
   /** True when a directory may take `ALICE ` for `alice`, so that they must share a throttle. */

@@ -56,7 +56,7 @@ export function logIn(
 ): Authentication | Promise<Authentication> {
   const { settings, store } = realm;
   // A missing file gives 503 before any prompt. A database that was down is queried all the same: it may be back.
-  if (!store.available && store.complete) return toAuthentication({ kind: 'unavailable' }, realm);
+  if (!store.filesAvailable) return toAuthentication({ kind: 'unavailable' }, realm);
   if (typeof credentials === 'string') {
     const reason = credentials === 'absent' ? 'no-credentials' : 'malformed-credentials';
     return { kind: 'refuse', status: 401, reason, realm };

@@ -76,6 +76,13 @@ t.test('a replica that has lost its user file is alive but not ready', async (t)
   await until('it is ready again', isReady);
 });
 
+t.test('a lost file makes a replica unready also if the realm has a program', async (t) => {
+  const realms = { staff: { htpasswd: 'staff.htpasswd', command: ['true'] } };
+  const { get, folder } = await start(t, { realms });
+  rmSync(join(folder, 'staff.htpasswd'));
+  await t.resolves(until('it is not ready', async () => (await get('/ready')).status === 503));
+});
+
 t.test('the metrics are on their own listener, which leads nowhere else', async (t) => {
   const gateway = await start(t);
   t.equal((await gateway.get('/')).status, 404);

@@ -36,7 +36,7 @@ export function createMetricsListener(services: Services, certificates?: Certifi
  * a login to notice that a database is back, which an unready replica would never get.
  */
 function readiness({ realms }: Snapshot): Reply {
-  const lost = [...realms].filter(([, { store }]) => store.complete && !store.available);
+  const lost = [...realms].filter(([, { store }]) => !store.filesAvailable);
   if (lost.length === 0) return HEALTHY;
   return plainReply(503, `cannot read the files of realm ${lost.map(([name]) => name).join(', ')}.`);
 }
