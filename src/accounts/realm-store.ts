@@ -121,12 +121,8 @@ export class RealmStore implements AccountStore {
     return this.filesAvailable && this.#directory?.available !== false;
   }
 
-  get looseNames(): boolean {
+  get hasDirectory(): boolean {
     return this.#directory !== undefined;
-  }
-
-  get complete(): boolean {
-    return this.#directory === undefined;
   }
 
   get warnings(): readonly Problem[] {

@@ -36,7 +36,10 @@ export interface DirectorySource {
   readonly label: string;
   /** The password that htgate logs in to it with, as the config spells it. */
   readonly secret?: string | undefined;
-  /** Set if it gives no hash, and only says whether a password is right. */
+  /**
+   * Set if it gives no hash, and only says whether a password is right (see `Account.check`). The config then fills
+   * in `ruleNames`, and a reload that changes the realm's sources makes the server forget remembered passwords.
+   */
   readonly checksPasswords?: true;
   /** If it checks passwords: the user names in the realm's rules, which fix how a name must be spelled. */
   readonly ruleNames?: readonly string[];
@@ -51,7 +54,8 @@ export interface Account {
   readonly fromDirectory?: true;
   /**
    * Set by any directory that checks passwords itself instead of giving a hash, as a `command` does. Says whether
-   * the password is right, and rejects if the directory gives no verdict.
+   * the password is right, and rejects if the directory gives no verdict. It must itself refuse an empty or blank
+   * password without passing it on: LDAP takes that for an anonymous bind, which succeeds.
    */
   readonly check?: (password: Buffer) => Promise<boolean>;
 }
@@ -98,10 +102,8 @@ export interface AccountStore {
   readonly filesAvailable: boolean;
   /** False while a file is missing or the database is down. */
   readonly available: boolean;
-  /** True when a directory may take `ALICE ` for `alice`, so that they must share a throttle. */
-  readonly looseNames: boolean;
-  /** False when a database or program knows users or groups that `users` and `groups` do not list. */
-  readonly complete: boolean;
+  /** Whether a database or program is asked too. `users` and `groups` do not list what it knows. */
+  readonly hasDirectory: boolean;
   readonly warnings: readonly Problem[];
   /** Iterate without awaiting, or in `listByTurns`: a reload in between throws. */
   users(): Iterable<ListedUser>;

@@ -98,7 +98,7 @@ export class PasswordLogin {
     if (repeated || login.kind !== 'wrong') return asRepeated(login);
     const window = throttle?.settings.window ?? UNTHROTTLED_WINDOW;
     this.#guessed.add(id, window);
-    if (login.name !== undefined && !store.complete)
+    if (login.name !== undefined && store.hasDirectory)
       this.#guessedNames.add(this.#digest(attempt.realm.name, store.siteOf(host), login.name), window);
     return login;
   }
@@ -107,7 +107,7 @@ export class PasswordLogin {
   #existingName({ realm, store, credentials: { name }, host }: Attempt): string | undefined {
     const exists =
       store.lists(name, host) ||
-      (!store.complete && this.#guessedNames.has(this.#digest(realm.name, store.siteOf(host), name)));
+      (store.hasDirectory && this.#guessedNames.has(this.#digest(realm.name, store.siteOf(host), name)));
     return exists ? name : undefined;
   }
 
@@ -143,7 +143,8 @@ function allowsShortcut({ throttle }: Attempt, pair: Pair): boolean {
 }
 
 function pairOf({ address, realm, store, credentials, host }: Attempt): Pair {
-  const name = store.looseNames ? foldLoosely(credentials.name) : credentials.name;
+  // A directory may take `ALICE ` for `alice`, so they must share a throttle.
+  const name = store.hasDirectory ? foldLoosely(credentials.name) : credentials.name;
   const site = hasSharedUsers(realm) ? '' : store.siteOf(host);
   return { client: networkOf(address), realm: realm.name, site, name };
 }

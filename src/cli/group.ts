@@ -112,7 +112,7 @@ async function read<Result>(
 /** Throws for an unknown user, so that a mistyped name does not pass for a user without groups. */
 function groupsOfKnown(store: AccountStore, source: AccountSource, user: string): string[] {
   const groups = groupsOf(store, user);
-  const knowsUsers = store.complete && source.users.length + source.userFiles.length > 0;
+  const knowsUsers = !store.hasDirectory && source.users.length + source.userFiles.length > 0;
   if (groups.length > 0 || !knowsUsers || [...store.users()].some(({ name }) => name === user)) return groups;
   throw unknownUser(source, user);
 }

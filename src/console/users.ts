@@ -61,7 +61,9 @@ async function listUsers(call: ConsoleCall): Promise<Content> {
     search: search.text,
     realm: settings.name,
     available: store.available,
-    unlisted: store.complete ? undefined : uneditableSource({ ...settings.accounts, htpasswdDir: undefined }),
+    unlisted: store.hasDirectory
+      ? uneditableSource({ ...settings.accounts, htpasswdDir: undefined })
+      : undefined,
     readOnly: await whyReadOnly(call, 'users'),
     typed: { name: call.form?.get('name') ?? '', groups: call.form?.get('groups') ?? '' },
     link: linksOf(call),
@@ -91,7 +93,7 @@ async function findUser(
 ): Promise<UserSummary | undefined> {
   const listed = await listByTurns(() => firstNamed(store.users(), name));
   if (listed) return summarise(listed);
-  const lookup = store.complete || name === '' ? undefined : await store.find(name, '');
+  const lookup = store.hasDirectory && name !== '' ? await store.find(name, '') : undefined;
   if (lookup?.kind !== 'found') return undefined;
   const place = uneditableSource({ ...settings.accounts, htpasswdDir: undefined }) ?? '';
   return { ...summarise({ ...lookup.account, place, file: undefined }), state: 'active' };

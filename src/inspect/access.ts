@@ -72,7 +72,7 @@ export async function listAccess(
     const all = cohorts.get(access.realm) ?? [];
     const reaches = all.map(({ user }) => reachOf(route.requirement, user, ip));
     const having = (reach: Reach): Names => namesOf(all.filter((_, index) => reaches[index] === reach));
-    const complete = access.realm === undefined || stores.get(access.realm)?.complete === true;
+    const complete = access.realm === undefined || stores.get(access.realm)?.hasDirectory === false;
     return {
       ...access,
       users: { total: namesOf(all).count, yes: having('yes'), depends: having('depends') },

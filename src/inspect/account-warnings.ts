@@ -34,7 +34,7 @@ export function findAccountWarnings(config: Config, realm: Realm, store: Account
     place,
     message: `weak hashes (${[...formats].join(', ')}) are quick to crack if they leak: ${list(users)}. Set new passwords with \`htgate user passwd\`, or turn on \`rehash\` for an htpasswd file.`,
   }));
-  if (!store.complete) return problems;
+  if (store.hasDirectory) return problems;
   if (usable === 0) {
     problems.push({
       place: realm.place,

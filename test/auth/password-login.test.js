@@ -144,8 +144,7 @@ t.test('of requests that share one wrong password, only the first is logged as a
 t.test('a blocked guess names a user of a directory without asking it', async (t) => {
   const asked = [];
   const store = {
-    complete: false,
-    looseNames: true,
+    hasDirectory: true,
     siteOf: () => '',
     lists: () => false,
     async find(name) {

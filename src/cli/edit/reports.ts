@@ -33,7 +33,7 @@ export function readAndWarn<Result>(
     for (const warning of store.warnings) {
       if (matters(warning, result)) console.error(`warning: ${formatProblem(warning)}`);
     }
-    if (!store.complete)
+    if (store.hasDirectory)
       console.error('warning: what the database or the outside program knows is not listed.');
     return result;
   });

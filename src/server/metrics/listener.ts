@@ -32,8 +32,8 @@ export function createMetricsListener(services: Services, certificates?: Certifi
 }
 
 /**
- * Only missing files make a replica unready. A database or Redis is down for all replicas at once, and it takes
- * a login to notice that a database is back, which an unready replica would never get.
+ * Only missing files make a replica unready. A database, a program's service or Redis is down for all replicas at
+ * once, and taking them all out would also stop the routes and users that do not need it.
  */
 function readiness({ realms }: Snapshot): Reply {
   const lost = [...realms].filter(([, { store }]) => !store.filesAvailable);

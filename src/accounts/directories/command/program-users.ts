@@ -34,7 +34,7 @@ async function canRun(path: string): Promise<boolean> {
 
 /** Checks passwords by the pipe method of mod_authnz_external: a line with the name, one with the password. */
 class ProgramUsers implements Directory {
-  /** True even while the program fails: a replica that is not ready gets no logins, so it would never recover. */
+  /** True even while the program fails. It cannot be probed, so only the next login would show that it is back. */
   readonly available = true;
   readonly warnings: readonly Problem[] = [];
   readonly #spellings = new WeakMap<AccountIndex, Spellings>();

@@ -57,7 +57,7 @@ export class DatabaseUsers implements Directory {
   #closing: Promise<void> | undefined;
   readonly #decoys = new Decoys();
   readonly #outage: Outage;
-  /** A replica that is not ready gets no requests, so it has to notice by itself that the database is back. */
+  /** Ends an outage in the log and the metrics even if nobody logs in. Any lookup that works ends it too. */
   readonly #probing = poll(async () => {
     if (this.#outage.failing) await this.probe();
   }, PROBE_MS);
