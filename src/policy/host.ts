@@ -1,14 +1,16 @@
 import { type Compiled, rejected } from './compiled.js';
 
-const AUTHORITY = /^(?:([\w.-]+|\[[\da-f:.]+\])(?::(\d*))?)?$/i;
+const AUTHORITY = /^(?:(?:[\w-][\w.-]*|\[[\da-f:.]+\])(?::\d*)?)?$/i;
 const MAX_PORT = 65_535;
 
 /** The name in a Host header: lower case, without port or last dot. Undefined if it is malformed. */
 export function hostName(authority: string): string | undefined {
-  const parts = AUTHORITY.exec(authority);
-  if (!parts || Number(parts[2] ?? 0) > MAX_PORT) return undefined;
-  const name = parts[1]?.toLowerCase() ?? '';
-  if (name.includes('..') || name.startsWith('.')) return undefined;
+  if (!AUTHORITY.test(authority) || authority.includes('..')) return undefined;
+  const colon = authority.indexOf(':', authority.indexOf(']') + 1);
+  const end = colon === -1 ? authority.length : colon;
+  // Parsing the port is slow, and only one of five digits or more can be too high.
+  if (authority.length - end > 5 && Number(authority.slice(end + 1)) > MAX_PORT) return undefined;
+  const name = authority.slice(0, end).toLowerCase();
   return name.endsWith('.') ? name.slice(0, -1) : name;
 }
 

@@ -15,12 +15,14 @@ export interface PathPattern {
   readonly parts: readonly Part[] | undefined;
   /** The names of its parameters. */
   readonly names: readonly string[];
-  /** Every match ends in a slash that the pattern spells out, as in `/docs/` but not `/docs/*`. */
-  readonly endsInSlash: boolean;
+  /** It may match a last slash that it does not spell out, as `/docs/*` does but `/docs/` does not. */
+  readonly mayEndInWildcard: boolean;
   match(reading: Reading, ignoreCase: boolean): Params | undefined;
 }
 
 const NO_PARAMS: Params = Object.freeze({});
+/** A regex that ends in a slash, or in a letter or digit that is no class such as `\S`. */
+const LITERAL_END = /(?:\/|[^\\]\w)\$?$/;
 const PARAM = /^:([a-z_]\w*)$/i;
 
 export function compilePath(source: string): Compiled<PathPattern> {
@@ -32,7 +34,8 @@ export function compilePath(source: string): Compiled<PathPattern> {
     return rejected(`the path "${source}" names a parameter twice. Give each its own name.`);
   }
   const match: PathPattern['match'] = (reading, ignoreCase) => matchParts(parts, reading, ignoreCase);
-  return { ok: true, value: { source, parts, names, endsInSlash: source.endsWith('/'), match } };
+  const mayEndInWildcard = !source.endsWith('/') && splitPath(source).includes('*');
+  return { ok: true, value: { source, parts, names, mayEndInWildcard, match } };
 }
 
 export function compilePathRegex(source: string): Compiled<PathPattern> {
@@ -42,18 +45,19 @@ export function compilePathRegex(source: string): Compiled<PathPattern> {
   const match: PathPattern['match'] = ({ segments, folded }, ignoreCase) =>
     regex.match(joinPath(segments), ignoreCase) ??
     (ignoreCase && folded !== segments ? regex.match(joinPath(folded), true) : undefined);
-  const endsInSlash = /\/\$?$/.test(source) && !hasAlternatives(source);
-  return { ok: true, value: { source, parts: undefined, names: regex.names, endsInSlash, match } };
+  const mayEndInWildcard = !alternativesOf(source).every((one) => LITERAL_END.test(one));
+  return { ok: true, value: { source, parts: undefined, names: regex.names, mayEndInWildcard, match } };
 }
 
-/** Whether a regex has a `|` outside every group, as `/a/.*|/b/` does. */
-function hasAlternatives(source: string): boolean {
+/** Splits a regex at each `|` outside every group, as in `/a/.*|/b/`. */
+function alternativesOf(source: string): string[] {
+  const alternatives = [''];
   let depth = 0;
   for (const [token] of source.matchAll(/\\.|\[(?:\\.|[^\\\]])+\]|./gs)) {
-    if (token === '|' && depth === 0) return true;
+    alternatives.push(token === '|' && depth === 0 ? '' : `${alternatives.pop() ?? ''}${token}`);
     depth += Number(token === '(') - Number(token === ')');
   }
-  return false;
+  return alternatives;
 }
 
 /** The literal segments that every match starts with. */

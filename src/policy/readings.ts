@@ -16,6 +16,11 @@ interface Stage {
   readonly decodes: number;
 }
 
+interface Step {
+  readonly sign: RegExp;
+  readonly apply: (segments: readonly string[]) => readonly string[];
+}
+
 const MAX_STAGES = 256;
 /** The work on one path is limited. It is counted in characters, and each segment adds this many. */
 const SEGMENT_COST = 16;
@@ -23,14 +28,14 @@ const SPARE_WORK = 131_072;
 
 /** Without any of these, no step changes the path. */
 const AMBIGUOUS = /[^!-~]|[%\\;]|\/\/|\.(?:\/|$)/;
-const CONTROL = /[\x00-\x1f\x7f]/;
+const CONTROL = /[\x00-\x1f\x7f]|%(?:[01][\da-f]|7f)/i;
 /** A second proxy that writes the decoded path into its request would add a header or a request with this. */
-const INJECTED_LINE = /^[^\r]*\r[^ \t:]*[ \t:]/;
+const INJECTED_LINE = /^[^\r]*\r+(?!\r)[^\t-\r :]*[\t-\r :]/;
 /** Windows drops last spaces first, which makes `.. ` a parent segment. */
 const DOT_SEGMENT = /^\.\.?(?: [. ]*)?$/;
 
 /** What apps do to clean up a path. A step runs only if `sign` matches, tested on `\na\nb` for `/a/b`. */
-const STEPS: readonly { sign: RegExp; apply: (segments: readonly string[]) => readonly string[] }[] = [
+const STEPS: readonly Step[] = [
   { sign: /\//, apply: (segments) => segments.flatMap((segment) => segment.split('/')) },
   { sign: /\\/, apply: (segments) => segments.flatMap((segment) => segment.split('\\')) },
   { sign: /;/, apply: (segments) => segments.map((segment) => before(segment, /;/)) },
@@ -38,13 +43,18 @@ const STEPS: readonly { sign: RegExp; apply: (segments: readonly string[]) => re
   { sign: /[. ](?:\n|$)/, apply: (segments) => segments.map(dropLastDotsAndSpaces) },
   // A second proxy that forwards the decoded path turns `%3F` and `%23` into its end.
   { sign: /[?#]/, apply: (segments) => cutAt(segments, /[?#]/) },
+  { sign: /^\n\n/, apply: dropAuthority },
+];
+
+/** Only a second decoding can give a control character: a path is refused if the first one does. */
+const STEPS_AFTER_TWO_DECODES: readonly Step[] = [
+  ...STEPS,
   // A NUL ends a string in C, and a tab or a line break ends the target in a request line.
   { sign: /\0/, apply: (segments) => cutAt(segments, /\0/) },
   { sign: /[\t\r]/, apply: (segments) => cutAt(segments, /[\t\r]/) },
   // URL parsers remove tabs and line breaks, and filters remove every control character.
   { sign: /[\t\r]/, apply: (segments) => segments.map((segment) => segment.replace(/[\t\r]/g, '')) },
   { sign: /[\0-\t\v-\x1f\x7f]/, apply: (segments) => segments.map(dropControls) },
-  { sign: /^\n\n/, apply: dropAuthority },
 ];
 
 /**
@@ -58,7 +68,7 @@ export function readPath(path: string): readonly Reading[] | PathFault {
     return [{ segments, folded: lower === path ? segments : splitPath(lower) }];
   }
 
-  if (CONTROL.test(decodeEscapes(path))) return 'control-character';
+  if (CONTROL.test(path)) return 'control-character';
 
   const stages = new Map<string, Stage>();
   const readings = new Map<string, Reading>();
@@ -66,7 +76,7 @@ export function readPath(path: string): readonly Reading[] | PathFault {
   if (budget < 0) return 'too-many-readings';
   stages.set(`0${segments.join('\n')}`, { segments, decodes: 0 });
   for (const stage of stages.values()) {
-    if (INJECTED_LINE.test(stage.segments.join('/'))) return 'control-character';
+    if (stage.decodes === 2 && INJECTED_LINE.test(stage.segments.join('/'))) return 'control-character';
     if (stage.segments.some((segment) => DOT_SEGMENT.test(segment))) return 'dot-segment';
     if (stage.decodes > 0) {
       for (const text of asTexts(stage.segments)) readings.set(text.join('\n'), toReading(text));
@@ -86,10 +96,10 @@ function* nextStages({ segments, decodes }: Stage): Generator<Stage> {
   const text = `\n${segments.join('\n')}`;
   if (decodes === 0 || (decodes === 1 && text.includes('%'))) {
     // Line feeds separate segments in keys and signs, so a decoded one is kept as the other line break, CR.
-    const decoded = segments.map((segment) => decodeEscapes(segment).replaceAll('\n', '\r'));
-    yield { segments: decoded, decodes: decodes + 1 };
+    const encoded = decodes === 0 ? segments : segments.map((segment) => segment.replace(/%0a/gi, '%0d'));
+    yield { segments: encoded.map(decodeEscapes), decodes: decodes + 1 };
   }
-  for (const { sign, apply } of STEPS) {
+  for (const { sign, apply } of decodes === 2 ? STEPS_AFTER_TWO_DECODES : STEPS) {
     if (sign.test(text)) yield { segments: apply(segments), decodes };
   }
 }

@@ -131,12 +131,15 @@ function matchLeniently(pattern: PathPattern, reading: Reading, leniency: Lenien
  * route. Gives the reading without its last slash if one of the matches depends on that slash in this way.
  */
 export function withoutLastSlash(reading: Reading, matches: readonly Match[]): Reading | undefined {
-  if (reading.segments.length === 1 || reading.segments.at(-1) !== '') return undefined;
-  const shorter = toggleLastSlash(reading);
-  const needsSlash = ({ route: { pattern }, params, leniency }: Match): boolean =>
-    !pattern.endsInSlash &&
-    JSON.stringify(pattern.match(shorter, leniency?.ignoreCase ?? false)) !== JSON.stringify(params);
-  return matches.some(needsSlash) ? shorter : undefined;
+  const { segments } = reading;
+  if (segments.length === 1 || segments.at(-1) !== '') return undefined;
+  for (const { route, params, leniency } of matches) {
+    if (!route.pattern.mayEndInWildcard) continue;
+    const shorter = toggleLastSlash(reading);
+    const without = route.pattern.match(shorter, leniency?.ignoreCase ?? false);
+    if (JSON.stringify(without) !== JSON.stringify(params)) return shorter;
+  }
+  return undefined;
 }
 
 function toggleLastSlash(reading: Reading): Reading {

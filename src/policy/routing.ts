@@ -76,27 +76,29 @@ function routeTarget<R extends Rule>(
   if (!hosts) return malformed('bad-host');
 
   const preflightOf = methods.length === 1 ? request.preflightOf : undefined;
-  const subjects: Subject[] = [];
+  let matches: Match<R>[] = [];
+  let folders: { subject: Subject; needsRoute: boolean }[] = [];
   for (const reading of readings) {
     for (const method of methods) {
-      for (const host of hosts) subjects.push({ reading, method, host, preflightOf });
+      for (const host of hosts) {
+        const subject = { reading, method, host, preflightOf };
+        const found = table.match(subject);
+        if (found.length === 0) return { kind: 'unrouted', target, subject };
+        matches = matches.length === 0 ? found : matches.concat(found);
+        const folder = withoutLastSlash(reading, found);
+        if (folder) folders.push({ subject: { ...subject, reading: folder }, needsRoute: isPublic(found) });
+      }
     }
-  }
-
-  const ofPlainReading = methods.length * hosts.length;
-  let matches: Match<R>[] = [];
-  // `withoutLastSlash` may add to the list while it is walked.
-  for (const [index, subject] of subjects.entries()) {
-    const found = table.match(subject);
-    if (found.length === 0) return { kind: 'unrouted', target, subject };
-    matches = matches.length === 0 ? found : matches.concat(found);
-    if (index === ofPlainReading - 1 && matches.every(waivesOtherReadings)) {
+    if (reading === readings[0] && waivesOtherReadings(reading, matches)) {
       matches = matches.filter(({ leniency }) => !leniency);
+      folders = [];
       break;
     }
-    const reading = withoutLastSlash(subject.reading, found);
-    if (reading && mustCheckFolder(table, { ...subject, reading }, found))
-      subjects.push({ ...subject, reading });
+  }
+  for (const { subject, needsRoute } of folders) {
+    const found = table.match(subject);
+    if (found.length === 0 && needsRoute) return { kind: 'unrouted', target, subject };
+    matches.push(...found);
   }
 
   const { route } = matches[0] as Match<R>;
@@ -107,15 +109,18 @@ function routeTarget<R extends Rule>(
   return { kind: 'routed', target, address: request.address, route, matches };
 }
 
-/** With `/app/*` behind a login and no route for `/app`, those who log in may still open `/app/`. */
-function mustCheckFolder(table: RouteTable, folder: Subject, [exact]: readonly Match[]): boolean {
-  const needsLogin = exact !== undefined && reachOf(exact.route.requirement, undefined, undefined) === 'no';
-  return !needsLogin || table.match(folder).length > 0;
+/** If `/app` has no route, `/app/*` opens `/app/` only to those who pass a guard, such as a login or an `ip` rule. */
+function isPublic([exact]: readonly Match[]): boolean {
+  return reachOf((exact as Match).route.requirement, undefined, undefined) === 'yes';
 }
 
-/** Only exact matches count: a lenient one is itself another reading. */
-function waivesOtherReadings({ route, leniency }: Match): boolean {
-  return leniency !== undefined || route.readings === 'plain';
+/**
+ * Only exact matches count: a lenient one is itself another reading. A `%2F` keeps every reading, because an app that
+ * does nothing but decode the path once already takes it for a separator.
+ */
+function waivesOtherReadings(plain: Reading, matches: readonly Match[]): boolean {
+  for (const { route, leniency } of matches) if (!leniency && route.readings !== 'plain') return false;
+  return !plain.segments.some((segment) => segment.includes('/'));
 }
 
 /** A request without a host goes on under the upstream's own name, so that is a reading too. */

@@ -194,30 +194,34 @@ t.test('the folder keeps its own rule when the wildcard matches only in another 
   await expectStatuses(t, await startGateway(t, { config: { routes } }), [['/FILES/', {}, 401]]);
 });
 
-t.test(
-  'a folder without a route is open under a wildcard that needs a login, and under no other',
-  async (t) => {
-    const routes = [{ path: '/app/*' }, { regex: '/api/.*' }, { path: '/files/*', require: 'public' }];
-    await expectStatuses(t, await startGateway(t, { config: { routes } }), [
-      ['/app/', BOB, 200],
-      ['/api/', BOB, 200],
-      ['/app/', {}, 401],
-      ['/app', BOB, 403],
-      ['/files/', {}, 403],
-    ]);
-  },
-);
+t.test('a folder without a route is open under a guarded wildcard, but not a public one', async (t) => {
+  const routes = [
+    { path: '/app/*' },
+    { regex: '/api/.*' },
+    { path: '/local/*', require: { ip: '127.0.0.1' } },
+    { path: '/staff/*', require: { any: [{ ip: '10.0.0.0/8' }, 'valid-user'] } },
+    { path: '/files/*', require: 'public' },
+  ];
+  await expectStatuses(t, await startGateway(t, { config: { routes } }), [
+    ...['/app/', '/api/', '/staff/'].map((path) => [path, BOB, 200]),
+    ['/local/', {}, 200],
+    ['/app/', {}, 401],
+    ['/app', BOB, 403],
+    ['/files/', {}, 403],
+  ]);
+});
 
 t.test('a route that spells out a last slash opens the path with it', async (t) => {
   const patterns = [
     { path: '/docs/' },
     { path: '/users/:id/' },
     { regex: '/(?:a|b)/' },
+    { regex: '^/c/$|/health|/d/' },
     { path: '/files/**' },
   ];
   const routes = [...patterns.map((pattern) => ({ ...pattern, require: 'public' })), { path: '/**' }];
   await expectStatuses(t, await startGateway(t, { config: { routes } }), [
-    ...['/docs/', '/users/7/', '/b/', '/files/'].map((path) => [path, {}, 200]),
+    ...['/docs/', '/users/7/', '/b/', '/c/', '/d/', '/files/'].map((path) => [path, {}, 200]),
     ['/docs', {}, 401],
   ]);
 });
@@ -261,6 +265,7 @@ t.test('plain readings admit names that other readings refuse, on that route alo
       ['/home/Acme%20Inc./a', { login: 'Acme Inc.:pw' }, status],
       ['/home/Acme%20Inc/a', { login: 'Acme Inc.:pw' }, 403],
       ['/sheets/C%23.xls', {}, 403],
+      ['/docs/private%2Fa.pdf', {}, 403],
       ['/docs/a.pdf', { headers: { 'x-http-method-override': 'DELETE' } }, 403],
       ['MOVE /docs/a.pdf', { headers: { destination: '/sheets/C%23.xls' } }, 403],
       ['/docs/..%2Fa.pdf', {}, 400],

@@ -71,6 +71,8 @@ t.test(
       '/a%09',
       '/a%250AX-User:b',
       '/a%250D%250AGET%20/b',
+      '/a%20HTTP/1.1%250A%250AGET%250B/b',
+      '/a%20HTTP/1.1%250A%250AGET%250D/b',
     ]) {
       t.equal(readPath(path), 'control-character', path);
     }

@@ -143,3 +143,9 @@ t.test('check warns of every route whose plain readings let a request in', async
   t.strictSame(show(opened.filter((one) => !isWarned(one))), []);
   t.ok(opened.length > 50, `${opened.length} requests were let in`);
 });
+
+t.test('a run of last slashes does not cost a match for each', async (t) => {
+  const config = load([{ pattern: [{ regex: '/files/(?P<rest>.*)' }], level: 0, readings: 'all' }]);
+  const count = (slashes) => route(config, `/files/a${'/'.repeat(slashes)}`).matches.length;
+  t.equal(count(200), count(3));
+});
