@@ -397,6 +397,8 @@ t.test('an open virtual host does not lead to an app that another one may guard'
     'ProxyPass / h2c://app/',
     'RewriteRule ^ http://app%{REQUEST_URI} [P]',
     'RewriteRule ^/(\\w+)/(.*) http://$1/$2 [P]',
+    'RewriteRule ^/(\\w+)/(.*) http://a$1/$2 [P]',
+    'ProxyPassMatch ^/(\\d)/(.*) http://app:8$1/$2',
     'RewriteRule ^/(.*) ws://app/$1 [P]',
     'SetHandler proxy:http://app',
     'ProxyPass / ${APP}',
@@ -415,6 +417,11 @@ t.test('an open virtual host does not lead to an app that another one may guard'
   const site = tag('VirtualHost *:80', '') + tag('VirtualHost *:8080', `ProxyPass / http://other/\n${guard}`);
   const { verdict, places } = imported(t, { 'site.conf': site });
   t.strictSame([verdict('/'), places], ['allow', []]);
+});
+
+t.test('a socket is the same app however its path is spelled', async (t) => {
+  const site = 'ProxyPass /api unix:/run//app.sock|http://localhost/api';
+  t.equal(imported(t, { 'site.conf': site }, { upstream: 'unix:/run/app.sock' }).verdict('/'), 'forbid');
 });
 
 t.test('an .htaccess file that proxies some paths to the app does not open the rest', async (t) => {

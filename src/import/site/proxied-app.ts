@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import { denied } from '../access/access.js';
 import { barred } from '../access/settings.js';
 import { type Directive, flatten } from '../apache/syntax.js';
@@ -8,8 +9,8 @@ import { PROXY_KEYS } from './mounts.js';
 import type { Site } from './virtual-hosts.js';
 
 const LOOPBACK = /^(?:localhost\.?|127(?:\.\d+){3}|0\.0\.0\.0|\[::1?\])$/;
-/** As in `http://$1/` or `${map:x}`: the host is known only when a request comes. */
-const VARIABLE_HOST = /^(?:\w+:\/\/(?:[^/]*[.:])?)?[$%](?!\{REQUEST_URI)/;
+/** As in `http://$1/`, `http://app-$1:3000` or `${map:x}`, but not `http://app$1`, where the variable is the path. */
+const VARIABLE_HOST = /^(?:\w+:\/\/(?:[^/]*[.:])?)?[$%](?!\{REQUEST_URI)|^\w+:\/\/[^/]*[$%]\d[\w.:/-]/;
 
 /**
  * What Apache served itself goes to `upstream`. If Apache also proxies to that app, it kept these paths from it, with
@@ -51,7 +52,7 @@ function proxiedUrls(directive: Directive, otherSite: boolean): readonly string[
 /** The socket, or the host and port, with one name for all of loopback. */
 function appOf(word: string): string | undefined {
   const socket = /^unix:\/*([^|]+)/i.exec(word)?.[1];
-  if (socket !== undefined) return `unix:${socket}`;
+  if (socket !== undefined) return `unix:${posix.normalize(socket)}`;
   const origin = /^(?:https?|wss?|h2c?):\/\/[^/$%]+/i
     .exec(word)?.[0]
     .replace(/^h2c/i, 'http')
