@@ -37,6 +37,9 @@ interface Sorted {
   forwardedPrefix: string;
 }
 
+/** Only a trusted proxy may send these. An app cuts a script name off the path or Destination that the rules checked. */
+const FORWARDING = new Set(['forwarded', 'x-real-ip', 'x-script-name', 'script-name']);
+
 /** Builds the request for the upstream from an allowed one. Pure. `rules` only saves compiling them again. */
 export function buildOutbound(
   facts: OutboundFacts,
@@ -101,7 +104,9 @@ function sortHeaders(raw: readonly string[], { route, client }: OutboundFacts, r
     } else if (folded === 'destination') sorted.destination ??= value;
     else if (!isForwarding(folded)) passing.push(name, value);
     // A proxy in front overwrites X-Forwarded-For, but lets a client's X_Forwarded_For through.
-    else if (client.trusted && folded === name.toLowerCase()) keepForwarding(sorted, name, folded, value);
+    // SCRIPT_NAME is gunicorn's own spelling.
+    else if (client.trusted && (folded === name.toLowerCase() || name === 'SCRIPT_NAME'))
+      keepForwarding(sorted, name, folded, value);
   }
   sorted.passing = withoutNominated(passing, connection);
   return sorted;
@@ -112,7 +117,7 @@ function isAddress(address: string): boolean {
 }
 
 function isForwarding(folded: string): boolean {
-  return folded.startsWith('x-forwarded-') || folded === 'forwarded' || folded === 'x-real-ip';
+  return folded.startsWith('x-forwarded-') || FORWARDING.has(folded);
 }
 
 function keepForwarding(sorted: Sorted, name: string, folded: string, value: string): void {

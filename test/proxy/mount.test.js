@@ -180,3 +180,13 @@ t.test('a Destination keeps the prefix for an app that the route tells of it by 
     t.equal(upstream.seen[0].headers.destination, expected);
   }
 });
+
+t.test('only a trusted proxy can tell the app a script name to cut off its paths', async (t) => {
+  const { send, upstream } = await startGateway(t, { config: { trusted_proxies: '127.0.0.2' } });
+  const headers = { 'X-Script-Name': '/a', X_Script_Name: '/b', SCRIPT_NAME: '/c' };
+  for (const from of ['127.0.0.1', '127.0.0.2']) await send('/', { login: 'alice:alice-pw', headers, from });
+  t.strictSame(
+    upstream.seen.map(({ rawHeaders }) => rawHeaders.filter((text) => /script/i.test(text))),
+    [[], ['X-Script-Name', 'SCRIPT_NAME']],
+  );
+});
