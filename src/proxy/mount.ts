@@ -33,7 +33,7 @@ const THIS_MACHINE = /^(?:localhost|127(?:\.\d+){3}|0\.0\.0\.0|\[::1?\])$/;
 export function folderRedirect(
   { method, headers }: IncomingMessage,
   { route, target: { path, query } }: { readonly route: Route; readonly target: RequestTarget },
-  { prefix }: Mount,
+  { prefix, forwardedPrefix }: Mount,
 ): Reply | undefined {
   if (path !== prefix || (method !== 'GET' && method !== 'HEAD')) return undefined;
   // A route for `/wiki` alone would not admit `/wiki/`.
@@ -46,7 +46,9 @@ export function folderRedirect(
   } = headers;
   const isPageLoad = /text\/html/i.test(accept) && mode === 'navigate' && requester !== 'XMLHttpRequest';
   if (!isPageLoad || upgrade !== undefined) return undefined;
-  const location = onThisHost(`${path}/`) + query;
+  // Under a front's own prefix the browser is at another path than this one, so the address has to be relative.
+  const folder = forwardedPrefix === prefix ? onThisHost(path) : `.${path.slice(path.lastIndexOf('/'))}`;
+  const location = `${folder}/${query}`;
   return {
     kind: 'reply',
     status: 302,

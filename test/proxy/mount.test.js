@@ -119,6 +119,11 @@ t.test('a page load of the bare prefix is sent to the folder, and other requests
   const { send, upstream } = await startMounted(t);
   const accept = 'text/html,*/*';
   t.hasStrict(await send('/app?a=%2F', { accept }), { status: 302, headers: { location: '/app/?a=%2F' } });
+  const { headers } = await send('/app?a', { accept, 'x-forwarded-prefix': '/outer' });
+  t.equal(
+    new URL(headers.location, 'http://site.example/outer/app').href,
+    'http://site.example/outer/app/?a',
+  );
   t.strictSame(upstream.seen, []);
   for (const request of [
     ['/app/', { accept }],
