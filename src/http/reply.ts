@@ -17,6 +17,7 @@ export const FAULT_STATUS = {
   'upstream-failed': 502,
   'upstream-timeout': 504,
   'body-too-large': 413,
+  overloaded: 503,
 } as const;
 export type ForwardFault = keyof typeof FAULT_STATUS;
 

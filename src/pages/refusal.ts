@@ -37,6 +37,7 @@ const BY_REASON: Partial<Readonly<Record<RefusalReason, string>>> = {
   'bad-method-override': 'A method override header names no method, or too many.',
   'bad-destination': 'The Destination header is malformed, or leads to another app.',
   'bad-upgrade': 'This protocol may not be switched to here. Send the request without its Upgrade header.',
+  overloaded: 'htgate is short of connections or memory. Try again in a moment.',
   connect: 'CONNECT is not supported: this is not a forward proxy.',
   'foreign-origin': 'This request must come from a page of this site, and its Origin header does not say so.',
 };

@@ -67,7 +67,11 @@ function hooksFor(context: RequestContext, allowed: AllowedRequest): ForwardHook
       identity?.proof === 'password' ? issueCookie(context, identity.realm, identity.account) : undefined,
     fail(reason, cause) {
       allowed.fault ??= { reason, cause };
-      return refusalReply({ kind: 'refuse', status: FAULT_STATUS[reason], reason, route, identity }, context);
+      const retry = reason === 'overloaded' && { retryAfter: 5 };
+      return refusalReply(
+        { kind: 'refuse', status: FAULT_STATUS[reason], reason, route, identity, ...retry },
+        context,
+      );
     },
   };
 }

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { isShortage } from '../../descriptors.js';
 import type { ForwardFault } from '../../http/reply.js';
 import { errorCode } from '../../problem.js';
 import type { Dial } from './dial.js';
@@ -178,12 +179,7 @@ export class Connection {
     const hungUp = isHangUp(error);
     // An upstream that turns an upload away closes with it unread, and the system makes that a reset.
     if (hungUp && this.#hasUpload && this.#status >= 300 && this.#parser) this.#report(this.#parser.close());
-    else
-      this.#fail(
-        errorCode(error) === 'ETIMEDOUT' ? 'upstream-timeout' : 'upstream-failed',
-        causeOf(error),
-        hungUp,
-      );
+    else this.#fail(faultOf(error), causeOf(error), hungUp);
   }
 
   #timeOut(): void {
@@ -228,6 +224,11 @@ function isBlank(bytes: Buffer): boolean {
 function isHangUp(error: Error): boolean {
   const code = errorCode(error);
   return code === 'ECONNRESET' || code === 'EPIPE';
+}
+
+function faultOf(error: Error): ForwardFault {
+  if (isShortage(error)) return 'overloaded';
+  return errorCode(error) === 'ETIMEDOUT' ? 'upstream-timeout' : 'upstream-failed';
 }
 
 function causeOf(error: Error): string {
