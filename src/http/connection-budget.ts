@@ -10,7 +10,7 @@ export interface Usage {
 /** Kept free for user files, hash threads, databases, programs and imports. */
 const RESERVE = Math.min(192, DESCRIPTOR_LIMIT / 2);
 /** Each client may need a second descriptor, for its upstream. */
-const MAX_CLIENTS = Math.floor((DESCRIPTOR_LIMIT - RESERVE) / 2);
+export const MAX_CLIENTS = Math.floor((DESCRIPTOR_LIMIT - RESERVE) / 2);
 /** This many more are accepted, so that they can be told 503. */
 const OVERFLOW = RESERVE / 6;
 

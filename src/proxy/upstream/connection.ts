@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { isShortage } from '../../descriptors.js';
+import { MAX_CLIENTS } from '../../http/connection-budget.js';
 import type { ForwardFault } from '../../http/reply.js';
 import { errorCode } from '../../problem.js';
 import type { Dial } from './dial.js';
@@ -34,6 +35,9 @@ const LANDING = Buffer.allocUnsafeSlow(256 * 1024);
 
 /** One socket to an upstream, lent to one exchange at a time. */
 export class Connection {
+  /** To every upstream, oldest first, since descriptors belong to the whole process. */
+  static readonly #all = new Set<Connection>();
+
   readonly socket: Socket;
   readonly #owner: ConnectionOwner;
   #receiver: Receiver | undefined;
@@ -53,6 +57,7 @@ export class Connection {
   #idleTime = 0;
 
   constructor(owner: ConnectionOwner) {
+    Connection.#makeRoom();
     this.#owner = owner;
     this.socket = owner.dial({ buffer: LANDING, callback: (length) => this.#read(length) });
     this.socket
@@ -61,9 +66,21 @@ export class Connection {
       .on('close', () => {
         clearTimeout(this.#timer);
         clearTimeout(this.#idleTimer);
+        Connection.#all.delete(this);
         owner.onClose(this);
       });
     this.#outliveFailedWrites();
+    Connection.#all.add(this);
+  }
+
+  /** The budget has one upstream connection for each client. Idle ones, pinned or not, give way to keep within it. */
+  static #makeRoom(): void {
+    for (const connection of Connection.#all) {
+      if (Connection.#all.size < MAX_CLIENTS) return;
+      if (connection.#receiver || connection.#isTunnel) continue;
+      Connection.#all.delete(connection);
+      connection.destroy();
+    }
   }
 
   get isOpen(): boolean {
