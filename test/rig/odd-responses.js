@@ -74,6 +74,11 @@ export const PASSING = [
   ['a 204 with a body', `HTTP/1.1 204 No Content\r\n${FIVE}`, { status: 204, body: '' }],
   ['a 304 in chunks', 'HTTP/1.1 304 Same\r\nTransfer-Encoding: chunked\r\n\r\n', { status: 304, body: '' }],
   ['a redirect with no blank line', 'HTTP/1.0 302 Found\r\nLocation: a\r\n', { status: 302, body: '' }],
+  [
+    'a challenge with no blank line',
+    'HTTP/1.0 401 No\r\nWWW-Authenticate: Digest a=b\r\n',
+    { status: 401, body: '' },
+  ],
   ['an empty body with no blank line', `${OK}Content-Length: 0\r\n`, { body: '' }],
 ].map(([what, bytes, expected]) => [
   what,

@@ -168,7 +168,8 @@ export class ResponseParser {
 function needsNoBody({ status, framing, length, headers }: ResponseHead): boolean {
   if (framing === 'no-body') return status >= 200;
   const redirects = status > 300 && status < 400 && valuesOf(headers, 'location').length > 0;
-  return length === 0 || (framing === 'close' && redirects);
+  const challenges = status === 401 && valuesOf(headers, 'www-authenticate').length > 0;
+  return length === 0 || (framing === 'close' && (redirects || challenges));
 }
 
 /** There are two where a CGI program on Windows prints `\r\n` in text mode. */
