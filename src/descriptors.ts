@@ -13,6 +13,16 @@ export function isShortage(error: unknown): boolean {
   return ['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS'].includes(errorCode(error) ?? '');
 }
 
+/** For a failure that hides its cause: a name lookup with no descriptor says that the name does not exist. */
+export function isOutOfDescriptors(): boolean {
+  try {
+    checkFreeDescriptors(1);
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 /** Throws EMFILE unless `count` descriptors are free. Call it before work that would fail badly halfway. */
 export function checkFreeDescriptors(count: number): void {
   const opened: number[] = [];

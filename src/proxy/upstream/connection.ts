@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { isShortage } from '../../descriptors.js';
+import { isOutOfDescriptors, isShortage } from '../../descriptors.js';
 import { MAX_CLIENTS } from '../../http/connection-budget.js';
 import type { ForwardFault } from '../../http/reply.js';
 import { errorCode } from '../../problem.js';
@@ -244,7 +244,8 @@ function isHangUp(error: Error): boolean {
 }
 
 function faultOf(error: Error): ForwardFault {
-  if (isShortage(error)) return 'overloaded';
+  const isLookup = 'syscall' in error && error.syscall === 'getaddrinfo';
+  if (isShortage(error) || (isLookup && isOutOfDescriptors())) return 'overloaded';
   return errorCode(error) === 'ETIMEDOUT' ? 'upstream-timeout' : 'upstream-failed';
 }
 

@@ -35,3 +35,21 @@ for (const [kind, lines] of [
     await t.resolves(streaming.sees('still open'));
   });
 }
+
+t.test("an upstream's name that cannot be looked up for lack of descriptors gives 503", async (t) => {
+  const upstream = await startWireUpstream(t, answer);
+  const config = {
+    listen: '${ADDRESS}',
+    upstream: upstream.url.replace('127.0.0.1', 'localhost'),
+    routes: [{ path: '/**', require: 'public' }],
+  };
+  const cwd = makeFolder(t, { 'htgate.yaml': JSON.stringify(config) });
+  const { url, hog, send } = await startServe(t, { cwd, stdout: 'ignore', descriptors: DESCRIPTORS });
+  const client = dial(t, url, head('GET /.htgate/health HTTP/1.1', 'Host: a'));
+  await client.sees('ok\n');
+  await hog(true);
+  client.write(head('GET / HTTP/1.1', 'Host: a', 'Connection: close'));
+  t.match(await client.closed, /HTTP\/1.1 503 [^]*retry-after: 5/i);
+  await hog(false);
+  t.equal((await send('/')).status, 204);
+});
