@@ -1,10 +1,9 @@
-import { lstatSync, readlinkSync } from 'node:fs';
-import { type FileHandle, readdir, realpath } from 'node:fs/promises';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { type FileHandle, realpath } from 'node:fs/promises';
 import { HtgateError } from '../problem.js';
 import { REAL_TIMER } from './poll.js';
 import { QUIET_MS, Settling } from './settling.js';
 import { type Stamp, stampFrom, stampOf } from './stamp.js';
+import { isFilling, writersOf } from './writers.js';
 
 /** How long an edit, a command, a start or a reload waits for another program to finish a file. */
 export const PATIENCE_MS = 5000;
@@ -17,13 +16,11 @@ const MARK_NS = 417_000n;
 const WRITER_PAUSE_MS = 30_000;
 /** The same for a file that is still empty, as while `gpg -d backup > users` asks for a passphrase. */
 const EMPTY_PAUSE_MS = 300_000;
-/** Bounds the search for such a program on a machine with very many connections. */
-const MAX_DESCRIPTORS = 50_000;
+/** How long a reader waits for a program that only keeps the file open, as a logger or an editor may for ever. */
+const HOLDER_MS = PATIENCE_MS - QUIET_MS;
 
 /** What this process wrote lately, for file systems whose times are too coarse to hold the mark. */
 const written = new Set<string>();
-/** By real path, the descriptor that was last found writing it. Asking it again saves a search. */
-const writers = new Map<string, string>();
 
 /**
  * Marks a file as finished by htgate, so that nobody need wait for it to rest. Any later write sets another
@@ -59,43 +56,18 @@ function ageOf({ modifiedNs, changedAt }: Stamp): number {
 }
 
 /**
- * Whether a process has the file open for writing, as the shell has during `slow-command > users`. It sees only
- * what Linux's /proc shows: not other containers, and other users' processes only as root.
+ * Whether a process has the file open for writing, as the shell has during `slow-command > users`. A reader says how
+ * long it has `waited`: past HOLDER_MS, only a process that is filling the file counts.
  */
-export async function hasWriter(path: string, stamp: Stamp): Promise<boolean> {
+export async function hasWriter(path: string, stamp: Stamp, waited = 0): Promise<boolean> {
   if (isOwnWrite(stamp) || ageOf(stamp) >= (stamp.size > 0 ? WRITER_PAUSE_MS : EMPTY_PAUSE_MS)) return false;
-  const real = await realpath(path).catch(() => path);
-  if (writesTo(writers.get(real) ?? '', real)) return true;
-  writers.delete(real);
-  const list = (folder: string): Promise<string[]> => readdir(folder).catch(() => []);
-  const newestFirst = (await list('/proc')).filter(Number).sort((a, b) => Number(b) - Number(a));
-  let count = 0;
-  for (const pid of newestFirst) {
-    for (const descriptor of await list(`/proc/${pid}/fd`)) {
-      const link = `/proc/${pid}/fd/${descriptor}`;
-      if (writesTo(link, real)) {
-        writers.set(real, link);
-        return true;
-      }
-      if (++count === MAX_DESCRIPTORS) return false;
-      if (count % 256 === 0) await nextTurn();
-    }
-  }
-  return false;
-}
-
-/** The mode of a descriptor's link in /proc tells how the file was opened. */
-function writesTo(link: string, path: string): boolean {
-  try {
-    return readlinkSync(link) === path && (lstatSync(link).mode & 0o200) !== 0;
-  } catch {
-    return false;
-  }
+  const writers = await writersOf(await realpath(path).catch(() => path), stamp.changedAt + QUIET_MS);
+  return writers.some((link) => waited < HOLDER_MS || isFilling(link, stamp.size));
 }
 
 /**
  * Waits until nobody seems to be writing the file, and gives its stamp then. A `reader` also accepts a file that is
- * replaced by rename over and over; an edit of such a file would be lost.
+ * replaced by rename over and over, or that a program keeps open; an edit of such a file would lose a change.
  */
 export async function whenFinished(
   path: string,
@@ -107,8 +79,10 @@ export async function whenFinished(
     const stamp = await stampOf(path);
     const progress = settling.observe(stamp, timer.now());
     if (reader && progress === 'swapped') return stamp;
-    if ((hasRested(stamp) || progress === 'settled') && !(await hasWriter(path, stamp))) return stamp;
-    if (timer.now() >= deadline) throw stillWritten(path);
+    const left = deadline - timer.now();
+    const rested = hasRested(stamp) || progress === 'settled';
+    if (rested && !(await hasWriter(path, stamp, reader ? PATIENCE_MS - left : 0))) return stamp;
+    if (left <= 0) throw stillWritten(path);
     await timer.sleep(RETRY_MS);
   }
 }

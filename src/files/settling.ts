@@ -33,6 +33,11 @@ export class Settling {
     return this.#firstChange !== undefined;
   }
 
+  /** How long a change has been pending. */
+  waited(now: number): number {
+    return now - (this.#firstChange ?? now);
+  }
+
   /** `now` is in milliseconds, on a clock that never goes back. */
   observe(stamp: Stamp, now: number): Progress {
     if (stamp.version !== this.#seen.version) {

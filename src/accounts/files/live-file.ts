@@ -120,7 +120,9 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
     const overdue = this.#table !== undefined || timer.now() - this.#openedAt > PATIENCE_MS - QUIET_MS;
     const partWillDo = this.reader.safeInPart && overdue;
     if (!finished && (progress === 'changing' || !partWillDo)) return undefined;
-    if (!partWillDo && progress !== 'swapped' && (await hasWriter(this.path, stamp))) return undefined;
+    const waited = this.#settling.waited(timer.now());
+    if (!partWillDo && progress !== 'swapped' && (await hasWriter(this.path, stamp, waited)))
+      return undefined;
 
     const version = await readAccountFile(this.path);
     if (finished && version.stamp.version !== stamp.version) return undefined;
