@@ -89,6 +89,7 @@ export function listedGroups({ source, draft }: RealmDraft, user: string): strin
 /** The writable file that has the group already, or else the first writable one. */
 export function groupFileFor({ source, draft }: RealmDraft, group: string): string | undefined {
   const writable = source.groupFiles.filter((path) => !draft.readOnly(path));
+  if (writable.length === 1) return writable[0];
   return writable.find((path) => hasGroup(draft.file(path), group)) ?? writable[0];
 }
 

@@ -94,23 +94,23 @@ function changeGroup(file: TextFile, group: string, change: (record: GroupRecord
 }
 
 function* recordsOf(file: TextFile, group: string): Generator<GroupRecord> {
-  for (const record of recordsHolding(file, group, foldCase)) if (sameGroup(record.name, group)) yield record;
+  const heading = new RegExp(`${foldCase(group).replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}\\s*:`);
+  for (const record of recordsPassing(file, (text) => heading.test(foldCase(text))))
+    if (sameGroup(record.name, group)) yield record;
 }
 
 function recordsListing(file: TextFile, users: readonly string[]): GroupRecord[] {
   const records = [];
-  for (const record of recordsHolding(file, users.length === 1 ? users[0] : '')) {
+  for (const record of recordsPassing(file, (text) => users.some((user) => text.includes(user)))) {
     if (membersNamed(record, users).length > 0) records.push(record);
   }
   return records;
 }
 
-/** At least the records that hold `part`. A backslash can split or escape a name, so with one all are read. */
-function* recordsHolding(file: TextFile, part = '', fold?: (text: string) => string): Generator<GroupRecord> {
+/** At least the records that pass `test`. A backslash can split or escape a name, so all with one are read. */
+function* recordsPassing(file: TextFile, test: (text: string) => boolean): Generator<GroupRecord> {
   let parts: Line[] = [];
-  for (const line of file.pieces.some((piece) => piece.includes('\\'))
-    ? file.lines()
-    : file.lines(part, fold)) {
+  for (const line of file.lines((text) => parts.length > 0 || text.includes('\\') || test(text))) {
     parts.push(line);
     if (continues(line.text)) continue;
     yield* recordOf(parts);

@@ -79,7 +79,9 @@ function warnOfDefaults({ source, draft }: RealmDraft, path: string, first: stri
 function* holders({ source, draft }: RealmDraft, path: string, group: string): Generator<EntryLine> {
   if (!source.rolesField) return;
   const file = draft.file(path);
-  for (const found of entriesAmong(file, file.lines(group, foldCase), lineOptions(source, 'htpasswd'))) {
+  const folded = foldCase(group);
+  const lines = file.lines((text) => foldCase(text).includes(folded));
+  for (const found of entriesAmong(file, lines, lineOptions(source, 'htpasswd'))) {
     if (commaList(found.entry.third).some((role) => sameGroup(role, group))) yield found;
   }
 }

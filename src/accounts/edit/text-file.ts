@@ -51,15 +51,15 @@ export class TextFile {
     return ours.every((piece, at) => piece === theirs[at] || theirs[at]?.equals(piece));
   }
 
-  /** The lines that hold `part`, or all of them. With `fold`, both are compared as it spells them. */
-  *lines(part = '', fold?: (text: string) => string): Generator<Line> {
+  /** The lines that hold `part`, or that pass it as a test. A test must also pass any text with such a line in it. */
+  *lines(part: string | ((text: string) => boolean) = ''): Generator<Line> {
     const { encoding } = this.#split;
-    const holds = (text: string): boolean => (fold ? fold(text).includes(fold(part)) : text.includes(part));
+    const holds = typeof part === 'string' ? (text: string): boolean => text.includes(part) : part;
     // ASCII is the same bytes in UTF-8 and Latin-1, so it can be found without decoding.
-    const byBytes = !fold && /^[ -~]+$/.test(part) && !encoding.startsWith('utf16');
+    const byBytes = typeof part === 'string' && /^[ -~]+$/.test(part) && !encoding.startsWith('utf16');
     for (const [block, bytes] of this.#blocks.entries()) {
       const lines = new Lines(bytes, encoding);
-      if (!byBytes && part !== '' && !holds(lines.text)) continue;
+      if (!byBytes && !holds(lines.text)) continue;
       for (let start = 0; start < bytes.length;) {
         if (byBytes) start = startOfLine(bytes, bytes.indexOf(part, start));
         if (start < 0) break;
