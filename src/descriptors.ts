@@ -23,8 +23,11 @@ export function isOutOfDescriptors(): boolean {
   }
 }
 
-/** Throws EMFILE unless `count` descriptors are free. Call it before work that would fail badly halfway. */
-export function checkFreeDescriptors(count: number): void {
+/**
+ * Throws EMFILE unless `count` descriptors are free. Call it before work that would fail badly halfway, above
+ * all before an import: Node remembers a failed one until the process ends.
+ */
+export function checkFreeDescriptors(count = NEEDED_TO_IMPORT): void {
   const opened: number[] = [];
   try {
     while (opened.length < count) opened.push(openSync(devNull, 'r'));
@@ -39,8 +42,7 @@ export function checkFreeDescriptors(count: number): void {
 export function onDemand<T>(load: () => Promise<T>): () => Promise<T> {
   let loading: Promise<T> | undefined;
   return async () => {
-    // Node remembers a failed import until the process ends.
-    if (!loading) checkFreeDescriptors(NEEDED_TO_IMPORT);
+    if (!loading) checkFreeDescriptors();
     return (loading ??= load());
   };
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.js';
 import { loadConfig } from '../config/load.js';
-import { checkRoomToImport } from '../descriptors.js';
+import { checkFreeDescriptors } from '../descriptors.js';
 import { watchFiles } from '../files/watch.js';
 import type { Services } from '../gate/services.js';
 import { formatProblem, HtgateError } from '../problem.js';
@@ -68,7 +68,7 @@ export class Reloader {
     const since = Date.now();
     try {
       // The new config may need modules that are not loaded yet.
-      checkRoomToImport();
+      checkFreeDescriptors();
       const config = await loadConfig(this.initial.origin);
       this.#checkFixed(config);
       await this.apply(config);

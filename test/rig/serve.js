@@ -29,6 +29,10 @@ export async function startServe(t, { cwd, stdout = 'pipe', descriptors = 1024, 
     if (child.exitCode !== null) throw new Error(`htgate ended before it listened:\n${errors}`);
     return send(`http://${address}`, '/.htgate/health').then(Boolean, ({ code }) => code !== 'ECONNREFUSED');
   });
-  const hog = (on) => (child.send(on), once(child, 'message'));
+  function hog(on) {
+    child.send(on);
+    const died = ended.then((end) => Promise.reject(new Error(`htgate ended: ${JSON.stringify(end)}`)));
+    return Promise.race([once(child, 'message'), died]);
+  }
   return { child, ended, url, hog, send: (target, options) => send(url, target, options) };
 }

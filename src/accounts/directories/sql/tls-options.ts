@@ -51,6 +51,9 @@ export function readTlsOptions(source: string): TlsOptions {
   const url = new URL(source);
   const options = takeOptions(url);
   if (url.href === new URL(source).href) return { url: source, tls: undefined };
+  // mysql2 cannot fall back to plain text, as these modes ask. PostgreSQL's driver takes them to require TLS.
+  if (!url.protocol.startsWith('postgres') && /^(?:allow|prefer)/i.test(options.get('sslmode') ?? ''))
+    options.delete('sslmode');
   const word = (key: string): string => simplified(options.get(key) ?? '');
   const [ssl, mode, direct] = [word('ssl'), word('sslmode'), word('sslnegotiation') === 'direct'];
   const files = Object.entries(FILES).filter(([key]) => options.has(key));

@@ -9,7 +9,7 @@ const read = (query) => readTlsOptions(`mysql://db/a?${query}`);
 t.test('every way to ask for TLS verifies, unless it says not to', async (t) => {
   const checks = (rejectUnauthorized, verifyIdentity) => ({ rejectUnauthorized, verifyIdentity });
   for (const [tls, ...queries] of [
-    [checks(true, true), 'ssl-mode=REQUIRED', 'sslMode=VERIFY_IDENTITY', 'sslmode=prefer', 'ssl={}', 'ssl=1'],
+    [checks(true, true), 'ssl-mode=REQUIRED', 'sslMode=VERIFY_IDENTITY', 'ssl={}', 'ssl=1'],
     [
       checks(true, true),
       'sslrootcert=system',
@@ -21,10 +21,18 @@ t.test('every way to ask for TLS verifies, unless it says not to', async (t) => 
     [checks(true, false), 'ssl={"verifyIdentity":false}'],
     [checks(false, false), 'uselibpqcompat=true&sslmode=require'],
     [false, 'sslmode=disable', 'ssl-mode=DISABLED', 'ssl=false', 'ssl=0'],
-    [undefined, '', 'gssencmode=disable', 'useSSL=false&verifyServerCertificate=false', 'sslmode=&sslcert='],
+    [
+      undefined,
+      '',
+      'ssl-mode=PREFERRED',
+      'gssencmode=disable',
+      'useSSL=false&verifyServerCertificate=false',
+      'sslmode=&sslcert=',
+    ],
   ]) {
     for (const query of queries) t.strictSame(read(query).tls, tls, query);
   }
+  t.strictSame(readTlsOptions('postgres://db/a?sslmode=prefer').tls, checks(true, true));
   for (const query of ['ssl=true', 'useSSL=false'])
     t.equal(read(`${query}&timezone=Z`).url, 'mysql://db/a?timezone=Z');
 });
