@@ -2,6 +2,7 @@ import { hostName } from './host.js';
 import { reachOf } from './reach.js';
 import { type PathFault, type Reading, readPath, startsLikeAuthority } from './readings.js';
 import type { RequestFacts } from './request-facts.js';
+import { involvesLogin } from './requirement.js';
 import { type Match, type RouteTable, type Rule, type Subject, withoutLastSlash } from './route-table.js';
 import { parseTarget, type RequestTarget, stripSegments, type TargetFault } from './target.js';
 
@@ -77,7 +78,7 @@ function routeTarget<R extends Rule>(
 
   const preflightOf = methods.length === 1 ? request.preflightOf : undefined;
   let matches: Match<R>[] = [];
-  let folders: { subject: Subject; needsRoute: boolean }[] = [];
+  let folders: { subject: Subject; wildcard: R }[] = [];
   for (const reading of readings) {
     for (const method of methods) {
       for (const host of hosts) {
@@ -86,7 +87,8 @@ function routeTarget<R extends Rule>(
         if (found.length === 0) return { kind: 'unrouted', target, subject };
         matches = matches.length === 0 ? found : matches.concat(found);
         const folder = withoutLastSlash(reading, found);
-        if (folder) folders.push({ subject: { ...subject, reading: folder }, needsRoute: isPublic(found) });
+        if (folder)
+          folders.push({ subject: { ...subject, reading: folder }, wildcard: (found[0] as Match<R>).route });
       }
     }
     if (reading === readings[0] && waivesOtherReadings(reading, matches)) {
@@ -95,9 +97,10 @@ function routeTarget<R extends Rule>(
       break;
     }
   }
-  for (const { subject, needsRoute } of folders) {
+  for (const { subject, wildcard } of folders) {
     const found = table.match(subject);
-    if (found.length === 0 && needsRoute) return { kind: 'unrouted', target, subject };
+    if (ownsFolder(wildcard, found)) continue;
+    if (found.length === 0) return { kind: 'unrouted', target, subject };
     matches.push(...found);
   }
 
@@ -109,9 +112,17 @@ function routeTarget<R extends Rule>(
   return { kind: 'routed', target, address: request.address, route, matches };
 }
 
-/** If `/app` has no route, `/app/*` opens `/app/` only to those who pass a guard, such as a login or an `ip` rule. */
-function isPublic([exact]: readonly Match[]): boolean {
-  return reachOf((exact as Match).route.requirement, undefined, undefined) === 'yes';
+/**
+ * Whether `/app/*` decides alone on `/app/`, given the routes of `/app`. It does if it has a guard, such as a login,
+ * and no route is meant for `/app`: there is none, or only a last `/**` that denies or belongs to another realm.
+ */
+function ownsFolder(wildcard: Rule, folder: readonly Match[]): boolean {
+  const isOtherRealm = (route: Rule): boolean =>
+    route.realm !== wildcard.realm && involvesLogin(route.requirement) && involvesLogin(wildcard.requirement);
+  const isFallback = ({ route }: Match): boolean =>
+    route === wildcard ||
+    (route.pattern.source === '/**' && (route.requirement.kind === 'deny' || isOtherRealm(route)));
+  return folder.every(isFallback) && reachOf(wildcard.requirement, undefined, undefined) !== 'yes';
 }
 
 /**

@@ -211,6 +211,25 @@ t.test('a folder without a route is open under a guarded wildcard, but not a pub
   ]);
 });
 
+t.test('a last route that denies, or is in another realm, does not close a guarded folder', async (t) => {
+  const realms = { staff: { htpasswd: 'staff.htpasswd' }, others: { users: { zed: '{PLAIN}zed-pw' } } };
+  for (const last of [{ require: 'deny' }, { realm: 'others' }]) {
+    const routes = [
+      { path: '/closed', require: 'deny' },
+      { path: '/app/*', realm: 'staff' },
+      { path: '/closed/*', realm: 'staff' },
+      { path: '/files/*', require: 'public' },
+      { path: '/**', ...last },
+    ];
+    await expectStatuses(t, await startGateway(t, { config: { realms, routes } }), [
+      ['/app/', BOB, 200],
+      ['/app/', {}, 401],
+      ['/closed/', BOB, 403],
+      ['/files/', {}, last.realm ? 401 : 403],
+    ]);
+  }
+});
+
 t.test('a route that spells out a last slash opens the path with it', async (t) => {
   const patterns = [
     { path: '/docs/' },
