@@ -33,7 +33,8 @@ export class Certificate {
   /** Takes a name, or an address as in a URL. */
   covers(host: string, wildcards = true): boolean {
     const address = host.replace(/^\[|\]$/g, '');
-    if (isIP(address) !== 0) return this.x509.checkIP(address) !== undefined;
+    // `checkIP` throws for an address with a zone, such as fe80::1%eth0, and any client can send that by SNI.
+    if (isIP(address) !== 0) return !address.includes('%') && this.x509.checkIP(address) !== undefined;
     return /^\w[\w.-]*$/.test(host) && this.x509.checkHost(host, { wildcards }) !== undefined;
   }
 

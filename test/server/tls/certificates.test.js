@@ -29,6 +29,7 @@ t.test('a list is chosen from by SNI, exact names first, whatever the types of i
       'X.b.test': 'x.b.test',
       'rsa.test': 'rsa.test',
       'other.test': 'first.test',
+      '[fe80::1%eth0]': 'first.test',
     })) {
       t.equal(await nameAt(url, asked, { maxVersion }), shown, `${asked} by ${maxVersion}`);
     }
