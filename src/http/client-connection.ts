@@ -1,6 +1,6 @@
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { hasRoomForRequest, type Usage } from './connection-budget.js';
+import { hasRoomForRequest, type Usage, waitingOnClient } from './connection-budget.js';
 import { hasBody } from './incoming.js';
 import type { Limits } from './limits.js';
 import { linger, watchBody } from './linger.js';
@@ -105,7 +105,9 @@ export class ClientConnection implements Usage {
   }
 
   idleSince(): number | undefined {
-    return this.#busy() || this.#waiting > 0 ? undefined : this.#lastUsed;
+    const response = this.#busy();
+    const isIdle = response ? waitingOnClient.has(response) : this.#waiting === 0;
+    return isIdle ? this.#lastUsed : undefined;
   }
 
   #busy(): ServerResponse | undefined {

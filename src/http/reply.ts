@@ -1,5 +1,6 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 import { isShortage } from '../descriptors.js';
+import { waitingOnClient } from './connection-budget.js';
 
 /** A response of htgate's own. Header values have one character a byte. */
 export interface Reply {
@@ -51,6 +52,7 @@ export function sendReply(response: ServerResponse, { status, headers, body }: R
   const list = Object.entries(headers).filter(([name]) => name.toLowerCase() !== 'content-length');
   if (status !== 204 && status !== 304) list.push(['Content-Length', String(bytes.length)]);
   response.writeHead(status, STATUS_CODES[status], Object.fromEntries(list)).end(bytes);
+  waitingOnClient.add(response);
 }
 
 /** Runs a handler and sends its reply. If it throws or rejects, that is a bug, and goes to `onBug`. */

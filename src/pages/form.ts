@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { RequestContext } from '../gate/context.js';
+import { waitingOnClient } from '../http/connection-budget.js';
 import { expectsContinue, hasBody } from '../http/incoming.js';
 import type { Reply } from '../http/reply.js';
 import { noticeReply } from './notice.js';
@@ -34,6 +35,7 @@ export function readForm(
     let size = 0;
     const finish = (result: URLSearchParams | FormFault): void => {
       clearTimeout(timer);
+      waitingOnClient.delete(response);
       request.off('data', collect).off('end', parse).off('close', giveUp).pause();
       resolve(result);
     };
@@ -45,6 +47,7 @@ export function readForm(
     const parse = (): void => finish(new URLSearchParams(Buffer.concat(chunks).toString()));
     const giveUp = (): void => finish('too-slow');
     const timer = setTimeout(giveUp, limits.time);
+    waitingOnClient.add(response);
     request.on('data', collect).on('end', parse).on('close', giveUp);
   });
 }

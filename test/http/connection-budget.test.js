@@ -8,7 +8,7 @@ import { selfSigned } from '#rig/self-signed';
 import { startServe } from '#rig/serve';
 import { until } from '#rig/until';
 import { startUpstream } from '#rig/upstream';
-import { dial, requestHead } from '#rig/wire';
+import { dial, head, requestHead } from '#rig/wire';
 
 t.jobs = 3;
 
@@ -55,6 +55,39 @@ for (const [what, text] of Object.entries(IDLERS)) {
     t.equal((await site.send('/', ALICE)).status, 200);
     t.equal((await site.send('/.htgate/whoami', ALICE)).status, 200);
     t.notOk(streaming.socket.destroyed);
+  });
+}
+
+const UPLOAD = [
+  'Host: a',
+  'Origin: http://a',
+  'Content-Type: application/x-www-form-urlencoded',
+  'Content-Length: 9',
+];
+const LAGGARDS = {
+  'never send their form': [head('POST /.htgate/logout HTTP/1.1', ...UPLOAD, 'Expect: 100-continue'), 100],
+  'never finish a refused upload': [head('PUT / HTTP/1.1', ...UPLOAD), 401],
+  'stay after a refused handshake': [
+    head('GET / HTTP/1.1', 'Host: a', 'Connection: upgrade', 'Upgrade: websocket'),
+    401,
+  ],
+};
+
+for (const [what, [text, status]] of Object.entries(LAGGARDS)) {
+  t.test(`connections that ${what} make way for others, and cut no allowed upload`, async (t) => {
+    const app = (request, response) => request.resume().on('end', () => response.end());
+    const site = await startSite(t, { app });
+    const upload = dial(t, site.url, requestHead('PUT /', 'Content-Length: 1', 'Expect: 100-continue'));
+    await upload.sees('100 Continue');
+    const statuses = new Set();
+    for (let count = 0; count < DESCRIPTORS / 2; count++) {
+      const [answer] = await once(dial(t, site.url, text, { allowHalfOpen: true }).socket, 'data');
+      statuses.add(Number(String(answer).slice(9, 12)));
+    }
+    t.strictSame([...statuses], [status]);
+    t.equal((await site.send('/', ALICE)).status, 200);
+    upload.write('x');
+    t.match(await upload.closed, 'HTTP/1.1 200');
   });
 }
 
