@@ -1,4 +1,4 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, RequestListener, Server as HttpServer } from 'node:http';
 import type { Server } from 'node:net';
 import type { Services } from '../../gate/services.js';
 import { isTrusted } from '../../http/client-address.js';
@@ -18,13 +18,17 @@ export function guardProxyListener(
   services: Services,
   certificates: Certificates | undefined,
 ): Listener {
-  const plain =
-    certificates &&
-    createHttpServer(undefined).on('request', (request: IncomingMessage, response) => {
-      const redirect = (): Reply => redirectToOwnSite(request, services, certificates, (port) => port);
-      respond(response, redirect, bugLogger(services));
-    });
+  const plain = certificates && createRedirector(services, certificates);
   return screenConnections(listener, { balancers: balancersOf(services), plain });
+}
+
+function createRedirector(services: Services, certificates: Certificates): HttpServer {
+  const answer: RequestListener = (request, response) => {
+    const redirect = (): Reply => redirectToOwnSite(request, services, certificates, (port) => port);
+    respond(response, redirect, bugLogger(services));
+  };
+  // Left to itself Node answers `Expect` with 100 Continue, and the client would send its body in clear.
+  return createHttpServer(undefined).on('request', answer).on('checkContinue', answer);
 }
 
 /** The listener of `listen_http`. It answers ACME's challenges, redirects all else, and forwards nothing. */

@@ -33,6 +33,10 @@ t.test('listen_http and the TLS port redirect plain http, and forward nothing', 
     await outcome(urls.proxy, '/', 'Connection: upgrade', 'Upgrade: websocket'),
     'https://app.example/',
   );
+  for (const url of [urls.proxy, urls.http]) {
+    const result = await outcome(url, '/', 'Content-Length: 1', 'Expect: 100-continue');
+    t.equal(result, 'https://app.example/', 'no body is asked for');
+  }
   t.equal(upstream.seen.length, 0);
   t.match(await exchange(urls.proxy), /^HTTP\/1.1 200/);
 });
