@@ -45,9 +45,9 @@ export function clientOn(socket: ClientSocket, headers: ForwardedHeaders, truste
   const secure = 'encrypted' in socket;
   const proxied = socket[PROXIED];
   if (!proxied) return readClient(peer, secure, headers, trusted);
-  // A reload may have ended the trust in the balancer since it connected.
-  const believed = isTrusted(peer, trusted);
-  const address = believed ? unmapped(proxied.address) : peer;
+  // A reload may have ended the trust in the balancer. Its clients must not get its address: `ip` rules may favour it.
+  const believed = proxied.address === peer || isTrusted(peer, trusted);
+  const address = believed ? unmapped(proxied.address) : 'unknown';
   const protocol = secure || (believed && proxied.secure) ? 'https' : 'http';
   return { address, peer: address, trusted: false, protocol };
 }

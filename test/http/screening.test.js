@@ -79,15 +79,20 @@ t.test("a header without an address does not give the client the balancer's", as
   t.match(await exchange(url, { preface: from('127.0.0.1') }), /^HTTP\/1.1 200/);
 });
 
-t.test('an open connection stops speaking for its client when its peer loses trust', async (t) => {
-  const { url, folder, textOf, server } = await startGateway(t, { app, config: BALANCED });
-  const wire = dial(t, url, from('192.0.2.7') + requestHead('GET /', 'Connection: keep-alive'));
-  await wire.sees('[192.0.2.7 ');
-  writeFileSync(join(folder, 'htgate.yaml'), textOf({ ...BALANCED, trusted_proxies: '10.0.0.1' }));
-  t.ok(await server.reload());
-  wire.write(requestHead('GET /'));
-  t.match(await wire.closed, '[127.0.0.1 ');
-});
+t.test(
+  "when a balancer loses trust, its clients have neither their own address nor the balancer's",
+  async (t) => {
+    const routes = [{ path: '/**', require: { ip: ['127.0.0.1', '192.0.2.7'] } }];
+    const { url, folder, textOf, server } = await startGateway(t, { app, config: { ...BALANCED, routes } });
+    const wire = dial(t, url, from('192.0.2.7') + requestHead('GET /', 'Connection: keep-alive'));
+    await wire.sees('[192.0.2.7 ');
+    writeFileSync(join(folder, 'htgate.yaml'), textOf({ ...BALANCED, routes, trusted_proxies: '10.0.0.1' }));
+    t.ok(await server.reload());
+    wire.write(requestHead('GET /'));
+    t.match(await wire.closed, 'HTTP/1.1 403');
+    t.match(await exchange(url), '[127.0.0.1 ', 'a direct client keeps its own');
+  },
+);
 
 t.test('a connection without its header is cut at the time limit, and at once on closing', async (t) => {
   for (const headerTime of [50, 3_600_000]) {
