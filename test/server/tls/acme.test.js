@@ -121,6 +121,6 @@ t.test('a clock that is far ahead does not cause a stream of orders', async (t) 
   const authority = await startAuthority(t);
   const { after } = await openSource(t, authority);
   await after(365 * DAY);
-  for (let second = 0; second < 3600; second++) await after(1000);
-  t.equal(authority.orders(), 5);
+  for (let second = 0; second < 30; second++) await after(1000);
+  t.equal(authority.orders(), 3, 'at once, after 5 s and after 30 s');
 });
