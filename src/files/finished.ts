@@ -46,7 +46,7 @@ export function isOwnWrite({ modifiedNs, content }: Stamp): boolean {
 
 /** Whether the stamp alone shows that htgate wrote this version, or that nobody has written for a second. */
 export function hasRested(stamp: Stamp): boolean {
-  return isOwnWrite(stamp) || ageOf(stamp) >= QUIET_MS;
+  return !stamp.emptying && (isOwnWrite(stamp) || ageOf(stamp) >= QUIET_MS);
 }
 
 /** Goes by the modification time: `cp -p` and `rsync -t` set an older one only when they have finished. */

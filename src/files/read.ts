@@ -2,10 +2,13 @@ import type { BigIntStats } from 'node:fs';
 import { constants, open, readlink, realpath, stat } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
 import { errorCode, HtgateError } from '../problem.js';
 import { type Stamp, stampFrom } from './stamp.js';
 
 export const MAX_FILE_BYTES = 256 * 1024 * 1024;
+/** Longer than `htpasswd` takes between emptying a file and filling it, and than a tick of the file system's clock. */
+export const BRIEF_REST_MS = 30;
 
 export interface Version {
   readonly bytes: Buffer;
@@ -34,7 +37,10 @@ export async function readAccountFile(path: string): Promise<Version> {
           'the file is larger than 256 MiB, which is the limit. Split it, or use a database.',
         );
       }
-      return { bytes: await handle.readFile(), stamp: stampFrom(stats) };
+      const bytes = await handle.readFile();
+      // A file that is being emptied shows its old times for a moment. The pause lets the caller's comparison see that.
+      if (stats.size === 0n) await pause(BRIEF_REST_MS);
+      return { bytes, stamp: stampFrom(stats) };
     } finally {
       await handle.close();
     }

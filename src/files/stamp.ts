@@ -10,6 +10,8 @@ export interface Stamp {
   /** Differs once another file has taken the path. */
   readonly inode: string;
   readonly size: number;
+  /** Empty, but not yet rid of its blocks. Linux updates a file's times only at the end of emptying it. */
+  readonly emptying: boolean;
   /** In milliseconds since 1970, by the file system's clock. */
   readonly changedAt: number;
   /** The modification time, in nanoseconds. NOT_A_FILE for a pipe or a device. */
@@ -18,10 +20,18 @@ export interface Stamp {
 
 export const NOT_A_FILE = -1n;
 
-export const NO_FILE: Stamp = { version: '', content: '', inode: '', size: 0, changedAt: 0, modifiedNs: 0n };
+export const NO_FILE: Stamp = {
+  version: '',
+  content: '',
+  inode: '',
+  size: 0,
+  emptying: false,
+  changedAt: 0,
+  modifiedNs: 0n,
+};
 
 export function stampFrom(stats: BigIntStats): Stamp {
-  const { dev, ino, size, mtimeNs, ctimeNs, ctimeMs } = stats;
+  const { dev, ino, size, blocks, mtimeNs, ctimeNs, ctimeMs } = stats;
   const inode = [dev, ino].join();
   const content = [inode, size, mtimeNs].join();
   return {
@@ -30,6 +40,7 @@ export function stampFrom(stats: BigIntStats): Stamp {
     content,
     inode,
     size: Number(size),
+    emptying: size === 0n && blocks > 0n && stats.isFile(),
     changedAt: Number(ctimeMs),
     modifiedNs: stats.isFile() || stats.isDirectory() ? mtimeNs : NOT_A_FILE,
   };

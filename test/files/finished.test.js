@@ -4,8 +4,9 @@ import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import t from 'tap';
-import { hasWriter, whenFinished } from '#dist/files/finished';
-import { stampOf } from '#dist/files/stamp';
+import { readFiles } from '#dist/accounts/edit/edit-files';
+import { hasRested, hasWriter, whenFinished } from '#dist/files/finished';
+import { stampFrom, stampOf } from '#dist/files/stamp';
 import { openStore } from '#rig/accounts';
 import { makeFolder } from '#rig/folder';
 import { makeTimer } from '#rig/timer';
@@ -90,4 +91,25 @@ t.test('a file that is dated in the future is waited for no longer than any othe
   const timer = makeTimer();
   await whenFinished(path, { timer });
   t.ok(timer.now() <= 1000);
+});
+
+t.test('a file that is being emptied is not at rest, though it still has its old times', async (t) => {
+  const stats = await promises.stat(join(makeFolder(t, { users: '' }), 'users'), { bigint: true });
+  const restedWith = (blocks) => hasRested(stampFrom(Object.assign(stats, { blocks })));
+  t.same([restedWith(0n), restedWith(8n)], [true, false]);
+});
+
+t.test('an empty file with old times is not believed if it is filled a moment later', async (t) => {
+  const path = join(makeFolder(t, { users: '' }), 'users');
+  const { open } = promises;
+  const use = (replacement) => ((promises.open = replacement), syncBuiltinESMExports());
+  t.teardown(() => use(open));
+  use(async (...parameters) => {
+    use(open);
+    const handle = await open(...parameters);
+    const read = handle.readFile.bind(handle);
+    handle.readFile = () => read().finally(() => setTimeout(() => writeFileSync(path, 'alice:x\n'), 20));
+    return handle;
+  });
+  t.equal((await readFiles([path])).file(path).size, 8);
 });

@@ -1,6 +1,6 @@
 import { hasRested, hasWriter, PATIENCE_MS } from '../../files/finished.js';
 import type { Timer } from '../../files/poll.js';
-import { readAccountFile, readFailure, type Version } from '../../files/read.js';
+import { BRIEF_REST_MS, readAccountFile, readFailure, type Version } from '../../files/read.js';
 import { QUIET_MS, Settling } from '../../files/settling.js';
 import { NO_FILE, type Stamp, stampOf } from '../../files/stamp.js';
 import { HtgateError, type Problem } from '../../problem.js';
@@ -25,9 +25,6 @@ export interface FileReader<Table> {
    * nor for users if a later source may have an entry that a missing line was hiding. */
   readonly safeInPart: boolean;
 }
-
-/** Longer than `htpasswd` takes between emptying a file and filling it, and than a tick of the file system's clock. */
-const BRIEF_REST_MS = 30;
 
 /** The last whole version of a file, parsed. */
 export class LiveFile<Table extends { readonly warnings: readonly Problem[]; release?(): void }> {
