@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import { writeInBatch } from './write-batch.js';
 
 /** Up to this size, bytes go out as text, which Node sends in one piece with the head. */
 const SHORT = 4096;
@@ -21,7 +22,9 @@ export class Relay {
   }
 
   end(pieces: readonly Buffer[]): void {
-    this.#response.end(this.#copy(pieces), 'latin1');
+    const last = this.#copy(pieces);
+    if (typeof last === 'string') writeInBatch(() => this.#response.end(last, 'latin1'));
+    else this.#response.end(last);
   }
 
   #copy(pieces: readonly Buffer[]): Buffer | string {

@@ -3,6 +3,7 @@ import { isOutOfDescriptors, isShortage } from '../../descriptors.js';
 import { MAX_CLIENTS } from '../../http/connection-budget.js';
 import type { ForwardFault } from '../../http/reply.js';
 import { errorCode } from '../../problem.js';
+import { writeInBatch } from '../write-batch.js';
 import type { Dial } from './dial.js';
 import { NOT_HTTP, type Progress, ResponseParser } from './response-parser.js';
 
@@ -55,6 +56,7 @@ export class Connection {
   #timer: NodeJS.Timeout | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
   #idleTime = 0;
+  readonly #uncork = (): void => this.socket.uncork();
 
   constructor(owner: ConnectionOwner) {
     Connection.#makeRoom();
@@ -95,7 +97,9 @@ export class Connection {
     this.#answered = this.#hasUpload = false;
     this.#status = 0;
     this.#waitsFor = undefined;
+    this.socket.cork();
     this.socket.write(head, 'latin1');
+    writeInBatch(this.#uncork);
   }
 
   /** Sends a piece of the request's body. False asks for a pause until the socket's `drain`. */
