@@ -51,6 +51,7 @@ export async function createServer(config: Config, options: ServerOptions = {}):
   const openRequests = new OpenRequests(services);
   const listeners: Listener[] = [];
   let proxy: Proxy | undefined;
+  let starting: Promise<ServerUrls> | undefined;
   let closing: Promise<void> | undefined;
 
   const reloader = new Reloader(config, since, services, async (next) => {
@@ -100,6 +101,8 @@ export async function createServer(config: Config, options: ServerOptions = {}):
   }
 
   async function shutDown(grace: number): Promise<void> {
+    // A listener that opened after this would never be closed.
+    await starting?.catch(() => undefined);
     await Promise.all([reloader.close(), ...listeners.map((listener) => listener.close(grace))]);
     await certificates?.close();
     proxy?.keepUpstreams([]);
@@ -110,7 +113,7 @@ export async function createServer(config: Config, options: ServerOptions = {}):
   const close: Server['close'] = ({ grace = DEFAULT_GRACE } = {}) => (closing ??= shutDown(grace));
   return {
     listen: () =>
-      startListeners().catch(async (error: unknown) => {
+      (starting = startListeners()).catch(async (error: unknown) => {
         await close({ grace: 0 });
         throw error;
       }),

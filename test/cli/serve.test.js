@@ -132,6 +132,18 @@ t.test('a SIGHUP during the start waits until the server is up', async (t) => {
   t.match(output, /listening on[^]*reloaded the config/);
 });
 
+t.test('a SIGTERM while the listeners are being opened ends the server', async (t) => {
+  const cwd = folderWith(t, await startUpstream(t));
+  writeFileSync(
+    join(cwd, 'stop.cjs'),
+    "process.on('newListener', (name) => name === 'SIGINT' && queueMicrotask(() => process.emit('SIGTERM')));",
+  );
+  const child = spawn(process.execPath, ['--require', './stop.cjs', MAIN, 'serve'], { cwd, env: {} });
+  t.teardown(() => child.kill('SIGKILL'));
+  await until('it has ended', () => child.exitCode !== null);
+  t.equal(child.exitCode, 0);
+});
+
 t.test('wrong usage exits 2', async (t) => {
   for (const args of [['serve', '--nope'], ['nope'], []])
     t.equal((await runCli(args)).code, 2, args.join(' '));
