@@ -16,6 +16,7 @@ const MAX_BACKLOG = 16 * 1024 * 1024;
 const FULL_PIPE_PAUSE = 10;
 /** How long a stop waits for the last lines to be read. */
 const CLOSE_TIME = 1000;
+const REOPEN_INTERVAL = 1000;
 const LINE_FEED = 0x0a;
 const FILE_MODE = 0o640;
 const CLOSED = -1;
@@ -35,9 +36,12 @@ function openFile(path: string): Promise<number> {
 export class LogOutput {
   #descriptor: number;
   #reopening: Promise<unknown> = Promise.resolve();
+  #nextReopen: NodeJS.Timeout | undefined;
   #waiting = '';
   #timer: NodeJS.Timeout | undefined;
   #writing: Promise<void> | undefined;
+  /** The descriptor that `#writing` uses. */
+  #writingTo = CLOSED;
   /** The last write ended inside a line, so the next must begin a new one. */
   #cutShort = false;
 
@@ -55,13 +59,19 @@ export class LogOutput {
     process.on('exit', this.#writeAtExit);
   }
 
-  /** Moves on to whichever file has the path now. If that cannot be opened, it rejects and keeps the old one. */
+  /**
+   * Moves on to whichever file has the path now. If that cannot be opened, it rejects, keeps the old one and goes on
+   * trying: logrotate sends no further signal while the new file is empty.
+   */
   async reopen(): Promise<void> {
     const { file } = this;
-    if (file === undefined) return;
+    if (file === undefined || this.#descriptor === CLOSED) return;
     // In turn, so that the file that was opened last is the one that is kept.
     const turn = this.#reopening.then(async () => this.#switchTo(await openFile(file)));
-    this.#reopening = turn.catch(() => undefined);
+    this.#reopening = turn.catch(() => {
+      clearTimeout(this.#nextReopen);
+      this.#nextReopen = setTimeout(() => void this.reopen().catch(() => undefined), REOPEN_INTERVAL).unref();
+    });
     await turn;
   }
 
@@ -81,6 +91,7 @@ export class LogOutput {
     if (this.#writing || this.#waiting === '') return;
     const bytes = Buffer.from(this.#waiting);
     this.#waiting = '';
+    this.#writingTo = this.#descriptor;
     this.#writing = this.#writeBatch(this.#descriptor, bytes).then(() => {
       this.#writing = undefined;
       this.#schedule();
@@ -103,7 +114,7 @@ export class LogOutput {
     let unused = next;
     if (this.#descriptor !== CLOSED) [unused, this.#descriptor] = [this.#descriptor, next];
     if (unused === CLOSED) return;
-    void Promise.resolve(this.#writing).then(() => {
+    void Promise.resolve(unused === this.#writingTo ? this.#writing : undefined).then(() => {
       close(unused, () => undefined);
     });
   }

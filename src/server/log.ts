@@ -9,7 +9,7 @@ export interface Log {
   readonly droppedLines: () => number;
   /** Starts to write what is waiting. */
   flush(): void;
-  /** Opens `log.file` again, as after a rotation. A failure is logged in the old file, which stays in use. */
+  /** Opens `log.file` again, as after a rotation. A failure is logged in the old file, which stays in use meanwhile. */
   reopen(): Promise<void>;
   close(): Promise<void>;
 }
@@ -19,6 +19,7 @@ const OPEN_FAILURES: Readonly<Record<string, string>> = {
   EACCES: 'this user may not write there. Change the owner or mode',
   EROFS: 'it is on a read-only file system. Choose a writable folder',
   EISDIR: 'it is a folder. Name a file in it',
+  EMFILE: 'too many files are open. Raise `ulimit -n` if that lasts',
   ENXIO: 'it is a socket, or a pipe that nothing reads. Name a file, or start the reader first',
 };
 
@@ -64,7 +65,7 @@ export async function createLog(settings: LogSettings, stream: DestinationStream
       output
         .reopen()
         .catch((error: unknown) =>
-          logger.error(`log.file: ${cannotOpen(error)} The log goes on in the old file.`),
+          logger.error(`log.file: ${cannotOpen(error)} The log goes on in the old file meanwhile.`),
         ),
     close: () => output.close(),
   };

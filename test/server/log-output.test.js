@@ -5,6 +5,7 @@ import {
   existsSync,
   mkdirSync,
   openSync,
+  readdirSync,
   readFileSync,
   renameSync,
   statSync,
@@ -141,6 +142,43 @@ t.test('if log.file cannot be opened again, the old file says so and stays in us
   await logged(join(cwd, 'moved/log'), 'its folder does not exist');
   await servesAndStops(t, htgate);
   t.match(readFileSync(join(cwd, 'moved/log'), 'utf8'), /"user":"alice"/);
+});
+
+t.test('a rotation that met a shortage of descriptors is made up for afterwards', async (t) => {
+  const cwd = await makeSite(t, { log: { file: 'log' } });
+  const [file, old] = [join(cwd, 'log'), join(cwd, 'log.1')];
+  const htgate = await startServe(t, { cwd });
+  renameSync(file, old);
+  await htgate.hog(true);
+  await until('the old file tells of the shortage', () => {
+    if (existsSync(file)) renameSync(file, old);
+    htgate.child.kill('SIGHUP');
+    return /log\.file: .*too many files/.test(readFileSync(old, 'utf8'));
+  });
+  await htgate.hog(false);
+  await until('the new file is in use', async () => {
+    await htgate.send('/after');
+    return existsSync(file) && statSync(file).size > 0;
+  });
+  await servesAndStops(t, htgate);
+});
+
+t.test('reloads leave no descriptors open on a pipe whose reader has stalled', async (t) => {
+  const cwd = await makeSite(t, { log: { file: 'pipe' } });
+  const pipe = join(cwd, 'pipe');
+  execFileSync('mkfifo', [pipe]);
+  const reader = openSync(pipe, constants.O_RDONLY | constants.O_NONBLOCK);
+  t.teardown(() => closeSync(reader));
+  const config = await loadConfig({ file: join(cwd, 'htgate.yaml'), env: { ADDRESS: '127.0.0.1:0' } });
+  const server = await createServer(config);
+  t.teardown(() => server.close({ grace: 0 }));
+  const { proxy } = await server.listen();
+  await fillLog({ send: (target) => send(proxy, target) });
+  for (let count = 0; count < 10; count++) await server.reload();
+  const { ino } = statSync(pipe);
+  const isPipe = (name) => statSync(`/dev/fd/${name}`, { throwIfNoEntry: false })?.ino === ino;
+  // The reader's, the stalled write's and the newest.
+  await t.resolves(until('three are open', () => readdirSync('/dev/fd').filter(isPipe).length === 3));
 });
 
 t.test('a log.file that is full, or a pipe whose reader has stalled, holds nothing up', async (t) => {
