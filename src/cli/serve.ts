@@ -10,7 +10,10 @@ export function define(command: Command): void {
     .addOption(configOption().conflicts(['upstream', 'htpasswd', 'listen']))
     .option('--upstream <url>', 'with no config: the app, as a URL or unix:PATH')
     .option('--htpasswd <file>', 'with no config: the users, each of whom may reach every path')
-    .option('--listen <address>', 'with no config: PORT, HOST:PORT or unix:PATH (default: 8080)')
+    .option(
+      '--listen <address>',
+      'with no config: PORT (every interface), HOST:PORT or unix:PATH (default: 8080)',
+    )
     .addHelpText(
       'after',
       examples(

@@ -1,4 +1,4 @@
-import { execFile } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -52,6 +52,23 @@ t.test('systemd accepts the unit without a remark, and rates it as well confined
     'Node can compile, and bind port 80',
   );
 });
+
+t.test(
+  "the unit lets its group use htgate's sockets, and outlasts a reload that comes too early",
+  async (t) => {
+    const folder = makeFolder(t, { users: htpasswdOf({ alice: 'alice-pw' }) });
+    const [socket, { url }] = [join(folder, 'socket'), await startUpstream(t)];
+    const flags = ['--upstream', url, '--htpasswd', 'users', '--listen', `unix:${socket}`];
+    const script = `umask ${setting('UMask')} && exec "$@"`;
+    const child = spawn('sh', ['-c', script, 'sh', process.execPath, MAIN, 'serve', ...flags], {
+      cwd: folder,
+    });
+    t.teardown(() => child.kill('SIGKILL'));
+    const { mode } = await until('it listens', () => statSync(socket, { throwIfNoEntry: false }));
+    t.equal(mode & 0o022, 0o020, 'to connect takes the right to write');
+    t.equal(setting('RestartForceExitStatus'), 'SIGHUP');
+  },
+);
 
 /** The system calls of a name or a group, such as `@system-service`. */
 async function callsOf(name) {
