@@ -119,8 +119,9 @@ function routeTarget<R extends Rule>(
 function ownsFolder(wildcard: Rule, folder: readonly Match[]): boolean {
   const isOtherRealm = (route: Rule): boolean =>
     route.realm !== wildcard.realm && involvesLogin(route.requirement) && involvesLogin(wildcard.requirement);
-  const isFallback = ({ route }: Match): boolean =>
-    route === wildcard ||
+  // If the wildcard matches `/app` exactly, it does so with other parameters, which must pass too.
+  const isFallback = ({ route, leniency }: Match): boolean =>
+    (route === wildcard && leniency !== undefined) ||
     (route.pattern.source === '/**' && (route.requirement.kind === 'deny' || isOtherRealm(route)));
   return folder.every(isFallback) && reachOf(wildcard.requirement, undefined, undefined) !== 'yes';
 }

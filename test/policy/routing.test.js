@@ -149,3 +149,9 @@ t.test('a run of last slashes does not cost a match for each', async (t) => {
   const count = (slashes) => route(config, `/files/a${'/'.repeat(slashes)}`).matches.length;
   t.equal(count(200), count(3));
 });
+
+t.test('a guarded regex is checked with the parameter that it has without a last slash too', async (t) => {
+  const config = load([{ pattern: [{ regex: '/files/(?P<rest>.*)' }], level: 1, readings: 'all' }]);
+  const values = route(config, '/files/a/').matches.map(({ params }) => params.rest);
+  t.strictSame([...new Set(values)].sort(), ['a', 'a/']);
+});
