@@ -46,6 +46,9 @@ http:
           Proxy: ''
           Forwarded: ''
           X-Real-IP: ''
+          X-Script-Name: ''
+          Script-Name: ''
+          SCRIPT_NAME: ''
           X-Forwarded-Prefix: ''
           # A load balancer passes these on from the client, and htgate would check them in place of the real request.
           # Once they are removed, forwardAuth fills them in.

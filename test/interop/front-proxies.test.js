@@ -118,6 +118,7 @@ const FORGED = [
   ...['X-Forwarded-User', 'x-forwarded-groups', 'X_Forwarded_User', 'X-Forwarded_User', 'X.Forwarded.User'],
   ...['Remote-User', 'Remote_User', 'Remote-Groups', 'X-Remote-User', 'X-WebAuth-User', 'X-Original-URL'],
   ...['X-Rewrite-URL', 'Proxy', 'Proxy-Authorization', 'X-Forwarded-For', 'X-Real-IP', 'Forwarded'],
+  ...['X-Script-Name', 'Script-Name', 'SCRIPT_NAME'],
 ];
 
 const BALANCER = '127.0.0.9';
@@ -303,3 +304,11 @@ for (const [name, startFront] of Object.entries({ nginx: startNginx, Caddy: star
     await expectStatuses(t, front, [['/admin/x', { headers: { cookie } }, 401]]);
   });
 }
+
+t.test("a client's script name does not reach the app behind a stand-in for Traefik", async (t) => {
+  const front = await startBehind(t, startTraefik);
+  const statuses = { 'X-Script-Name': 200, SCRIPT_NAME: 200, X_Script_Name: 400, 'X-Script_Name': 400 };
+  for (const [name, status] of Object.entries(statuses))
+    await expectStatuses(t, front, [['/', { ...BOB, headers: { [name]: '/forged' } }, status]]);
+  t.notMatch(front.upstream.seen.flatMap(({ rawHeaders }) => rawHeaders).join(), /forged/);
+});

@@ -7,7 +7,7 @@ import type { CheckFault } from './front-context.js';
 interface Names {
   /** Folded names that tell an app who the user is, or which path was asked for. */
   readonly believed: ReadonlySet<string>;
-  /** The spellings of them that the front overwrites with htgate's answer. */
+  /** The spellings of them that the front overwrites, with htgate's answer or a value of its own. */
   readonly overwritten: readonly string[];
 }
 
@@ -18,6 +18,9 @@ const OF_THE_CHECK: ReadonlySet<string> = new Set([
   'host',
   'trailer',
 ]);
+
+/** A front may set these itself, so only their twins, such as X-Script_Name, are refused. */
+const SCRIPT_NAMES = ['x-script-name', 'script-name', 'script_name'];
 
 /**
  * The proxy removes `Remote-User`, `X_Forwarded_User` and their like. Here only the front can, and a header
@@ -46,8 +49,10 @@ export class Forgeries {
       removeRequestHeaders: [],
     });
     names = {
-      believed: new Set([...reserved].filter((name) => !OF_THE_CHECK.has(name))),
-      overwritten: Object.values(config.identityHeaders).map((name) => name.toLowerCase()),
+      believed: new Set([...reserved, ...SCRIPT_NAMES].filter((name) => !OF_THE_CHECK.has(name))),
+      overwritten: [...Object.values(config.identityHeaders), ...SCRIPT_NAMES].map((name) =>
+        name.toLowerCase(),
+      ),
     };
     this.#names.set(config, names);
     return names;
