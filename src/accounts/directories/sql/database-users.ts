@@ -15,7 +15,8 @@ import { openUserQueries, type SqlSource, type UserQueries, type UserRecord } fr
 /** Counted from before the query, so this is the longest that a removed user lasts. */
 const CACHE_MS = 5000;
 const MAX_CACHED = 10_000;
-const MAX_WAITING = 256;
+/** Enough for a crowd that logs in at once, as after a restart. */
+const MAX_WAITING = 4096;
 const PROBE_MS = 1000;
 /** Open requests may use this many connections to be rechecked. The rest are kept for logins. */
 const BACKGROUND_LOOKUPS = POOL_SIZE / 2;

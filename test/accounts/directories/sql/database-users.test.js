@@ -68,10 +68,10 @@ t.test('a failure ends what was remembered, and recovery is noticed without a re
   await until('it is back', () => users.available);
 });
 
-t.test('only 256 lookups wait at once', async (t) => {
+t.test('only 4,096 lookups wait at once', async (t) => {
   const { state, find } = openFake(t);
-  const lookups = await Promise.all(Array.from({ length: 300 }, (_, at) => find(`user${at}`)));
-  t.strictSame([state.asked.length, lookups.at(-1).kind], [256, 'unavailable']);
+  const lookups = await Promise.all(Array.from({ length: 4100 }, (_, at) => find(`user${at}`)));
+  t.strictSame([state.asked.length, lookups.at(-1).kind], [4096, 'unavailable']);
 });
 
 t.test('a recheck gets the last answer at once, and leaves two connections to logins', async (t) => {
