@@ -7,6 +7,7 @@ import { ApacheReader } from './apache/reader.js';
 import { type Directive, faulty } from './apache/syntax.js';
 import { printConfig } from './print.js';
 import { Report } from './report.js';
+import type { ImportedRoute } from './site/cover.js';
 import { isInside } from './site/htaccess.js';
 import { guardProxiedApp } from './site/proxied-app.js';
 import { documentRootOf, translateSite } from './site/translate.js';
@@ -78,11 +79,16 @@ export function importApache(files: readonly string[], options: ImportOptions = 
     directives.push(...htaccess);
     return htaccess;
   }
-  const routes = sites
-    .map((site) => ({ site, own: translateSite(site, { report, root, named, serverRoot, place, read }) }))
-    .flatMap(({ site, own }) =>
-      options.upstream === undefined ? own : guardProxiedApp(own, site, { directives, upstream, report }),
-    );
+  const translated = sites.map((site) => ({
+    site,
+    own: translateSite(site, { report, root, named, serverRoot, place, read }),
+  }));
+  const guardsNothing = isAllPublic(translated.flatMap(({ own }) => own));
+  const routes = translated.flatMap(({ site, own }) =>
+    options.upstream === undefined
+      ? own
+      : guardProxiedApp(own, site, { directives, sites, upstream, report, guardsNothing }),
+  );
   if (
     options.upstream === undefined &&
     routes.some(({ requirement, target }) => requirement.kind !== 'deny' && !target)
@@ -90,16 +96,20 @@ export function importApache(files: readonly string[], options: ImportOptions = 
     const message = `htgate serves no files, so what Apache served itself goes to ${NO_UPSTREAM} and gets 502. Name the app.`;
     report.note({ place: '--upstream', message });
   }
-  const kinds = new Set(routes.map(({ requirement }) => requirement.kind));
-  kinds.delete('deny');
-  const warnings =
-    [...kinds].join() === 'public' ? [{ place: printable(place), message: GUARDS_NOTHING }] : [];
+  const warnings = isAllPublic(routes) ? [{ place: printable(place), message: GUARDS_NOTHING }] : [];
   return {
     config: printConfig({ files: shown, routes, upstream, report, warnings }),
     problems: report.problems,
     warnings,
     notes: report.notes,
   };
+}
+
+/** Apart from the routes that deny. */
+function isAllPublic(routes: readonly ImportedRoute[]): boolean {
+  const kinds = new Set(routes.map(({ requirement }) => requirement.kind));
+  kinds.delete('deny');
+  return [...kinds].join() === 'public';
 }
 
 function readAll(paths: readonly string[], cwd: string): string[] {

@@ -484,3 +484,24 @@ t.test('a section for a path with a last slash keeps that path, as in Apache', a
     ['forbid', 'allow', 'allow'],
   );
 });
+
+t.test('an app stays closed if the .htaccess files of a host that is left out may guard it', async (t) => {
+  const overrides = (folder, kinds = 'All') => tag(`Directory ${folder}`, `AllowOverride ${kinds}`);
+  const guard = tag('Location /admin', `${LOGIN}Require valid-user`);
+  const root = makeFolder(t, { 'index.html': '' });
+  const twin = `DocumentRoot ${root}\n${overrides(root)}`;
+  const cases = [
+    ['', '', `DocumentRoot /b\n${overrides('/b')}`, 'forbid'],
+    ['', guard, `DocumentRoot /b\n${overrides('/b', 'AuthConfig FileInfo')}`, 'forbid'],
+    ['', guard, twin, 'forbid'],
+    [overrides('/b'), '', 'DocumentRoot /b', 'forbid'],
+    ['', '', `DocumentRoot /b\n${overrides('/b', 'AuthConfig')}`, 'allow'],
+    ['', twin + guard, twin, 'allow'],
+    [overrides('/b'), guard, 'DocumentRoot /var/www/html', 'allow'],
+  ];
+  for (const [main, chosen, leftOut, expected] of cases) {
+    const text = `DocumentRoot ${root}\n${main}${tag('VirtualHost *:443', chosen)}${tag('VirtualHost *:8443', leftOut)}`;
+    const { verdict, problems } = imported(t, { 'httpd.conf': text });
+    t.strictSame([verdict('/x'), problems.length], [expected, Number(expected === 'forbid')], text);
+  }
+});

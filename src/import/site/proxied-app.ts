@@ -6,22 +6,39 @@ import type { Report } from '../report.js';
 import type { ImportedRoute } from './cover.js';
 import { proxiesByRewrite } from './diversions.js';
 import { PROXY_KEYS } from './mounts.js';
+import { documentRootOf } from './translate.js';
 import type { Site } from './virtual-hosts.js';
 
 const LOOPBACK = /^(?:localhost\.?|127(?:\.\d+){3}|0\.0\.0\.0|\[::1?\])$/;
 /** As in `http://$1/`, `http://app-$1:3000` or `${map:x}`, but not `http://app$1`, where the variable is the path. */
 const VARIABLE_HOST = /^(?:\w+:\/\/(?:[^/]*[.:])?)?[$%](?!\{REQUEST_URI)|^\w+:\/\/[^/]*[$%]\d[\w.:/-]/;
 
+const PROXIED =
+  'Apache sends only some requests to this app, and --upstream would send it the rest. Name another server for what Apache served itself, or pass the --port that proxies to the app.';
+const UNREAD =
+  'this cannot be read, and may be what guards the app of --upstream, which other virtual hosts would then open. Mend it, or import without this virtual host.';
+const UNSEARCHED =
+  'this virtual host is left out, and its .htaccess files may guard the app of --upstream and proxy to it. Pass its --port, or import without it.';
+
+interface Context {
+  /** All that were read, those of other ports too. */
+  readonly directives: readonly Directive[];
+  readonly sites: readonly Site[];
+  readonly upstream: string;
+  readonly report: Report;
+  readonly guardsNothing: boolean;
+}
+
 /**
  * What Apache served itself goes to `upstream`. If Apache also proxies to that app, it kept these paths from it, with
  * `ProxyPass … !`, by naming only others, or by doing so in another virtual host. So they are denied.
- * `directives` are all that were read, those of other ports too.
  */
 export function guardProxiedApp(
   routes: readonly ImportedRoute[],
   site: Site,
-  { directives, upstream, report }: { directives: readonly Directive[]; upstream: string; report: Report },
+  context: Context,
 ): readonly ImportedRoute[] {
+  const { directives, upstream, report } = context;
   const isLocal = ({ requirement, target }: ImportedRoute): boolean => requirement.kind !== 'deny' && !target;
   if (!routes.some(isLocal)) return routes;
   const app = appOf(upstream);
@@ -32,13 +49,35 @@ export function guardProxiedApp(
     proxiedUrls(one, elsewhere.has(one)).some((url) => appOf(url) === app || VARIABLE_HOST.test(url)),
   );
   const unread = [...elsewhere].find(({ key, fault }) => fault !== undefined || key === 'use');
-  const place = (proxy ?? unread)?.place;
+  const place = (proxy ?? unread ?? findUnsearchedHost(context))?.place;
   if (place === undefined) return routes;
-  const message = proxy
-    ? 'Apache sends only some requests to this app, and --upstream would send it the rest. Name another server for what Apache served itself, or pass the --port that proxies to the app.'
-    : 'this cannot be read, and may be what guards the app of --upstream, which other virtual hosts would then open. Mend it, or import without this virtual host.';
+  const message = proxy ? PROXIED : unread ? UNREAD : UNSEARCHED;
   for (const problem of barred({ place, message }).problems) report.problem(problem);
   return routes.map((route) => (isLocal(route) ? { ...route, ...denied([place]) } : route));
+}
+
+/**
+ * A virtual host that is left out, and whose .htaccess files may proxy but were not read. Many main configs permit
+ * that for every host, so there it counts only if the import found no guard at all.
+ */
+function findUnsearchedHost({ directives, sites, guardsNothing }: Context): Directive | undefined {
+  const inherited = sites.flatMap((site) => site.inherited);
+  const searched = sites
+    .filter((site) => permitsRewrites([...site.inherited, ...site.own]))
+    .map((site) => documentRootOf(site));
+  return directives.find(({ key, children: own }) => {
+    if (key !== '<virtualhost' || sites.some((site) => site.own === own)) return false;
+    if (guardsNothing) return permitsRewrites([...inherited, ...own]);
+    return permitsRewrites(own) && !searched.includes(documentRootOf({ inherited, own }));
+  });
+}
+
+function permitsRewrites(directives: readonly Directive[]): boolean {
+  return flatten(directives).some(
+    ({ key, args }) =>
+      key.startsWith('allowoverride') &&
+      args.some((word) => /^(?:all|fileinfo|rewriterule|(?:set|add)handler)$/i.test(word)),
+  );
 }
 
 /** A site's own rule for WebSockets is left out with a note, so it counts only in `otherSite`. */

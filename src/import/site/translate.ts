@@ -21,7 +21,10 @@ export interface SiteContext extends Omit<FolderContext, 'documentRoot'> {
 /** Tells `/a` from `/a/`. The opposite pattern would not do: htgate also reads `/a` as `/a/`, so it would guard both. */
 const NO_LAST_SLASH = sequence(ANYTHING, oneOf('/', true));
 
-export function documentRootOf({ inherited, own }: Site, serverRoot = '/'): string | undefined {
+export function documentRootOf(
+  { inherited, own }: Pick<Site, 'inherited' | 'own'>,
+  serverRoot = '/',
+): string | undefined {
   const written = [...inherited, ...own].findLast(({ key }) => key === 'documentroot')?.args[0];
   return written === undefined ? undefined : resolve(serverRoot, written);
 }
