@@ -19,6 +19,9 @@ export interface StateFile<T> {
   readonly ifDeleted: string;
 }
 
+/** A file whose content this release cannot use, whoever reads it. */
+export class DamagedState extends HtgateError {}
+
 /** The folder `state_dir`. Its files are private to one server, and are written whole or not at all. */
 export class StateDir {
   #lastWrite: Promise<unknown> = Promise.resolve();
@@ -55,7 +58,7 @@ export class StateDir {
     } catch {
       // The parser's own message would quote the file, which holds secrets.
     }
-    throw new HtgateError('bad-file', { place, message: `${fault}, or delete it, and ${ifDeleted}.` });
+    throw new DamagedState('bad-file', { place, message: `${fault}, or delete it, and ${ifDeleted}.` });
   }
 
   /** Writes happen in the order of the calls. One that fails throws an HtgateError and leaves the old file. */

@@ -6,7 +6,7 @@ import { findFileWarnings, findUnwritableFiles, findUnwritableLog } from './file
 import { findRouteWarnings } from './route-warnings.js';
 import { problemsOf, type TestResult, tryConfigTests } from './run-tests.js';
 import { findSettingWarnings } from './setting-warnings.js';
-import { findTlsWarnings } from './tls-warnings.js';
+import { findTlsProblems } from './tls-problems.js';
 import { type Stores, withStores } from './stores.js';
 
 export interface CheckReport {
@@ -47,13 +47,14 @@ export async function checkConfig(config: Config, stores: Stores): Promise<Check
     const store = stores.get(realm.name);
     return store ? [...store.warnings, ...findAccountWarnings(config, realm, store)] : [];
   });
+  const tls = await findTlsProblems(config);
   return {
-    errors: problemsOf(results, 'failed'),
+    errors: [...(tls.errors ?? []), ...problemsOf(results, 'failed')],
     warnings: unique([
       ...config.warnings,
       ...findRouteWarnings(config, stores),
       ...findSettingWarnings(config),
-      ...(await findTlsWarnings(config)),
+      ...(tls.warnings ?? []),
       ...ofRealms,
       ...findFileWarnings(config, stores),
       ...(await findUnwritableFiles(config)),

@@ -79,6 +79,19 @@ t.test('a damaged or unusable state_dir stops the start', async (t) => {
   await t.rejects(start(join(folder, 'self-signed.json')), { message: /must be a folder/ });
 });
 
+t.test('check fails on a damaged state file, and only warns of one that it cannot read', async (t) => {
+  const check = async (files) => {
+    const config =
+      'tls: self-signed\nstate_dir: state\nroutes: [{ path: /**, upstream: "http://127.0.0.1:1", require: public }]\n';
+    const cwd = makeFolder(t, { 'htgate.yaml': config, ...files });
+    return JSON.parse((await runCli(['check', '--json'], { cwd })).stdout);
+  };
+  t.match(await check({ 'state/self-signed.json': '{' }), { ok: false, errors: [{ message: /is damaged/ }] });
+  const { ok, warnings } = await check({ 'state/self-signed.json/x': '' });
+  t.equal(ok, true);
+  t.match(JSON.stringify(warnings), 'this is a folder');
+});
+
 t.test('check, the log and a metric tell of certificates that have expired or soon will', async (t) => {
   const [past, soon] = [new Date('2024-05-01Z'), new Date(Date.now() + 3 * DAY)];
   const tls = [

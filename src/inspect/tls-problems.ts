@@ -7,10 +7,14 @@ const load = onDemand(() =>
   Promise.all([import('../config/certificate.js'), import('../files/state-dir.js')]),
 );
 
-/** Certificates that have expired or soon will, in the config or in `state_dir`, and damaged files there. */
-export async function findTlsWarnings({ tls, stateDir, origin }: Config): Promise<readonly Problem[]> {
-  if (!tls) return [];
-  const [parts, { StateDir }] = await load();
+/** Warns of certificates that have expired or soon will. A damaged file in `state_dir` is an error: it stops a start. */
+export async function findTlsProblems({
+  tls,
+  stateDir,
+  origin,
+}: Config): Promise<Partial<Record<'errors' | 'warnings', readonly Problem[]>>> {
+  if (!tls) return {};
+  const [parts, { DamagedState, StateDir }] = await load();
   const certificates = parts.configuredCertificates(tls);
   if (tls.cert === undefined && stateDir !== undefined) {
     const state = new StateDir(stateDir);
@@ -19,11 +23,13 @@ export async function findTlsWarnings({ tls, stateDir, origin }: Config): Promis
       const pair = await state.read('acme' in tls ? parts.ACME_CERTIFICATE_FILE : parts.SELF_SIGNED_FILE);
       if (pair) certificates.push(new parts.Certificate(pair));
     } catch (error) {
-      // Only a warning, because `check` may run as another user than the server.
-      if (error instanceof HtgateError) return error.problems;
+      if (error instanceof DamagedState) return { errors: error.problems };
+      // An unreadable file is only a warning, because `check` may run as another user than the server.
+      if (error instanceof HtgateError) return { warnings: error.problems };
       throw error;
     }
   }
   const place = shortPath(origin.file ?? '', origin.cwd);
-  return certificates.flatMap((one) => one.warning(Date.now()) ?? []).map((message) => ({ place, message }));
+  const messages = certificates.flatMap((one) => one.warning(Date.now()) ?? []);
+  return { warnings: messages.map((message) => ({ place, message })) };
 }
