@@ -36,17 +36,20 @@ export async function markFinished(file: FileHandle): Promise<Stamp> {
   return stamp;
 }
 
-export function isOwnWrite({ modifiedNs, content }: Stamp): boolean {
+/** Where times are whole microseconds, one write in 1,000 ends in the mark's digits by chance, so they are not enough. */
+export function isOwnWrite({ modifiedNs, asWritten, content }: Stamp): boolean {
   const past = (modifiedNs % 1_000_000n) - MARK_NS;
   // Newer versions of Node do not round down. What they store is a float, whose steps are 2^-22 s.
   const steps = (Number(modifiedNs % 1_000_000_000n) / 1e9) * 2 ** 22;
   const unrounded = past > 0n && past < 1000n && Math.abs(steps - Math.round(steps)) < 0.005;
-  return past === 0n || unrounded || written.has(content);
+  return (!asWritten && (past === 0n || unrounded)) || written.has(content);
 }
 
 /** Whether the stamp alone shows that htgate wrote this version, or that nobody has written for a second. */
 export function hasRested(stamp: Stamp): boolean {
-  return !stamp.emptying && (isOwnWrite(stamp) || ageOf(stamp) >= QUIET_MS);
+  // An empty file may keep a block for good, as for its ACL.
+  if (stamp.emptying) return written.has(stamp.content);
+  return isOwnWrite(stamp) || ageOf(stamp) >= QUIET_MS;
 }
 
 /** Goes by the modification time: `cp -p` and `rsync -t` set an older one only when they have finished. */

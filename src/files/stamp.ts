@@ -12,6 +12,8 @@ export interface Stamp {
   readonly size: number;
   /** Empty, but not yet rid of its blocks. Linux updates a file's times only at the end of emptying it. */
   readonly emptying: boolean;
+  /** Both times are the same, as a write leaves them. Setting the modification time makes them differ. */
+  readonly asWritten: boolean;
   /** In milliseconds since 1970, by the file system's clock. */
   readonly changedAt: number;
   /** The modification time, in nanoseconds. NOT_A_FILE for a pipe or a device. */
@@ -26,6 +28,7 @@ export const NO_FILE: Stamp = {
   inode: '',
   size: 0,
   emptying: false,
+  asWritten: false,
   changedAt: 0,
   modifiedNs: 0n,
 };
@@ -41,6 +44,7 @@ export function stampFrom(stats: BigIntStats): Stamp {
     inode,
     size: Number(size),
     emptying: size === 0n && blocks > 0n && stats.isFile(),
+    asWritten: mtimeNs === ctimeNs,
     changedAt: Number(ctimeMs),
     modifiedNs: stats.isFile() || stats.isDirectory() ? mtimeNs : NOT_A_FILE,
   };

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import t from 'tap';
 import { readFiles } from '#dist/accounts/edit/edit-files';
-import { hasRested, hasWriter, whenFinished } from '#dist/files/finished';
+import { hasRested, hasWriter, markFinished, whenFinished } from '#dist/files/finished';
 import { stampFrom, stampOf } from '#dist/files/stamp';
 import { openStore } from '#rig/accounts';
 import { makeFolder } from '#rig/folder';
@@ -97,6 +97,20 @@ t.test('a file that is being emptied is not at rest, though it still has its old
   const stats = await promises.stat(join(makeFolder(t, { users: '' }), 'users'), { bigint: true });
   const restedWith = (blocks) => hasRested(stampFrom(Object.assign(stats, { blocks })));
   t.same([restedWith(0n), restedWith(8n)], [true, false]);
+});
+
+t.test('a file that htgate has emptied is at rest, even if it keeps a block', async (t) => {
+  const file = await promises.open(join(makeFolder(t), 'users'), 'w');
+  t.teardown(() => file.close());
+  t.ok(hasRested({ ...(await markFinished(file)), emptying: true }));
+});
+
+t.test('a write whose time has the digits of the mark by chance is not at rest', async (t) => {
+  const stats = await promises.stat(join(makeFolder(t, { users: 'ali' }), 'users'), { bigint: true });
+  const ctimeMs = BigInt(Date.now() + 60_000);
+  const mtimeNs = ctimeMs * 1_000_000n + 417_000n;
+  const restedWith = (ctimeNs) => hasRested(stampFrom(Object.assign(stats, { mtimeNs, ctimeNs, ctimeMs })));
+  t.same([restedWith(mtimeNs), restedWith(mtimeNs + 1000n)], [false, true]);
 });
 
 t.test('an empty file with old times is not believed if it is filled a moment later', async (t) => {
