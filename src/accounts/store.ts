@@ -119,4 +119,5 @@ export interface AccountStore {
 export type StoreEvent =
   | { readonly kind: 'reloaded'; readonly path: string; readonly warnings: readonly Problem[] }
   | { readonly kind: 'failed'; readonly problem: Problem }
+  | { readonly kind: 'delayed'; readonly problem: Problem }
   | { readonly kind: 'recovered'; readonly place: string };

@@ -3,6 +3,9 @@ import { NO_FILE, type Stamp } from './stamp.js';
 /** How long a changed file must rest before it is taken for whole. */
 export const QUIET_MS = 1000;
 
+/** How long a change may be held back before the log says so. */
+const OVERDUE_MS = 10_000;
+
 /** More than one slow writer causes: it may remove the file and then create it, which counts as two. */
 const MANY_REWRITES = 3;
 
@@ -23,6 +26,7 @@ export class Settling {
   #rewrites = 0;
   /** How many changes in a row have put one existing file in the place of another. */
   #swaps = 0;
+  #warned = false;
 
   constructor(taken = NO_FILE) {
     this.#taken = this.#seen = taken;
@@ -36,6 +40,17 @@ export class Settling {
   /** How long a change has been pending. */
   waited(now: number): number {
     return now - (this.#firstChange ?? now);
+  }
+
+  /** For a change that cannot be taken yet: says why, once, when it has waited for long. */
+  warning(now: number): string | undefined {
+    if (this.#warned || this.waited(now) < OVERDUE_MS) return undefined;
+    this.#warned = true;
+    const cause =
+      now - this.#lastChange >= QUIET_MS
+        ? 'another program has the file open for writing'
+        : "the file keeps being written without a second's pause";
+    return `a change has waited for ${OVERDUE_MS / 1000} s and is not in force, because ${cause}. Let the writer finish, or have it write a new file and rename that over this one.`;
   }
 
   /** `now` is in milliseconds, on a clock that never goes back. */
@@ -61,5 +76,6 @@ export class Settling {
     this.#taken = this.#seen = stamp;
     this.#firstChange = undefined;
     this.#rewrites = this.#swaps = 0;
+    this.#warned = false;
   }
 }

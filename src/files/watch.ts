@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import type { Problem } from '../problem.js';
 import { REAL_TIMER, type Timer } from './poll.js';
 import { Settling } from './settling.js';
 import { NO_FILE, type Stamp, stampFrom, stampOf } from './stamp.js';
@@ -7,6 +8,8 @@ export interface WatchOptions {
   /** `Date.now()` from before the files were read. One that has changed since then counts as changed. */
   readonly since?: number;
   readonly timer?: Timer;
+  /** Hears once of a file that does not come to rest, and so holds back the changes to all. */
+  readonly onDelay?: (problem: Problem) => void;
 }
 
 /**
@@ -16,7 +19,7 @@ export interface WatchOptions {
 export function watchFiles(
   paths: readonly string[],
   onChange: () => void,
-  { since = Infinity, timer = REAL_TIMER }: WatchOptions = {},
+  { since = Infinity, timer = REAL_TIMER, onDelay }: WatchOptions = {},
 ): { close(): void } {
   const files = paths.map((path) => {
     const stamp = stampNow(path);
@@ -28,12 +31,17 @@ export function watchFiles(
     const seen = await Promise.all(
       files.map(async ({ path, settling }) => {
         const stamp = await stampOf(path);
-        return { settling, stamp, progress: settling.observe(stamp, now) };
+        return { path, settling, stamp, progress: settling.observe(stamp, now) };
       }),
     );
     const changed = seen.filter(({ progress }) => progress !== 'unchanged');
-    const ready = changed.every(({ progress }) => progress === 'settled' || progress === 'swapped');
-    if (closed || changed.length === 0 || !ready) return;
+    if (closed || changed.length === 0) return;
+    const unfinished = changed.filter(({ progress }) => progress !== 'settled' && progress !== 'swapped');
+    for (const { path, settling } of unfinished) {
+      const message = settling.warning(now);
+      if (message) onDelay?.({ place: path, message });
+    }
+    if (unfinished.length > 0) return;
     for (const { settling, stamp } of changed) settling.take(stamp);
     onChange();
   });

@@ -111,6 +111,9 @@ export class Reloader {
 
   #watch(files: readonly string[], since: number): void {
     this.#watcher?.close();
-    this.#watcher = watchFiles(files, () => void this.#enqueue(() => this.#loadAndApply()), { since });
+    this.#watcher = watchFiles(files, () => void this.#enqueue(() => this.#loadAndApply()), {
+      since,
+      onDelay: (problem) => this.services.log.warn(formatProblem(problem)),
+    });
   }
 }

@@ -64,6 +64,8 @@ export class SnapshotBuilder {
     if (event.kind === 'failed') {
       this.reloads.accounts.failed++;
       this.log.error(formatProblem(event.problem));
+    } else if (event.kind === 'delayed') {
+      this.#warn([event.problem]);
     } else if (event.kind === 'recovered') {
       this.log.info(`${event.place} is available again`);
     } else {

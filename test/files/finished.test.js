@@ -113,6 +113,37 @@ t.test('a write whose time has the digits of the mark by chance is not at rest',
   t.same([restedWith(mtimeNs), restedWith(mtimeNs + 1000n)], [false, true]);
 });
 
+t.test('a change that is held back for ten seconds is reported once, with its cause', onLinux, async (t) => {
+  const { path, events, timer } = await openStore(t, FILES, { watch: true });
+  const groups = path('a.htgroup');
+  const delays = () => events.filter(({ kind }) => kind === 'delayed').map(({ problem }) => problem);
+  for (let step = 0; step < 75; step++) {
+    if (step === 45) t.same(delays(), []);
+    writeFileSync(groups, `banned: alice${' '.repeat(step)}\n`);
+    await timer.advance(200);
+  }
+  await timer.advance(2000);
+  holdOpen(t, groups, 'w');
+  await timer.advance(15_000);
+  t.equal(delays().length, 2);
+  t.match(delays(), [
+    { place: groups, message: /keeps being written/ },
+    { place: groups, message: /open for writing/ },
+  ]);
+});
+
+t.test('a file that comes back after a long absence is not reported as held back', async (t) => {
+  const { path, events, timer } = await openStore(t, FILES, { watch: true });
+  await promises.rm(path('a.htgroup'));
+  await timer.advance(12_000);
+  writeFileSync(path('a.htgroup'), 'ops: alice\n');
+  await timer.advance(2000);
+  t.same(
+    events.map(({ kind }) => kind),
+    ['failed', 'recovered', 'reloaded'],
+  );
+});
+
 t.test('an empty file with old times is not believed if it is filled a moment later', async (t) => {
   const path = join(makeFolder(t, { users: '' }), 'users');
   const { open } = promises;

@@ -36,3 +36,15 @@ t.test('a change between the read and the watch is caught', async (t) => {
   t.equal(await watchPair(t, { since: Date.now() - 60_000 }).callsAfter(1200), 1);
   t.equal(await watchPair(t, { since: Date.now() + 60_000 }).callsAfter(1200), 0);
 });
+
+t.test('a file that holds a change back for ten seconds is named once', async (t) => {
+  const delays = [];
+  const { cert, key, callsAfter } = watchPair(t, { onDelay: ({ place }) => delays.push(place) });
+  writeFileSync(cert, '22');
+  for (let step = 0; step < 75; step++) {
+    if (step === 45) t.same(delays, []);
+    writeFileSync(key, ' '.repeat(step));
+    await callsAfter(200);
+  }
+  t.same([delays, await callsAfter(1200)], [[key], 1]);
+});

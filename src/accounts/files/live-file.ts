@@ -72,7 +72,10 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
     try {
       const version = await this.#readIfFinished(occasion);
       this.#unreadable = undefined;
-      if (!version) return undefined;
+      if (!version) {
+        this.#warnOfDelay();
+        return undefined;
+      }
       this.#settling.take(version.stamp);
       return (this.#fetched = version).stamp;
     } catch (error) {
@@ -130,6 +133,12 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
       );
     }
     return (await stampOf(this.path)).version === version.stamp.version ? version : undefined;
+  }
+
+  #warnOfDelay(): void {
+    // A file that was missing for long has been reported, and is not late when it comes back.
+    const message = !this.#outage.problem && this.#settling.warning(this.context.timer.now());
+    if (message) this.context.emit({ kind: 'delayed', problem: { place: this.path, message } });
   }
 
   #goLive(table: Table): void {
