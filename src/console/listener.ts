@@ -1,4 +1,3 @@
-import Fastify, { type FastifyReply, type RouteHandlerMethod } from 'fastify';
 import { readContext, type RequestContext } from '../gate/context.js';
 import type { Services } from '../gate/services.js';
 import { createListener, type Listener } from '../http/listener.js';
