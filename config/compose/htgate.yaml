@@ -2,8 +2,8 @@
 
 listen: 8080
 upstream: http://app:80
-# The `state` volume.
-state_dir: /var/lib/htgate-state
+# For ACME or a self-signed certificate, use the `state` volume:
+# state_dir: /var/lib/htgate-state
 
 realms:
   staff:
