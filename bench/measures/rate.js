@@ -7,7 +7,7 @@ import { startApp, startCaddy, startNginx } from '../rig/peers.js';
 import { alternate, atLeast, atMost, printTable, ratios, spread } from '../rig/report.js';
 
 const AGAINST_CADDY = parseInt(process.versions.node) >= 24 ? 1.35 : 1;
-const ROUNDS = 15;
+const ROUNDS = Number(process.env.ROUNDS ?? 15);
 const SECONDS = 2;
 /** Before each run, since a contender that has been idle has closed its upstream connections and shrunk its heap. */
 const WARM_UP = 1;

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import { inspectHash, memoryOf } from '../hashes/inspect.js';
 import { matchingEncoding } from '../hashes/encodings.js';
+import { inspectHash, memoryOf } from '../hashes/inspect.js';
 import { errorCode } from '../problem.js';
 import { type Claim, FairQueue } from './fair-queue.js';
 
@@ -20,7 +20,8 @@ type Hashed<T> = { readonly kind: 'hashed'; readonly value: T } | NotHashed;
 const MIB = 1024 * 1024;
 const MAX_THREADS = 4;
 const QUEUE_CAPACITY = 512;
-const IDLE_TIMEOUT = 10_000;
+/** A thread takes some 10 MB, and starts in less time than one bcrypt hash. */
+const IDLE_TIMEOUT = 3000;
 /** For all the Argon2 checks that run at once. One that needs more runs alone. */
 const MEMORY_BUDGET = 128 * MIB;
 /** A thread keeps Argon2's memory until some later garbage collection, so it is ended once it has used this much. */

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import type { ConfigOrigin } from '../config/config.js';
-import { keepHeapSmall } from './heap.js';
 import { configOption, examples } from './help.js';
 import { deferHangup, runUntilSignal } from './signals.js';
+import { tuneV8 } from './v8-settings.js';
 
 export function define(command: Command): void {
   command
@@ -32,7 +32,7 @@ async function serve({ config: file, ...flags }: { config?: string } & ConfigOri
     import('../server/server.js'),
   ]);
   // After the imports, because a changed V8 flag voids the compiled code that Node ships for its own modules.
-  keepHeapSmall();
+  tuneV8();
   const server = await createServer(await loadConfig({ file, flags }));
   await Promise.all([runUntilSignal(server), server.listen().then(resumeHangup)]);
 }
