@@ -96,6 +96,19 @@ t.test('an upstream that has sent surplus bytes gets a new connection for each r
   );
 });
 
+t.test(
+  'a surplus response that arrives while a request waits to be sent is not taken for its own',
+  async (t) => {
+    const { url, upstream } = await startDevice(t, (wire) => wire.write(OK));
+    const client = dial(t, url, requestHead('GET /', 'Connection: keep-alive'));
+    await client.sees('\r\n\r\nok');
+    // htgate runs in this process, so it reads both in its next turn, in this order.
+    client.write(requestHead('GET /'));
+    upstream.wires[0].write(`${head('HTTP/1.1 200 OK', 'Content-Length: 7')}surplus`);
+    t.strictSame((await client.closed).match(/\r\n\r\n(?:ok|surplus)/g), ['\r\n\r\nok', '\r\n\r\nok']);
+  },
+);
+
 t.test('a body on a GET, which the app may leave unread, is the last thing on its connection', async (t) => {
   const { url, send, upstream } = await startDevice(t, (wire) => wire.write(OK));
   await dial(t, url, `${requestHead('GET /', 'Content-Length: 4')}body`).closed;

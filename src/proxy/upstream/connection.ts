@@ -153,7 +153,12 @@ export class Connection {
   #read(length: number): boolean {
     const bytes = LANDING.subarray(0, length);
     if (this.#isTunnel) return this.socket.push(Buffer.from(bytes));
-    if (this.#parser) {
+    // A corked socket has not sent the request yet, so this cannot be its response.
+    if (this.#parser && this.socket.writableCorked > 0) {
+      if (isBlank(bytes)) return true;
+      this.#owner.onSurplus();
+      this.#fail('upstream-failed', 'the upstream sent bytes before the request', true);
+    } else if (this.#parser) {
       this.#answered = true;
       this.#report(this.#parser.push(bytes));
     } else if (!this.socket.destroyed) {
