@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { isOwnWrite, PATIENCE_MS, RETRY_MS, stillWritten } from '../files/finished.js';
 import { POLL_MS } from '../files/poll.js';
 import type { Stamp } from '../files/stamp.js';
@@ -28,6 +29,8 @@ export class RealmStore implements AccountStore {
   #directory: Directory | undefined;
   /** Undefined while a file is unavailable. */
   #index: AccountIndex | undefined;
+  /** Set while `#index` joins one file's new version to another's outdated one: the last index that did not. */
+  #lastConsistent: AccountIndex | undefined;
   /** Set during a commit: listeners must hear of a change only when `find` shows it. */
   #held: StoreEvent[] | undefined;
   /** Versions that have been read, and wait for another file's. */
@@ -80,13 +83,31 @@ export class RealmStore implements AccountStore {
   find(name: string, host: string): Lookup | Promise<Lookup> {
     const index = this.#indexFor(host);
     if ('kind' in index) return index;
-    return index.find(name) ?? this.#directory?.find(name, index) ?? index.unknown;
+    return this.#findListed(name, index) ?? this.#directory?.find(name, index) ?? index.unknown;
   }
 
   recall(name: string, host: string): Lookup | undefined {
     const index = this.#indexFor(host);
     if ('kind' in index) return index;
-    return index.find(name) ?? (this.#directory ? this.#directory.recall(name, index) : index.unknown);
+    return (
+      this.#findListed(name, index) ?? (this.#directory ? this.#directory.recall(name, index) : index.unknown)
+    );
+  }
+
+  /**
+   * A ban must not wait for another file's writer, so files can go live apart. But a removed user who is still in the
+   * outdated user file, and gone from `banned` in the new group file, must not get in. So whoever is new or has other
+   * groups is unavailable until the files agree again.
+   */
+  #findListed(name: string, index: AccountIndex): Lookup | undefined {
+    const now = index.find(name);
+    if (!this.#lastConsistent || now?.kind !== 'found') return now;
+    const before = this.#lastConsistent.find(name);
+    // A host's own users are in neither index, so only their groups from group files can be compared.
+    const same = this.#index?.find(name)
+      ? before?.kind === 'found' && isDeepStrictEqual(before.account.groups, now.account.groups)
+      : isDeepStrictEqual(this.#lastConsistent.groupsOf(name, []), index.groupsOf(name, []));
+    return same ? now : UNAVAILABLE;
   }
 
   /** The users of this host, or else the answer for every name there. */
@@ -194,7 +215,14 @@ export class RealmStore implements AccountStore {
 
   #commit(commits: readonly Commit[]): void {
     const events: StoreEvent[] = (this.#held = []);
-    for (const commit of commits) commit();
+    const files = [...this.#userFiles, ...this.#groupFiles];
+    const outdated = [...files, ...(this.#hosts?.files ?? [])].filter(({ pending }) => pending);
+    const before = files.map(({ table }) => table);
+    for (const commit of commits) commit(outdated.length > 0);
+    const changed = files.filter(({ table }, at) => table !== before[at]);
+    if (changed.some((file) => outdated.some((other) => other !== file)))
+      this.#lastConsistent ??= this.#index;
+    else if (changed.length > 0 || outdated.length === 0) this.#lastConsistent = undefined;
     const users = [this.#inlineUsers, ...this.#userFiles.map(({ table }) => table)];
     const groups = [this.#inlineGroups, ...this.#groupFiles.map(({ table }) => table)];
     const whole = users.every((table) => table !== undefined) && groups.every((table) => table !== undefined);

@@ -12,8 +12,11 @@ import { FILE_GRACE_MS, Outage, type StoreContext } from '../outage.js';
  */
 export type Occasion = 'start' | 'poll' | 'now';
 
-/** Makes a version that has been read go live. A store runs those of all its files in one step. */
-export type Commit = () => void;
+/**
+ * Makes a version that has been read go live. A store runs those of all its files in one step.
+ * The version before is freed at once, unless `keepOld` is set.
+ */
+export type Commit = (keepOld?: boolean) => void;
 
 export interface FileContext extends StoreContext {
   readonly timer: Timer;
@@ -92,7 +95,7 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
       if (version) {
         const table = await this.reader.read(version.bytes);
         this.#refused = undefined;
-        return () => this.#goLive(table);
+        return (keepOld) => this.#goLive(table, keepOld);
       }
     } catch (error) {
       this.#refused = readFailure(this.path, error);
@@ -141,8 +144,8 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
     if (message) this.context.emit({ kind: 'delayed', problem: { place: this.path, message } });
   }
 
-  #goLive(table: Table): void {
-    this.#table?.release?.();
+  #goLive(table: Table, keepOld = false): void {
+    if (!keepOld) this.#table?.release?.();
     this.#table = table;
     this.#outage.end();
     this.context.emit({ kind: 'reloaded', path: this.path, warnings: table.warnings });

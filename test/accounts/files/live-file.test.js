@@ -61,6 +61,47 @@ t.test('users and groups swapped by one symlink, as in Kubernetes, go live toget
   }
 });
 
+const CROSSINGS = {
+  'a removed user is not let in by a group file that no longer bans them': {
+    users: 'carol:{PLAIN}0\n',
+    groups: 'ops: carol\n',
+    slow: 'a.htpasswd',
+    name: 'alice',
+    after: 'unknown',
+  },
+  'a new user is not let in before the group file that bans them': {
+    users: 'alice:{PLAIN}0\ncarol:{PLAIN}0\nbob:{PLAIN}0\n',
+    groups: 'ops: carol\nbanned: alice bob\n',
+    slow: 'a.htgroup',
+    name: 'bob',
+    after: 'found',
+  },
+};
+
+for (const [what, { users, groups, slow, name, after }] of Object.entries(CROSSINGS)) {
+  t.test(`while one file is rewritten slowly, ${what}`, async (t) => {
+    const files = {
+      'a.htpasswd': 'alice:{PLAIN}0\ncarol:{PLAIN}0\n',
+      'a.htgroup': 'ops: carol\nbanned: alice\n',
+    };
+    const { path, timer, kindOf, accountOf } = await openStore(t, files, { watch: true });
+    const edited = { 'a.htpasswd': users, 'a.htgroup': groups };
+    for (const [file, text] of Object.entries(edited)) replace(path(file), text);
+    writeFileSync(path(slow), '');
+    const kinds = new Set();
+    for (const character of edited[slow]) {
+      appendFileSync(path(slow), character);
+      await timer.advance(200);
+      kinds.add(kindOf(name));
+      t.not(accountOf(name)?.groups.includes('banned'), false);
+      t.equal(kindOf('carol'), 'found', 'those whom the edit left alone stay');
+    }
+    t.ok(kinds.has('unavailable'), 'the other file did go live');
+    await timer.advance(2000);
+    t.equal(kindOf(name), after);
+  });
+}
+
 t.test('a new user does not go live before the groups that were written just after them', async (t) => {
   const { path, accountOf, timer } = await watched(t);
   replace(path('a.htpasswd'), 'bob:{PLAIN}0\n');
