@@ -97,16 +97,16 @@ export class RealmStore implements AccountStore {
   /**
    * A ban must not wait for another file's writer, so files can go live apart. But a removed user who is still in the
    * outdated user file, and gone from `banned` in the new group file, must not get in. So whoever is new or has other
-   * groups is unavailable until the files agree again.
+   * groups is unavailable until the files agree again. A new hash is let through, or `rehash` could lock users out.
    */
   #findListed(name: string, index: AccountIndex): Lookup | undefined {
     const now = index.find(name);
-    if (!this.#lastConsistent || now?.kind !== 'found') return now;
-    const before = this.#lastConsistent.find(name);
-    // A host's own users are in neither index, so only their groups from group files can be compared.
+    const before = this.#lastConsistent;
+    if (!before || (now ? now.kind !== 'found' : !this.#directory)) return now;
+    // The users of a host's file or a directory are in neither index, so only the group files can be compared.
     const same = this.#index?.find(name)
-      ? before?.kind === 'found' && isDeepStrictEqual(before.account.groups, now.account.groups)
-      : isDeepStrictEqual(this.#lastConsistent.groupsOf(name, []), index.groupsOf(name, []));
+      ? isDeepStrictEqual(groupsIn(before.find(name)), groupsIn(now))
+      : isDeepStrictEqual(before.groupsOf(name, []), index.groupsOf(name, []));
     return same ? now : UNAVAILABLE;
   }
 
@@ -216,12 +216,14 @@ export class RealmStore implements AccountStore {
   #commit(commits: readonly Commit[]): void {
     const events: StoreEvent[] = (this.#held = []);
     const files = [...this.#userFiles, ...this.#groupFiles];
-    const outdated = [...files, ...(this.#hosts?.files ?? [])].filter(({ pending }) => pending);
+    const hostFiles = this.#hosts?.files.filter(({ table }) => table) ?? [];
+    const outdated = [...files, ...hostFiles].filter((file) => file.outdated);
     const before = files.map(({ table }) => table);
     for (const commit of commits) commit(outdated.length > 0);
     const changed = files.filter(({ table }, at) => table !== before[at]);
     if (changed.some((file) => outdated.some((other) => other !== file)))
-      this.#lastConsistent ??= this.#index;
+      this.#lastConsistent ??=
+        this.#index ?? new AccountIndex(this.source, [this.#inlineUsers], [this.#inlineGroups]);
     else if (changed.length > 0 || outdated.length === 0) this.#lastConsistent = undefined;
     const users = [this.#inlineUsers, ...this.#userFiles.map(({ table }) => table)];
     const groups = [this.#inlineGroups, ...this.#groupFiles.map(({ table }) => table)];
@@ -247,4 +249,8 @@ async function fetchTogether(
     fetched.push(...stamps.filter((stamp) => stamp !== undefined));
   }
   return fetched;
+}
+
+function groupsIn(lookup: Lookup | undefined): readonly string[] | undefined {
+  return lookup?.kind === 'found' ? lookup.account.groups : undefined;
 }

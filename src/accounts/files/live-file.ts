@@ -65,6 +65,11 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
     return this.#settling.pending;
   }
 
+  /** Whether the disk has another version than the one in use: one that is unfinished, missing or refused. */
+  get outdated(): boolean {
+    return this.pending || this.#refused !== undefined;
+  }
+
   /** True while a change is waiting for its writer to finish. With `first`, only if there is no earlier version. */
   isAwaited(first: boolean): boolean {
     return first ? !this.#table : this.pending && !this.#unreadable;

@@ -102,6 +102,50 @@ for (const [what, { users, groups, slow, name, after }] of Object.entries(CROSSI
   });
 }
 
+t.test('a new user is not joined to the groups from before a refused group file', async (t) => {
+  const { path, timer, kindOf } = await watched(t);
+  replace(path('a.htpasswd'), 'alice:{PLAIN}1\nbob:{PLAIN}0\n');
+  replace(path('a.htgroup'), 'banned: alice bob\n\0\0\0');
+  await timer.advance(2000);
+  t.strictSame([kindOf('alice'), kindOf('bob')], ['found', 'unavailable']);
+  replace(path('a.htgroup'), 'banned: alice bob\n');
+  await timer.advance(2000);
+  t.strictSame([kindOf('alice'), kindOf('bob')], ['found', 'found']);
+});
+
+t.test('a user file that returns from an outage waits for a group file that is being written', async (t) => {
+  const { path, timer, time, kindOf, accountOf } = await watched(t);
+  rmSync(path('a.htpasswd'));
+  await timer.advance(1000);
+  time.skipped += 6000;
+  await timer.advance(1000);
+  t.equal(kindOf('alice'), 'unavailable');
+  replace(path('a.htpasswd'), 'bob:{PLAIN}0\n');
+  writeFileSync(path('a.htgroup'), '');
+  for (const character of 'banned: alice bob\n') {
+    appendFileSync(path('a.htgroup'), character);
+    await timer.advance(200);
+    t.equal(kindOf('bob') === 'found', false);
+  }
+  await timer.advance(2000);
+  t.strictSame(accountOf('bob').groups, ['banned']);
+});
+
+t.test("a directory's user is not let in while their ban moves from one group file to another", async (t) => {
+  const files = { 'a.htgroup': 'banned: mallory\n', 'b.htgroup': '' };
+  const directory = { kind: 'command', argv: ['true'], cwd: '/', ruleNames: [] };
+  const { path, timer, kindOf, accountOf } = await openStore(t, files, { watch: true, directory });
+  replace(path('a.htgroup'), '');
+  for (const character of 'banned: mallory\n') {
+    appendFileSync(path('b.htgroup'), character);
+    await timer.advance(200);
+    t.not(accountOf('mallory')?.groups.includes('banned'), false);
+    t.equal(kindOf('carol'), 'found');
+  }
+  await timer.advance(2000);
+  t.strictSame(accountOf('mallory').groups, ['banned']);
+});
+
 t.test('a new user does not go live before the groups that were written just after them', async (t) => {
   const { path, accountOf, timer } = await watched(t);
   replace(path('a.htpasswd'), 'bob:{PLAIN}0\n');
@@ -233,7 +277,7 @@ for (const [name, harm, message] of [
 
     await timer.advance(5400);
     t.notOk(store.available);
-    t.strictSame([kindOf('alice'), kindOf('nobody')], ['unavailable', 'unavailable']);
+    t.strictSame([kindOf('alice'), kindOf('nobody')], ['found', 'unavailable']);
     t.match(events, [{ kind: 'failed', problem: { message } }]);
 
     replace(path(name), FILES[name]);
