@@ -277,7 +277,7 @@ for (const [name, harm, message] of [
 
     await timer.advance(5400);
     t.notOk(store.available);
-    t.strictSame([kindOf('alice'), kindOf('nobody')], ['found', 'unavailable']);
+    t.strictSame([kindOf('alice'), kindOf('nobody')], ['unavailable', 'unavailable']);
     t.match(events, [{ kind: 'failed', problem: { message } }]);
 
     replace(path(name), FILES[name]);
