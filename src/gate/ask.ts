@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import { finished } from 'node:stream/promises';
+import { lookup } from '../lookup.js';
 import type { Question } from '../policy/decide.js';
 import { errorCode } from '../problem.js';
 
@@ -13,8 +14,15 @@ export type AskResult =
 export type Ask = (question: Question) => Promise<AskResult>;
 
 const TIMEOUT = 5000;
-/** An agent's `timeout` closes only idle connections, here sooner than most servers would. */
-const AGENT_OPTIONS = { keepAlive: true, maxSockets: 128, timeout: 4000 };
+const AGENT_OPTIONS = {
+  keepAlive: true,
+  maxSockets: 128,
+  // This closes only idle connections, sooner than most servers would.
+  timeout: 4000,
+  lookup,
+  // Node would give an address up for the next after 250 ms, which one lost packet exceeds.
+  autoSelectFamilyAttemptTimeout: 1500,
+};
 
 /** The HTTP client for `ask` services. Redirects are not followed. A login in the URL is sent as Basic. */
 export class Asker {

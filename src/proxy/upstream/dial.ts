@@ -7,6 +7,7 @@ import {
   createSecureContext,
 } from 'node:tls';
 import type { Upstream } from '../../config/config.js';
+import { lookup } from '../../lookup.js';
 
 const CONNECT_TIME = 10_000;
 const TCP_PROBE_TIME = 60_000;
@@ -30,7 +31,7 @@ export function createDial(upstream: Upstream): Dial {
   const tls = secure && tlsOptionsOf(upstream, upstream.serverName ?? host);
 
   return (onread) => {
-    const options = { ...address, onread, allowHalfOpen: true };
+    const options = { ...address, onread, lookup, allowHalfOpen: true };
     const socket = tls ? connectTls({ ...options, ...tls }) : connect(options);
     const giveUp = (): void => {
       socket.destroy(Object.assign(new Error('no connection in time'), { code: 'ETIMEDOUT' }));
