@@ -33,14 +33,27 @@ http:
       headers:
         customRequestHeaders:
           Upgrade: websocket
-    # Apps believe these, so no client may send them. htgate refuses twins such as X_Forwarded_User.
+    # Apps believe these, so no client may send them. Traefik cannot remove a whole family, so htgate refuses a
+    # request with another member, such as Remote-Role, or with a twin such as X_Forwarded_User.
     htgate-headers:
       headers:
         customRequestHeaders:
           Remote-User: ''
           Remote-Groups: ''
+          Remote-Email: ''
+          Remote-Name: ''
           X-Remote-User: ''
+          X-Remote-Group: ''
           X-WebAuth-User: ''
+          X-WebAuth-Email: ''
+          X-WebAuth-Name: ''
+          X-WebAuth-Role: ''
+          X-WebAuth-Groups: ''
+          X-Auth-Request-User: ''
+          X-Auth-Request-Email: ''
+          X-Auth-Request-Groups: ''
+          X-Forwarded-Email: ''
+          X-Forwarded-Preferred-Username: ''
           X-Original-URL: ''
           X-Rewrite-URL: ''
           Proxy: ''
@@ -50,6 +63,18 @@ http:
           Script-Name: ''
           SCRIPT_NAME: ''
           X-Forwarded-Prefix: ''
+          # Hosting platforms name their user in these. Behind one, take out the lines for it.
+          Cf-Access-Authenticated-User-Email: ''
+          Tailscale-User-Login: ''
+          Tailscale-User-Name: ''
+          X-Amzn-Oidc-Identity: ''
+          X-Goog-Authenticated-User-Email: ''
+          X-Goog-Authenticated-User-Id: ''
+          X-MS-Client-Principal: ''
+          X-MS-Client-Principal-Id: ''
+          X-MS-Client-Principal-Name: ''
+          X-Pomerium-Claim-Email: ''
+          X-Pomerium-Claim-Groups: ''
           # A load balancer passes these on from the client, and htgate would check them in place of the real request.
           # Once they are removed, forwardAuth fills them in.
           X-Forwarded-Method: ''

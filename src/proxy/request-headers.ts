@@ -4,6 +4,7 @@ import { withoutOwnCookies } from '../http/cookies.js';
 import { foldHeaderName, isOwnLogin, joinValues, withoutNominated } from '../http/header-names.js';
 import type { User } from '../policy/requirement.js';
 import { type RequestTarget, stripSegments } from '../policy/target.js';
+import { FROM_A_PLATFORM } from './believed-headers.js';
 import { groupsValue, userValue } from './identity.js';
 import { type Mount, upstreamDestination } from './mount.js';
 import { compileRouteHeaders, type RouteHeaders } from './route-headers.js';
@@ -99,7 +100,7 @@ function sortHeaders(
     const folded = foldHeaderName(name);
     if (folded === 'connection') connection = joinValues(connection, value);
     else if (folded === 'te') sorted.trailers ||= /\btrailers\b/i.test(value);
-    else if (rules.reserved.has(folded)) continue;
+    else if (rules.reserved.has(folded) || rules.believed.test(folded)) continue;
     else if (folded === 'authorization') {
       if (route.authorization === 'pass' || !isOwnLogin(value, config.realms)) passing.push(name, value);
     } else if (folded === 'cookie') {
@@ -121,7 +122,7 @@ function isAddress(address: string): boolean {
 }
 
 function isForwarding(folded: string): boolean {
-  return folded.startsWith('x-forwarded-') || FORWARDING.has(folded);
+  return folded.startsWith('x-forwarded-') || FORWARDING.has(folded) || FROM_A_PLATFORM.test(folded);
 }
 
 function keepForwarding(sorted: Sorted, name: string, folded: string, value: string): void {

@@ -1,10 +1,13 @@
 import type { Config, Route } from '../config/config.js';
 import { foldHeaderName, headerBytes, HOP_BY_HOP } from '../http/header-names.js';
+import { believedHeaders } from './believed-headers.js';
 
 /** A route's header rules, worked out once. Lists are flat: name, value, name, value. */
 export interface RouteHeaders {
   /** Folded names that a client may not send. */
   readonly reserved: ReadonlySet<string>;
+  /** Matches further ones: those that an app would believe. */
+  readonly believed: RegExp;
   /** `request_headers` and the upstream's own credentials. */
   readonly request: readonly string[];
   /** Folded names that the route sets or removes, so that htgate adds no value of its own. */
@@ -23,20 +26,6 @@ export interface RouteHeaders {
 
 /** htgate frames each message itself. */
 const FRAMING = [...HOP_BY_HOP, 'content-length', 'expect', 'host', 'trailer'];
-
-/** Headers by which apps are commonly told who the user is, or which path was really asked for. */
-const BELIEVED = [
-  'x-forwarded-user',
-  'x-forwarded-groups',
-  'remote-user',
-  'remote-groups',
-  'x-remote-user',
-  'x-webauth-user',
-  'x-original-url',
-  'x-rewrite-url',
-  // CGI makes this HTTP_PROXY, which redirects the app's own requests.
-  'proxy',
-];
 
 const compiled = new WeakMap<Route, RouteHeaders>();
 
@@ -57,10 +46,10 @@ export function compileRouteHeaders({ identityHeaders }: Config, route: Route): 
   const scriptName = request[names.indexOf('x-script-name')]?.[1];
   names.push(...route.removeRequestHeaders.map(foldHeaderName));
   const removed = route.removeResponseHeaders.map((name) => name.toLowerCase());
-  const identity = [identityHeaders.user, identityHeaders.groups].map(foldHeaderName);
   const replaced = route.responseHeaders.map(([name]) => name.toLowerCase());
   return {
-    reserved: new Set([...FRAMING, ...BELIEVED, ...identity, ...names]),
+    reserved: new Set([...FRAMING, ...names]),
+    believed: believedHeaders(identityHeaders),
     request: flatten(request),
     configured: new Set(names),
     scriptName: scriptName?.startsWith('/') ? headerBytes(scriptName.replace(/\/$/, '')) : undefined,

@@ -119,6 +119,8 @@ const FORGED = [
   ...['Remote-User', 'Remote_User', 'Remote-Groups', 'X-Remote-User', 'X-WebAuth-User', 'X-Original-URL'],
   ...['X-Rewrite-URL', 'Proxy', 'Proxy-Authorization', 'X-Forwarded-For', 'X-Real-IP', 'Forwarded'],
   ...['X-Script-Name', 'Script-Name', 'SCRIPT_NAME'],
+  ...['X-WebAuth-Role', 'X-WebAuth-Email', 'Remote-Email', 'Remote-Name', 'X-Auth-Request-User'],
+  ...['X-Forwarded-Email', 'Tailscale-User-Login', 'X-MS-Client-Principal'],
 ];
 
 const BALANCER = '127.0.0.9';
@@ -133,6 +135,22 @@ function viaBalancer(client, { headers = {}, ...options } = {}) {
 const FRONTS = { nginx: startNginx, Caddy: startCaddy, 'a stand-in for Traefik': startTraefik };
 
 for (const [name, startFront] of Object.entries(FRONTS)) {
+  t.test(`no member of a family of identity headers reaches the app behind ${name}`, async (t) => {
+    const front = await startBehind(t, startFront);
+    await expectStatuses(t, front, [['/', { ...BOB, headers: { 'X-WebAuth-Role': 'forged' } }, 200]]);
+    for (const header of [
+      'Remote-Role',
+      'x-webauth-org',
+      'X-Authentik-Uid',
+      'X-Forwarded-Roles',
+      'Remote_Name',
+    ]) {
+      for (const connection of ['close', header])
+        await front.send('/', { ...BOB, headers: { [header]: 'forged', connection } });
+    }
+    t.notMatch(front.upstream.seen.flatMap(({ rawHeaders }) => rawHeaders).join(), /forged/);
+  });
+
   t.test(`behind a load balancer, ${name} has the real client and request checked`, async (t) => {
     const front = await startBehind(t, (t, gateway) => startFront(t, gateway, BALANCER), {
       trusted_proxies: ['127.0.0.1', BALANCER],

@@ -63,6 +63,15 @@ t.test('hop-by-hop headers end here, and Connection cannot remove ours', async (
 const NEVER = [
   ...['X-Forwarded-User', 'X-Forwarded-Groups', 'X-Who', 'X-Roles', 'Remote-User', 'Remote-Groups'],
   ...['X-Remote-User', 'X-WebAuth-User', 'X-Original-URL', 'X-Rewrite-URL', 'Proxy', 'Proxy-Authorization'],
+  ...[
+    'X-WebAuth-Role',
+    'X-WebAuth-Email',
+    'Remote-Email',
+    'Remote-Name',
+    'X-Auth-Request-User',
+    'OIDC-Claim-Sub',
+  ],
+  ...['X-Remote-Extra-Scopes', 'X-Authentik-Username', 'X-Forwarded-Email', 'X-Forwarded-Preferred-Username'],
 ];
 const FORWARDING = ['Forwarded', 'X-Real-IP', 'X-Forwarded-For', 'X-Forwarded-Port', 'X-Forwarded-Prefix'];
 const twinsOf = (name) => ['_', '.', '~'].map((mark) => name.replaceAll('-', mark));
@@ -178,4 +187,42 @@ t.test('remove_request_headers removes every spelling of the client’s, and htg
       'X-Forwarded-User: alice',
     ],
   );
+});
+
+t.test(
+  'the kin of an identity header are removed with it, and ordinary headers beside them pass',
+  async (t) => {
+    for (const [user, removed, kept] of [
+      ['X-Auth-User', ['X-Auth-Role', 'X_Auth_Email', 'X-Auth-Is-Admin'], ['X-Auth-Token', 'X-User-Id']],
+      [
+        'X-Acme-User-Name',
+        ['X-Acme-User-Id', 'X-Acme-Groups', 'X-Acme-FullName'],
+        ['X-Acme-OTP', 'X-Acme-Namespace'],
+      ],
+      [
+        'X-User',
+        ['X-Email', 'X-User-Role', 'X-Name'],
+        ['X-File-Name', 'X-Request-Id', 'X-User-Agent', 'X-Idempotency'],
+      ],
+      ['User-Name', ['User-Email', 'Role'], ['User-Agent', 'Idempotency-Key']],
+    ]) {
+      const probe = await startProbe(t, { identity_headers: { user } });
+      t.strictSame(only(/forged/, await probe(forged([...removed, ...kept]))), forged(kept), user);
+    }
+  },
+);
+
+t.test('a route can set a header of a family that no client may send', async (t) => {
+  const probe = await startProbe(t, {
+    routes: [{ path: '/**', request_headers: { 'X-WebAuth-Role': 'Viewer' } }],
+  });
+  t.strictSame(only(/webauth/i, await probe(['X-WebAuth-Role: Admin'])), ['X-WebAuth-Role: Viewer']);
+});
+
+t.test('the user that a hosting platform names passes only from a trusted proxy', async (t) => {
+  const names = ['Tailscale-User-Login', 'Cf-Access-Authenticated-User-Email', 'X-MS-Client-Principal'];
+  const lines = forged([...names, ...names.flatMap(twinsOf)]);
+  const [direct, behind] = [await startProbe(t), await startProbe(t, { trusted_proxies: '127.0.0.1' })];
+  t.strictSame(only(/forged/, await direct(lines)), []);
+  t.strictSame(only(/forged/, await behind(lines)), forged(names));
 });

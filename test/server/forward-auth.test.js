@@ -80,6 +80,13 @@ t.test('an identity header that the front will not overwrite is refused', async 
     'X-Forwarded-User': 400,
     'X.Forwarded.Groups': 400,
     'X-Original-URL': 400,
+    'Remote-Email': 400,
+    'X-WebAuth-Role': 400,
+    X_Auth_Request_User: 400,
+    'X-Forwarded-Email': 400,
+    'X-Forwarded-Port': 200,
+    'Tailscale-User-Login': 200,
+    Tailscale_User_Login: 400,
   })) {
     t.equal((await check('/open/x', { headers: { [name]: 'alice' } })).status, status, name);
   }

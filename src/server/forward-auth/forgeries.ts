@@ -1,60 +1,39 @@
-import type { Config, Route } from '../../config/config.js';
+import type { Config } from '../../config/config.js';
 import type { RequestContext } from '../../gate/context.js';
-import { foldHeaderName, HOP_BY_HOP } from '../../http/header-names.js';
-import { compileRouteHeaders } from '../../proxy/route-headers.js';
+import { foldHeaderName } from '../../http/header-names.js';
+import { believedHeaders, FROM_A_PLATFORM } from '../../proxy/believed-headers.js';
 import type { CheckFault } from './front-context.js';
 
-interface Names {
-  /** Folded names that tell an app who the user is, or which path was asked for. */
-  readonly believed: ReadonlySet<string>;
-  /** The spellings of them that the front overwrites, with htgate's answer or a value of its own. */
-  readonly overwritten: readonly string[];
-}
-
-const OF_THE_CHECK: ReadonlySet<string> = new Set([
-  ...HOP_BY_HOP,
-  'content-length',
-  'expect',
-  'host',
-  'trailer',
-]);
-
-/** A front may set these itself, so only their twins, such as X-Script_Name, are refused. */
-const SCRIPT_NAMES = ['x-script-name', 'script-name', 'script_name'];
+const SCRIPT_NAME = /^(?:x-)?script-name$/;
 
 /**
  * The proxy removes `Remote-User`, `X_Forwarded_User` and their like. Here only the front can, and a header
  * that it lets into the check will reach the app too. Refusing the request is the one way to stop it.
  */
 export class Forgeries {
-  readonly #names = new WeakMap<Config, Names>();
+  readonly #believed = new WeakMap<Config, RegExp>();
 
-  find({ routing, snapshot, request }: RequestContext): CheckFault | undefined {
+  find({ routing, config, request }: RequestContext): CheckFault | undefined {
     if (routing.kind !== 'routed') return undefined;
-    const { believed, overwritten } = this.#namesOf(snapshot.config, routing.route);
+    let believed = this.#believed.get(config);
+    if (!believed) this.#believed.set(config, (believed = believedHeaders(config.identityHeaders)));
     for (const name in request.headersDistinct) {
-      if (believed.has(foldHeaderName(name)) && !overwritten.includes(name))
+      const folded = foldHeaderName(name);
+      if (believed.test(folded) ? !isOverwritten(name, config) : isLookAlike(name, folded))
         return { reason: 'doubled-header', cause: `the front does not remove the client's ${name}` };
     }
     return undefined;
   }
+}
 
-  #namesOf(config: Config, anyRoute: Route): Names {
-    let names = this.#names.get(config);
-    if (names) return names;
-    const { reserved } = compileRouteHeaders(config, {
-      ...anyRoute,
-      upstream: undefined,
-      requestHeaders: [],
-      removeRequestHeaders: [],
-    });
-    names = {
-      believed: new Set([...reserved, ...SCRIPT_NAMES].filter((name) => !OF_THE_CHECK.has(name))),
-      overwritten: [...Object.values(config.identityHeaders), ...SCRIPT_NAMES].map((name) =>
-        name.toLowerCase(),
-      ),
-    };
-    this.#names.set(config, names);
-    return names;
-  }
+/** Whether the front puts htgate's answer in place of this header. */
+function isOverwritten(name: string, { identityHeaders: { user, groups } }: Config): boolean {
+  return name === user.toLowerCase() || name === groups.toLowerCase();
+}
+
+/** Whether this is an odd spelling, such as X-Script_Name, of a header that the front may set itself. */
+function isLookAlike(name: string, folded: string): boolean {
+  return (
+    name !== folded && name !== 'script_name' && (SCRIPT_NAME.test(folded) || FROM_A_PLATFORM.test(folded))
+  );
 }
