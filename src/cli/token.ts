@@ -53,10 +53,10 @@ export function define(command: Command): void {
 
 async function add(user: string, label: string, flags: Flags): Promise<void> {
   const expires = futureExpiry(flags.expires);
-  const { source, realm, hadProfiles } = await chooseProfileRealm(flags);
+  const { source, realm } = await chooseProfileRealm(flags);
   const message = whyNoTokens(realm);
   if (message) throw new HtgateError('bad-config', { place: realm.place, message });
-  const result = await new ProfileEditor(source, { hadProfiles }).addToken(user, label, expires);
+  const result = await new ProfileEditor(source).addToken(user, label, expires);
   const until = expires === undefined ? null : formatTime(expires);
   // A directory may take `Alice` for `alice`, but a token goes only with the name as the directory spells it.
   const { name } = result;

@@ -1,4 +1,4 @@
-import { pathsOf } from '../accounts/edit/draft.js';
+import { allPathsOf } from '../accounts/edit/draft.js';
 import { editFiles, type EditResult } from '../accounts/edit/edit-files.js';
 import { ProfileEditor, type ProfileOptions } from '../accounts/edit/profile-editor.js';
 import { type EditorOptions, RealmEditor } from '../accounts/edit/realm-editor.js';
@@ -31,14 +31,13 @@ export async function edit<Result extends EditResult>(
   const { services, context, admin, realm } = call;
   const { config } = context.snapshot;
   const [source, own] = [realm.settings.accounts, admin.realm.settings.accounts];
-  const ownPaths = [...pathsOf(own), ...(own.profiles === undefined ? [] : [own.profiles])];
   const options: Editors['options'] = {
     ...surroundingsOf(config, realm.settings),
     clock: services.clock,
     store: realm.store,
     makeHash: (password) => newHash(services, password),
     editFiles: (paths, plan) =>
-      editFiles([...new Set([...paths, ...ownPaths])], (draft) => {
+      editFiles([...new Set([...paths, ...allPathsOf(own)])], (draft) => {
         const demandStillAdmin = guardAdmin(call, draft);
         plan(draft);
         demandStillAdmin(retyped);

@@ -1,5 +1,6 @@
-import { type Draft, type RealmDraft, uneditableSource } from '../accounts/edit/draft.js';
+import { allPathsOf, type Draft, type RealmDraft, uneditableSource } from '../accounts/edit/draft.js';
 import { listedGroups } from '../accounts/edit/group-edits.js';
+import { lostFiles } from '../accounts/edit/lost-files.js';
 import { readProfile } from '../accounts/edit/profile-edits.js';
 import { ownGroups } from '../accounts/edit/roles.js';
 import { entriesOf } from '../accounts/edit/user-entries.js';
@@ -37,8 +38,12 @@ export function guardAdmin(
     (realm.source.profiles === undefined ? undefined : readProfile(realm, name).expires) ?? Infinity;
 
   const [before, expires] = [openingHash(), expiry()];
-  if (before === undefined || expires <= services.clock())
-    throw refusal('you have just lost your access. Ask another admin.');
+  if (before === undefined || expires <= services.clock()) {
+    const lost = lostFiles(realm.source, admin.realm, draft, allPathsOf(realm.source));
+    throw lost.length > 0
+      ? new HtgateError('bad-file', lost)
+      : refusal('you have just lost your access. Ask another admin.');
+  }
   return (retyped) => {
     const after = openingHash();
     const opens = after === before || (retyped && after !== undefined);

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Clock } from '../clock.js';
+import { type Clock, type Stopwatch, stopwatchOf } from '../clock.js';
 import type { Identity } from '../gate/decision.js';
 
 /** The message that tells an admin how a change went. Plain text. */
@@ -21,14 +21,17 @@ const LIFETIME = 60_000;
 /** Carries a note over a redirect, so that no URL holds a secret or text of a stranger's choosing. */
 export class Notes {
   readonly #waiting = new Map<string, { note: Note; owner: string; until: number }>();
+  readonly #elapsed: Stopwatch;
 
-  constructor(private readonly clock: Clock) {}
+  constructor(clock: Clock) {
+    this.#elapsed = stopwatchOf(clock);
+  }
 
   /** Gives the id to `take` it by. */
   put(note: Note, { account }: Identity): string {
     this.#sweep();
     const id = randomBytes(12).toString('base64url');
-    this.#waiting.set(id, { note, owner: account.name, until: this.clock() + LIFETIME });
+    this.#waiting.set(id, { note, owner: account.name, until: this.#elapsed() + LIFETIME });
     return id;
   }
 
@@ -42,6 +45,6 @@ export class Notes {
   }
 
   #sweep(): void {
-    for (const [id, { until }] of this.#waiting) if (until <= this.clock()) this.#waiting.delete(id);
+    for (const [id, { until }] of this.#waiting) if (until <= this.#elapsed()) this.#waiting.delete(id);
   }
 }

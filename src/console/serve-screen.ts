@@ -10,7 +10,7 @@ import { identifyAdmin, LOGOUT_PATH } from './guard.js';
 import type { Note } from './notes.js';
 import { PasswordRefused } from './profiles.js';
 import { type ConsoleCall, describeProblem, type Done, linksOf, type Screen } from './screen.js';
-import { framePage } from './views/frame.js';
+import { framePage, renderFaults } from './views/frame.js';
 
 const STATUSES: Partial<Record<ErrorCode, number>> = {
   'bad-input': 400,
@@ -85,9 +85,17 @@ async function show(
   note: Note | undefined,
 ): Promise<Reply> {
   const { admin, realm, context } = call;
-  const content = await screen.show(call);
   const { section } = screen;
-  const names = section === 'users' || section === 'groups' ? [...context.snapshot.realms.keys()] : [];
+  const isAboutRealm = section === 'users' || section === 'groups';
+  const names = isAboutRealm ? [...context.snapshot.realms.keys()] : [];
+  // Without one of its files a realm lists nothing, which must not look as if it were empty.
+  const content =
+    isAboutRealm && !realm.store.filesAvailable
+      ? {
+          title: 'This realm cannot be read',
+          html: renderFaults({ faults: describe(call, realm.store.warnings) }),
+        }
+      : await screen.show(call);
   return framePage(content ? status : 404, {
     title: 'Not found',
     html: '<p class="muted">This realm has nothing by that name. It may have been renamed or removed.</p>',

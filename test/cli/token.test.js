@@ -52,15 +52,6 @@ t.test('the list tells a token that is over from one that may work again', async
 const USERS = { users: htpasswdOf({ alice: 'pw', old: 'pw' }), p: profilesOf('old expires 2001-01-01') };
 const REALM = { htpasswd: 'users', profiles: 'p' };
 
-t.test('the first token starts a profile file that is missing', async (t) => {
-  const { folder, read } = makeRealm(t, { users: USERS.users }, { realm: REALM });
-  t.match(await runCli(['token', 'add', 'alice', 'ci'], { cwd: folder }), {
-    code: 0,
-    stderr: /new profile file/,
-  });
-  t.match(read('p'), /^htgate-profiles 1\nalice token ci .*\n\[end\]\n$/);
-});
-
 for (const [what, line, code, stderr, realm = REALM] of [
   ['an unknown user', 'add nobody ci', 1, /no user "nobody"/],
   ['an expired user', 'add old ci', 1, /has expired/],

@@ -4,9 +4,18 @@ import { writeMember } from '../files/group-line.js';
 import { quoted } from '../names.js';
 import { encodeWord, wordsOf } from '../profiles/profile-line.js';
 import type { AccountSource } from '../store.js';
-import { type Draft, pathsOf, type RealmDraft, refusal, type NamingRule, uneditableSource } from './draft.js';
-import { editFiles, type EditResult } from './edit-files.js';
+import {
+  allPathsOf,
+  type Draft,
+  pathsOf,
+  type RealmDraft,
+  refusal,
+  type NamingRule,
+  uneditableSource,
+} from './draft.js';
+import type { EditResult } from './edit-files.js';
 import { groupsIn, withLines } from './group-lines.js';
+import { editRealmFiles, type SiteOptions } from './lost-files.js';
 import { whyNotGroupName, whyNotUserName } from './names.js';
 import { entriesAmong, lineOptions, withRoles } from './user-entries.js';
 
@@ -28,7 +37,7 @@ export interface AddedUsers extends EditResult {
   readonly skipped: readonly Skipped[];
 }
 
-export interface AddOptions {
+export interface AddOptions extends SiteOptions {
   readonly rules?: readonly NamingRule[] | undefined;
   /** Other realms that read one of this realm's files, and whose users a new entry or group could change. */
   readonly neighbours?: readonly AccountSource[];
@@ -43,7 +52,7 @@ const MAX_HASH_LENGTH = 1024;
 export async function addUsers(
   source: AccountSource,
   newcomers: readonly Newcomer[],
-  { neighbours = [], rules = [] }: AddOptions = {},
+  { neighbours = [], rules = [], ...site }: AddOptions = {},
 ): Promise<AddedUsers> {
   const sources = [source, ...neighbours];
   const unlisted = sources.map(uneditableSource).find(Boolean);
@@ -51,10 +60,10 @@ export async function addUsers(
     const message = `a new user could take the place of one in ${unlisted}, which cannot be checked. If no name is in both, use --file and --group-file.`;
     throw refusal('read-only', 'realm', message);
   }
-  const paths = [...sources.flatMap(pathsOf), ...(source.profiles === undefined ? [] : [source.profiles])];
+  const paths = [...allPathsOf(source), ...neighbours.flatMap(pathsOf)];
   const added: Newcomer[] = [];
   const skipped: Skipped[] = [];
-  const result = await editFiles(paths, (draft) => {
+  const result = await editRealmFiles(source, site, { kind: 'add-users', paths }, (draft) => {
     const realm = { source, draft, rules, shared: [] };
     const whyTaken = findTakenNames(realm, sources, newcomers);
     for (const user of newcomers) {
@@ -141,8 +150,6 @@ function write(realm: RealmDraft, users: readonly Newcomer[]): void {
   });
   const file = draft.file(userPath);
   draft.write(file.append(lines.join(file.lineEnd)));
-  for (const path of pathsOf(source).filter((each) => !draft.existed(each) && draft.file(each).size === 0))
-    draft.warn(path, 'does not exist, and the realm will not work without it. Create it, even if empty.');
 }
 
 /** If none can be written, the first, so that the edit fails with the cause. */

@@ -55,6 +55,12 @@ export class Draft {
     return this.#slot(path).file.readOnly;
   }
 
+  /** Makes the file if it is missing, even if nothing is written to it. */
+  create(path: string): void {
+    const { file, content } = this.#slot(path);
+    if (!this.existed(path)) this.steps.push({ file, before: content, after: content });
+  }
+
   write(after: TextFile): void {
     const slot = this.#slot(after.path);
     if (after.equals(slot.content)) return;
@@ -135,6 +141,11 @@ export interface RealmDraft extends Surroundings {
 
 export function pathsOf({ userFiles, groupFiles }: AccountSource): string[] {
   return [...userFiles.map(({ path }) => path), ...groupFiles];
+}
+
+/** The profile file too. */
+export function allPathsOf(source: AccountSource): string[] {
+  return [...pathsOf(source), ...(source.profiles === undefined ? [] : [source.profiles])];
 }
 
 /** Names the realm's source of users that edits cannot reach, such as "the database", if it has one. */

@@ -155,7 +155,7 @@ class Commit {
           continue;
         }
         this.#demandUntouched([file]);
-        rmSync(file.realPath);
+        rmSync(file.realPath, { force: true });
         this.#expected.set(file, NO_FILE);
       } catch {
         return { place: before.path, message: 'holds a part of the edit. Repeat the command to finish it.' };

@@ -3,6 +3,7 @@ import type { Profile } from '../profiles/profile.js';
 import type { AccountSource } from '../store.js';
 import { refusal } from './draft.js';
 import type { EditResult } from './edit-files.js';
+import { mayHaveUsers } from './lost-files.js';
 import { generatePassword } from './passwords.js';
 import { ProfileEditor, type ProfileOptions, withInvitation } from './profile-editor.js';
 import { type EditorOptions, RealmEditor } from './realm-editor.js';
@@ -33,7 +34,7 @@ export async function inviteUser(
 ): Promise<Invitation> {
   const users = new RealmEditor(source, options);
   const profiles = new ProfileEditor(source, options);
-  const isNewUser = (await profiles.lookUp(name)).kind === 'unknown';
+  const isNewUser = !mayHaveUsers(source) || (await profiles.lookUp(name)).kind === 'unknown';
   let made = { code: '', expires: 0 };
   let result: EditResult;
   if (isNewUser) {

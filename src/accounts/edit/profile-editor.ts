@@ -2,22 +2,18 @@ import type { Clock } from '../../clock.js';
 import { nameFault, quoted } from '../names.js';
 import { canHaveTokens, newGrant, recoveryDigest, stateOfGrant } from '../profiles/grants.js';
 import { EMPTY_PROFILE, hasExpired, type Profile } from '../profiles/profile.js';
-import type { Account, AccountSource, AccountStore, Lookup } from '../store.js';
+import type { Account, AccountSource, Lookup } from '../store.js';
 import { refusal } from './draft.js';
 import { editFiles, type EditResult, readFiles } from './edit-files.js';
+import { editRealmFiles, type SiteOptions, startProfiles } from './lost-files.js';
 import { randomText } from './names.js';
-import { changeProfile, demandProfiles, loggedOut, readProfile, startProfiles } from './profile-edits.js';
+import { changeProfile, demandProfiles, loggedOut, readProfile } from './profile-edits.js';
 import { readAccounts } from './read-accounts.js';
 import { unknownUser } from './user-entries.js';
 
-export interface ProfileOptions {
+/** Without a `store`, the users are read for each edit. */
+export interface ProfileOptions extends SiteOptions {
   readonly clock?: Clock;
-  /** The running server's users. Without it they are read for each edit, and one that adds something starts a missing file. */
-  readonly store?: AccountStore;
-  /** There are signs that the realm has had a profile file, so no edit starts one. */
-  readonly hadProfiles?: boolean;
-  /** As for `RealmEditor`. */
-  readonly editFiles?: typeof editFiles;
 }
 
 interface ProfileResult extends EditResult {
@@ -45,22 +41,18 @@ export class ProfileEditor {
     this.#clock = options.clock ?? Date.now;
   }
 
-  /** Makes the file if it is missing, or holds nothing but comments. */
+  /** Starts the file on purpose, if it is missing or holds nothing but comments. */
   async start(): Promise<EditResult> {
     const path = demandProfiles(this.source);
-    return editFiles([path], (draft) => startProfiles(draft, path, true));
+    return editFiles([path], (draft) => startProfiles(draft, path));
   }
 
   /** Undefined means never. The sessions of a user who had expired do not come back. */
   async setExpiry(name: string, expires: number | undefined): Promise<EditResult> {
-    return this.#change(
-      await this.#spellingOf(name),
-      (profile, now) => ({
-        ...(hasExpired(profile, now) ? loggedOut(profile, now) : profile),
-        expires,
-      }),
-      expires !== undefined,
-    );
+    return this.#change(await this.#spellingOf(name), (profile, now) => ({
+      ...(hasExpired(profile, now) ? loggedOut(profile, now) : profile),
+      expires,
+    }));
   }
 
   /** Ends all the user's sessions. */
@@ -81,24 +73,16 @@ export class ProfileEditor {
       throw refusal('bad-config', 'realm', `${why}, so its users have no tokens. Use a user from a file.`);
     }
     const { secret, grant } = newGrant('token', account, wholeSecond(this.#clock()), expires);
-    const result = await this.#change(
-      account.name,
-      (profile, now) => {
-        if (typeof user !== 'string') demandSameLogin(user, profile);
-        if (hasExpired(profile, now)) throw hasRunOut(account.name);
-        const tokens = profile.tokens.filter((token) => token.label !== label);
-        if (profile.tokens.some((old) => old.label === label && stateOfGrant(old, account, now) === 'active'))
-          throw refusal(
-            'exists',
-            'label',
-            `there is a token ${quoted(label)}. Remove it, or choose another.`,
-          );
-        if (tokens.length >= MAX_TOKENS)
-          throw refusal('bad-input', 'token', `a user can have ${MAX_TOKENS} tokens. Remove one first.`);
-        return { ...profile, tokens: [...tokens, { ...grant, label }] };
-      },
-      true,
-    );
+    const result = await this.#change(account.name, (profile, now) => {
+      if (typeof user !== 'string') demandSameLogin(user, profile);
+      if (hasExpired(profile, now)) throw hasRunOut(account.name);
+      const tokens = profile.tokens.filter((token) => token.label !== label);
+      if (profile.tokens.some((old) => old.label === label && stateOfGrant(old, account, now) === 'active'))
+        throw refusal('exists', 'label', `there is a token ${quoted(label)}. Remove it, or choose another.`);
+      if (tokens.length >= MAX_TOKENS)
+        throw refusal('bad-input', 'token', `a user can have ${MAX_TOKENS} tokens. Remove one first.`);
+      return { ...profile, tokens: [...tokens, { ...grant, label }] };
+    });
     return { ...result, token: secret, name: account.name };
   }
 
@@ -119,7 +103,6 @@ export class ProfileEditor {
     const result = await this.#change(
       account.name,
       (profile, now) => (made = withInvitation(profile, account, now)).profile,
-      true,
     );
     return { ...result, code: made.code, expires: made.expires };
   }
@@ -194,17 +177,11 @@ export class ProfileEditor {
     throw lookup.kind === 'unknown' ? unknownUser(this.source, name) : cannotLogIn(name);
   }
 
-  /** Only an edit that `adds` something may start the file, since a new one lifts whatever a lost one held. */
-  async #change(
-    name: string,
-    change: (profile: Profile, now: number) => Profile,
-    adds = false,
-  ): Promise<ProfileResult> {
+  async #change(name: string, change: (profile: Profile, now: number) => Profile): Promise<ProfileResult> {
     const { source } = this;
-    const path = demandProfiles(source);
+    const edit = { kind: 'change', paths: [demandProfiles(source)] } as const;
     let profile = EMPTY_PROFILE;
-    const result = await (this.options.editFiles ?? editFiles)([path], (draft) => {
-      if (adds && !this.options.store && !this.options.hadProfiles) startProfiles(draft, path);
+    const result = await editRealmFiles(source, this.options, edit, (draft) => {
       changeProfile({ source, draft }, name, (old) => (profile = change(old, this.#clock())));
     });
     return { ...result, profile };

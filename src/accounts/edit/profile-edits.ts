@@ -13,7 +13,7 @@ import {
 import { ProfileParser } from '../profiles/profile-table.js';
 import { EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
 import type { AccountSource } from '../store.js';
-import { type Draft, type RealmDraft, refusal } from './draft.js';
+import { type RealmDraft, refusal } from './draft.js';
 import type { Line, TextFile } from './text-file.js';
 
 type Realm = Pick<RealmDraft, 'source' | 'draft'>;
@@ -24,20 +24,6 @@ export function demandProfiles({ profiles, userFiles }: AccountSource): string {
   const name = /([\w-]+)\.\w+$/.exec(userFiles[0]?.path ?? '')?.[1] ?? 'users';
   const message = `this needs a profile file. Add this line to the realm in the config:  profiles: ${name}.profiles`;
   throw refusal('bad-config', 'realm', message);
-}
-
-/**
- * Starts the profile file if it is missing or empty. One that holds only comments may be what is left of a longer
- * one, so that takes `force`.
- */
-export function startProfiles(draft: Draft, path: string, force = false): void {
-  const file = draft.file(path);
-  for (const { text } of file.lines()) if (force ? wordsOf(text).length > 0 : text.trim() !== '') return;
-  draft.write(file.append(FIRST_LINE).append(LAST_LINE));
-  draft.warn(
-    path,
-    'is a new profile file. That is fine for a first one. If an earlier one was lost, restore it: it held the expiries and second factors.',
-  );
 }
 
 /** Throws unless the realm has a whole profile file. */

@@ -2,34 +2,22 @@ import { whyNotWritable } from '../../files/write-failure.js';
 import { type MakeableFormat, makeHash } from '../../hashes/make.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import { EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
-import type { AccountSource, AccountStore } from '../store.js';
-import { Draft, pathsOf, type RealmDraft, type Surroundings } from './draft.js';
-import { editFiles, type EditResult, readFiles } from './edit-files.js';
+import type { AccountSource } from '../store.js';
+import { allPathsOf, Draft, pathsOf, type RealmDraft, type Surroundings } from './draft.js';
+import { type EditResult, readFiles } from './edit-files.js';
 import * as groups from './group-edits.js';
+import { type EditKind, editRealmFiles, lostFiles, type SiteOptions } from './lost-files.js';
 import { checkHash, checkNewPassword, type HashMaker, type Secret } from './passwords.js';
-import {
-  changeProfile,
-  demandProfiles,
-  followInProfile,
-  handedOver,
-  loggedOut,
-  startProfiles,
-} from './profile-edits.js';
+import { changeProfile, demandProfiles, followInProfile, handedOver, loggedOut } from './profile-edits.js';
 import * as users from './user-edits.js';
 import { demandEntry, isLocked, type ReadySecret } from './user-entries.js';
 import { removeUser, type RenameOptions, renameUser } from './user-moves.js';
 
-export interface EditorOptions extends Partial<Surroundings> {
+export interface EditorOptions extends Partial<Surroundings>, SiteOptions {
   /** Default: bcrypt at cost 10, on this thread. */
   readonly makeHash?: HashMaker;
   /** What `makeHash` makes, so that a password it would cut short is refused. Default: bcrypt. */
   readonly format?: MakeableFormat;
-  /** Set by the running server, which never starts a profile file. */
-  readonly store?: AccountStore;
-  /** There are signs that the realm has had a profile file, so no edit starts one. */
-  readonly hadProfiles?: boolean;
-  /** Stands in for `editFiles`. The console's also refuses an edit that would lock its admin out. */
-  readonly editFiles?: typeof editFiles;
 }
 
 interface NewUser {
@@ -75,11 +63,14 @@ export class RealmEditor {
 
   /** Rejects as `addUser` would, whatever the password. It changes nothing. */
   async checkAddable(name: string, options: { groups?: readonly string[] } = {}): Promise<void> {
-    const realm = this.#realmOf(await readFiles(pathsOf(this.source)));
+    const paths = allPathsOf(this.source);
+    const realm = this.#realmOf(await readFiles(paths));
+    const lost = lostFiles(this.source, this.options, realm.draft, paths);
+    if (lost.length > 0) throw new HtgateError('bad-file', lost);
     users.addUser(realm, name, { hash: '!', password: Buffer.from('any') }, options.groups ?? []);
   }
 
-  /** Into the first writable htpasswd file, which is created if need be. */
+  /** Into the first writable htpasswd file, which is created if the site is new. */
   async addUser(
     name: string,
     secret: Secret,
@@ -97,22 +88,23 @@ export class RealmEditor {
       };
       // The profile is written first, so that the user is never seen without it.
       if (profiles === undefined) followInProfile(realm, name, fresh, 'what it says of that name applies');
-      else {
-        if (!this.options.store && !this.options.hadProfiles) startProfiles(realm.draft, profiles);
-        changeProfile(realm, name, fresh);
-      }
+      else changeProfile(realm, name, fresh);
       users.addUser(realm, name, ready, groups);
-    });
+    }, 'add-users');
   }
 
   /** With `ifHash`, rejects with `wrong-password` unless that is still the stored hash. */
   async setPassword(name: string, secret: Secret, options: { ifHash?: string } = {}): Promise<EditResult> {
     const ready = await this.#prepare(secret);
-    return this.#edit((realm) => {
-      users.setPassword(realm, name, ready, options.ifHash);
-      const cleared = (old: Profile): Profile => ({ ...old, tokens: [], invitation: undefined });
-      followInProfile(realm, name, cleared, 'it may list tokens that have ended');
-    }, this.#userFiles);
+    return this.#edit(
+      (realm) => {
+        users.setPassword(realm, name, ready, options.ifHash);
+        const cleared = (old: Profile): Profile => ({ ...old, tokens: [], invitation: undefined });
+        followInProfile(realm, name, cleared, 'it may list tokens that have ended');
+      },
+      'revoke',
+      this.#userFiles,
+    );
   }
 
   renameUser(from: string, to: string, options: RenameOptions = {}): Promise<EditResult> {
@@ -120,14 +112,18 @@ export class RealmEditor {
   }
 
   removeUser(name: string): Promise<EditResult> {
-    return this.#edit((realm) => removeUser(realm, name));
+    return this.#edit((realm) => removeUser(realm, name), 'revoke');
   }
 
   lockUser(name: string): Promise<EditResult> {
-    return this.#edit((realm) => {
-      users.lockUser(realm, name);
-      if (realm.draft.steps.length > 0) endSessions(realm, name);
-    }, this.#userFiles);
+    return this.#edit(
+      (realm) => {
+        users.lockUser(realm, name);
+        if (realm.draft.steps.length > 0) endSessions(realm, name);
+      },
+      'revoke',
+      this.#userFiles,
+    );
   }
 
   unlockUser(name: string): Promise<EditResult> {
@@ -179,21 +175,14 @@ export class RealmEditor {
     return this.source.userFiles.map(({ path }) => path);
   }
 
-  #edit(plan: (realm: RealmDraft) => void, paths = pathsOf(this.source)): Promise<EditResult> {
+  #edit(
+    plan: (realm: RealmDraft) => void,
+    kind: EditKind = 'change',
+    files = pathsOf(this.source),
+  ): Promise<EditResult> {
     const { profiles } = this.source;
-    return (this.options.editFiles ?? editFiles)(
-      profiles === undefined ? paths : [...paths, profiles],
-      (draft) => {
-        plan(this.#realmOf(draft));
-        for (const path of paths) {
-          if (draft.existed(path) || draft.file(path).size > 0) continue;
-          draft.warn(
-            path,
-            'does not exist, and the realm will not work without it. Create it, even if empty.',
-          );
-        }
-      },
-    );
+    const paths = profiles === undefined ? files : [...files, profiles];
+    return editRealmFiles(this.source, this.options, { kind, paths }, (draft) => plan(this.#realmOf(draft)));
   }
 
   #realmOf(draft: Draft): RealmDraft {

@@ -5,7 +5,8 @@ import { coversPassword, cutsPassword, inspectHash } from '../../hashes/inspect.
 import { HtgateError, type Problem } from '../../problem.js';
 import type { AccountSource } from '../store.js';
 import type { Draft } from './draft.js';
-import { editFiles, readFiles } from './edit-files.js';
+import { readFiles } from './edit-files.js';
+import { editRealmFiles } from './lost-files.js';
 import { checkHash, type HashMaker } from './passwords.js';
 import { changeProfile, withNewHash } from './profile-edits.js';
 import { entriesIn, type EntryLine, lineOptions, rewriteEntries, withSecret } from './user-entries.js';
@@ -42,7 +43,8 @@ export async function rehash(request: RehashRequest): Promise<RehashOutcome> {
     const hash = await request.makeHash(password);
     checkHash(hash);
     const { profiles } = source;
-    const { changed } = await editFiles(profiles === undefined ? [file] : [file, profiles], (draft) => {
+    const paths = profiles === undefined ? [file] : [file, profiles];
+    const { changed } = await editRealmFiles(source, {}, { kind: 'change', paths }, (draft) => {
       const found = storedEntry(request, draft, file);
       if (!found) return;
       const reseal = (from: string): void => {

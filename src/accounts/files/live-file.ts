@@ -27,9 +27,12 @@ export interface FileReader<Table> {
   /** Whether a cut-off file only denies. Not so for groups, where a missing `banned` line opens a `not` rule,
    * nor for users if a later source may have an entry that a missing line was hiding. */
   readonly safeInPart: boolean;
-  /** The remedy for a missing file, if that is not to create an empty one. */
+  /** The remedy for a missing file. Default: RESTORE_FILE. */
   readonly ifMissing?: string;
 }
+
+export const RESTORE_FILE =
+  'Restore it from a backup, or correct the path. To start anew, without the bans and locks that it may have held, create it empty.';
 
 /** The last whole version of a file, parsed. */
 export class LiveFile<Table extends { readonly warnings: readonly Problem[]; release?(): void }> {
@@ -120,7 +123,7 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
     const progress = this.#settling.observe(stamp, timer.now());
     if (stamp === NO_FILE) {
       // This throws the cause, which starts the grace at once.
-      await readAccountFile(this.path, this.reader.ifMissing);
+      await readAccountFile(this.path, this.reader.ifMissing ?? RESTORE_FILE);
       return undefined;
     }
     if (progress === 'unchanged') return undefined;

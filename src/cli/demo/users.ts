@@ -12,7 +12,6 @@ export type DemoSecrets = Readonly<Record<'alice' | 'bob' | 'token' | 'invitatio
 export async function addDemoUsers({ name: realm, accounts }: Realm): Promise<DemoSecrets> {
   const [users, profiles] = [new RealmEditor(accounts), new ProfileEditor(accounts)];
   const [alice, bob] = [generatePassword(), generatePassword()];
-  await profiles.start();
   await users.addUser('alice', { password: alice }, { groups: ['admins', 'editors'] });
   await users.addUser('bob', { password: bob });
   const { token } = await profiles.addToken('bob', 'curl');

@@ -1,4 +1,3 @@
-import { readdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { sourceOf, type Surroundings } from '../../accounts/edit/draft.js';
@@ -7,7 +6,7 @@ import { quoted } from '../../accounts/names.js';
 import type { AccountSource, UserFileFormat } from '../../accounts/store.js';
 import type { Config, Realm } from '../../config/config.js';
 import { surroundingsOf } from '../../config/surroundings.js';
-import { errorCode, HtgateError, type Problem } from '../../problem.js';
+import { HtgateError, type Problem } from '../../problem.js';
 import { configOption } from '../help.js';
 import { badUsage } from './password-input.js';
 
@@ -26,8 +25,8 @@ export interface ChosenRealm extends Partial<Surroundings> {
   /** Both are undefined with `--file`. */
   readonly config?: Config;
   readonly realm?: Realm;
-  /** See `ProfileOptions`. Only `chooseProfileRealm` sets it. */
-  readonly hadProfiles?: boolean;
+  /** Every realm of the config. */
+  readonly realms?: readonly AccountSource[];
 }
 
 /** What a command that reads or changes profiles works on. */
@@ -95,18 +94,7 @@ export async function chooseProfileRealm(flags: RealmFlags): Promise<ProfileReal
   }
   const chosen = await openRealm(flags);
   demandProfileKey(chosen.config, chosen.realm);
-  return { ...chosen, hadProfiles: await mayHaveHadFactors(chosen) };
-}
-
-/** Users set up second factors without the admin's knowing, once a server has run. That shows in `state_dir`. */
-async function mayHaveHadFactors({ config: { realms, stateDir }, source }: ProfileRealm): Promise<boolean> {
-  const readers = [...realms.values()].filter(({ accounts }) => accounts.profiles === source.profiles);
-  if (stateDir === undefined || readers.every(({ secondFactor }) => secondFactor === 'off')) return false;
-  return readdir(stateDir).then(
-    (names) => names.length > 0,
-    // A server makes the folder so that no other user can list it.
-    (error: unknown) => errorCode(error) !== 'ENOENT',
-  );
+  return chosen;
 }
 
 export function demandProfileKey({ origin }: Config, { accounts, place }: Realm): void {
@@ -135,7 +123,8 @@ async function openRealm(flags: RealmFlags, ...hints: Problem[]): Promise<Profil
   const names = [...config.realms.keys()];
   const name = flags.realm ?? (names.length === 1 ? names[0] : undefined);
   const realm = name === undefined ? undefined : config.realms.get(name);
-  if (realm) return { source: realm.accounts, config, realm, ...surroundingsOf(config, realm) };
+  const realms = Array.from(config.realms.values(), ({ accounts }) => accounts);
+  if (realm) return { source: realm.accounts, config, realm, realms, ...surroundingsOf(config, realm) };
   if (names.length === 0) throw badUsage('--realm', 'the config has no realm. Add one, or use --file.');
   const cause = name === undefined ? 'the config has several realms' : `no realm is named ${quoted(name)}`;
   throw badUsage('--realm', `${cause}. Choose from ${names.map(quoted).join(', ')}.`);

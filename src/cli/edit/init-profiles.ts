@@ -5,6 +5,8 @@ import { demandProfileKey } from './choose-realm.js';
 import { badUsage } from './password-input.js';
 import { reportEdit } from './reports.js';
 
+const IF_LOST = 'if an earlier file was lost, restore it: it held the expiries and second factors.';
+
 /** `htgate init --profiles`: starts each profile file of a config that is missing or empty. */
 export async function startProfileFiles(file: string | undefined): Promise<void> {
   const config = await loadConfig({ file });
@@ -15,7 +17,8 @@ export async function startProfileFiles(file: string | undefined): Promise<void>
   for (const [path, source] of new Map(realms.map(({ accounts }) => [accounts.profiles, accounts]))) {
     if (path === undefined) continue;
     const result = await new ProfileEditor(source).start();
-    if (result.changed.length > 0) reportEdit(result, 'Made a profile file');
+    const warnings = [{ place: path, message: IF_LOST }, ...result.warnings];
+    if (result.changed.length > 0) reportEdit({ ...result, warnings }, 'Made a profile file');
     else console.error(`${shortPath(path, process.cwd())} exists, and was left as it is.`);
   }
 }

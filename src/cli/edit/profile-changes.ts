@@ -8,7 +8,7 @@ import { reportEdit, warn } from './reports.js';
 export async function expire(name: string, when: string, flags: RealmFlags): Promise<void> {
   const expires = parseExpiry(when, Date.now());
   const chosen = await chooseProfileRealm(flags);
-  const result = await new ProfileEditor(chosen.source, chosen).setExpiry(name, expires);
+  const result = await new ProfileEditor(chosen.source).setExpiry(name, expires);
   reportEdit(result, `${expires === undefined ? 'Removed' : 'Set'} the expiry of ${quoted(name)}`);
   reportExpiry(chosen, name, expires);
 }

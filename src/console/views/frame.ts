@@ -71,6 +71,12 @@ const renderFrame = template<
   <%~ it.html %>
 </main>`);
 
+export const renderFaults = template<{ faults: readonly string[] }>(`
+<div class="note field bad">
+  <p><strong>One of its files is missing or damaged, so nobody can log in to it.</strong></p>
+  <% for (const fault of it.faults) { %><p><%= fault %></p><% } %>
+</div>`);
+
 export function framePage(status: number, view: FrameView): Reply {
   const body = renderFrame({
     ...view,

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { sourceOf } from '#dist/accounts/edit/draft';
@@ -17,9 +17,9 @@ import { makeRealm } from '#rig/realm-files';
 const SECRET = { hash: '{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g=' };
 const LATER = Date.UTC(2099, 0, 1);
 
-function prepare(t, profiles) {
+function prepare(t, profiles = 'htgate-profiles 1\n[end]\n') {
   const users = htpasswdOf({ al: 'pw', alice: 'pw', end: 'pw' });
-  const folder = makeFolder(t, { users, ...(profiles !== undefined && { profiles }) });
+  const folder = makeFolder(t, { users, profiles });
   const path = join(folder, 'profiles');
   const source = sourceOf({
     userFiles: [{ path: join(folder, 'users'), format: 'htpasswd' }],
@@ -44,22 +44,6 @@ t.test("an edit changes only that user's lines, and keeps how the file was saved
     const expected = text.replace('\tal expires 2030-01-01', 'end expires 2099-01-01T00:00:00Z');
     t.equal(readFileSync(path, encoding), expected);
   }
-});
-
-t.test('only a command that adds to the profiles starts the file, and it says so', async (t) => {
-  const { path, users, profiles, read } = prepare(t);
-  t.match((await users.lockUser('al')).warnings, [{ message: /empty/ }, { message: /was not changed/ }]);
-  await users.addUser('carol', SECRET);
-  await t.rejects(users.renameUser('alice', 'alicia'), { code: 'bad-file' });
-  await t.rejects(profiles.setExpiry('nobody', LATER), { code: 'not-found' });
-  await t.rejects(profiles.logOut('alice'), { code: 'bad-file' });
-  await t.rejects(profiles.removeFactor('alice'), { code: 'bad-file' });
-  await t.rejects(profiles.setExpiry('alice', undefined), { code: 'bad-file' });
-  await t.rejects(prepare(t, '# our profiles\n').profiles.addToken('alice', 'ci'), { code: 'bad-file' });
-  t.notOk(existsSync(path));
-  const { warnings } = await users.addUser('dave', SECRET, { expires: LATER });
-  t.match(warnings, [{ message: /is a new profile file/ }]);
-  t.equal(read(), 'htgate-profiles 1\ndave expires 2099-01-01T00:00:00Z\n[end]\n');
 });
 
 t.test(
@@ -174,32 +158,6 @@ t.test("a new user's invitation fits what each kind of user file stores", async 
     const grant = findGrant([account.profile.invitation], new URLSearchParams(target).get('code'));
     t.equal(stateOfGrant(grant, account, Date.now()), 'active', format);
   }
-});
-
-t.test('where users may have set up second factors, only init starts a lost profile file', async (t) => {
-  const realm = { htpasswd: 'users', profiles: 'profiles', session: { login: 'form' } };
-  const folderWith = (files) =>
-    makeRealm(
-      t,
-      { users: LIMITED.users, ...files },
-      { realm: { ...realm, second_factor: 'required' }, state_dir: 'state' },
-    ).folder;
-  const cwd = folderWith({ 'state/sessions.json': '{}' });
-  for (const words of [
-    'token add al ci',
-    'user expire al 9d',
-    'user invite bo --url https://app.test',
-    `user add bo --hash ${SECRET.hash} --expires 9d`,
-  ])
-    t.match(
-      await runCli(words.split(' '), { cwd }),
-      { code: 1, stderr: /Restore it.*init --profiles/ },
-      words,
-    );
-  t.notOk(existsSync(join(cwd, 'profiles')));
-  t.equal((await runCli(['init', '--profiles'], { cwd })).code, 0);
-  for (const each of [cwd, folderWith({})])
-    t.equal((await runCli(['token', 'add', 'al', 'ci'], { cwd: each })).code, 0);
 });
 
 const withRealms = (t, files, realms) =>
