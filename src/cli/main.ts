@@ -1,7 +1,14 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
-import { Command, CommanderError } from 'commander';
-import { HtgateError } from '../problem.js';
+import type { Command } from 'commander';
+
+// Without a listener, SIGUSR1 opens Node's debugger to every user of the machine. A static import would load first.
+process.on('SIGUSR1', () => undefined);
+
+const [{ createRequire }, commander, { HtgateError }] = await Promise.all([
+  import('node:module'),
+  import('commander'),
+  import('../problem.js'),
+]);
 
 const WRONG_USAGE = 2;
 
@@ -24,7 +31,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<{ define: (command: Comman
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 
-const program = new Command('htgate')
+const program = new commander.Command('htgate')
   .description('A Basic Auth reverse proxy: a YAML route table over htpasswd and htgroup realms.')
   .version(version)
   .enablePositionalOptions()
@@ -43,7 +50,7 @@ process.stdout.on('error', () => process.stdout.destroy());
 try {
   await program.parseAsync();
 } catch (error) {
-  if (error instanceof CommanderError) {
+  if (error instanceof commander.CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : WRONG_USAGE;
   } else if (error instanceof HtgateError) {
     console.error(error.message);

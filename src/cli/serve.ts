@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { ConfigOrigin } from '../config/config.js';
 import { configOption, examples } from './help.js';
-import { deferHangup, runUntilSignal } from './signals.js';
+import { deferReload, runUntilSignal } from './signals.js';
 import { tuneV8 } from './v8-settings.js';
 
 export function define(command: Command): void {
@@ -26,7 +26,7 @@ export function define(command: Command): void {
 }
 
 async function serve({ config: file, ...flags }: { config?: string } & ConfigOrigin['flags']): Promise<void> {
-  const resumeHangup = deferHangup();
+  const resumeReload = deferReload();
   const [{ loadConfig }, { createServer }] = await Promise.all([
     import('../config/load.js'),
     import('../server/server.js'),
@@ -34,5 +34,5 @@ async function serve({ config: file, ...flags }: { config?: string } & ConfigOri
   // After the imports, because a changed V8 flag voids the compiled code that Node ships for its own modules.
   tuneV8();
   const server = await createServer(await loadConfig({ file, flags }));
-  await Promise.all([runUntilSignal(server), server.listen().then(resumeHangup)]);
+  await Promise.all([runUntilSignal(server), server.listen().then(resumeReload)]);
 }
