@@ -1,4 +1,5 @@
 import { close, constants, open, openSync, write, writeSync } from 'node:fs';
+import { open as openHandle, stat } from 'node:fs/promises';
 import { setTimeout as pause } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { errorCode } from '../problem.js';
@@ -29,6 +30,20 @@ function openFile(path: string): Promise<number> {
   return promisify(open)(path, O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK | O_NOCTTY, FILE_MODE);
 }
 
+/** Whether a file's last line lacks its end, as after a full disk. Undefined for a pipe, or a file that cannot be read. */
+async function endsInsideLine(path: string): Promise<boolean | undefined> {
+  try {
+    const stats = await stat(path);
+    if (!stats.isFile()) return undefined;
+    if (stats.size === 0) return false;
+    const file = await openHandle(path);
+    const { buffer } = await file.read(Buffer.alloc(1), 0, 1, stats.size - 1).finally(() => file.close());
+    return buffer[0] !== LINE_FEED;
+  } catch {
+    return undefined;
+  }
+}
+
 /**
  * Writes log lines to a file or standard output, many at a time, and drops those that cannot be written. pino's
  * own destination would not do: on a full disk or a closed terminal it retries for ever, and blocks the process.
@@ -42,8 +57,10 @@ export class LogOutput {
   #writing: Promise<void> | undefined;
   /** The descriptor that `#writing` uses. */
   #writingTo = CLOSED;
-  /** The last write ended inside a line, so the next must begin a new one. */
+  /** The output ends inside a line, so the next write must begin a new one. */
   #cutShort = false;
+  /** No batch has gone to `#descriptor` yet, so how its file ends is not known. */
+  #newlyOpened = true;
 
   /** Rejects with the system's error if `file` cannot be opened. */
   static async open(events: OutputEvents, file: string | undefined): Promise<LogOutput> {
@@ -111,6 +128,7 @@ export class LogOutput {
 
   /** A batch that is under way ends in the old file, so that no line is split between two. */
   #switchTo(next: number): void {
+    this.#newlyOpened = true;
     let unused = next;
     if (this.#descriptor !== CLOSED) [unused, this.#descriptor] = [this.#descriptor, next];
     if (unused === CLOSED) return;
@@ -126,6 +144,10 @@ export class LogOutput {
   }
 
   async #writeBatch(descriptor: number, batch: Buffer): Promise<void> {
+    if (this.#newlyOpened) {
+      this.#newlyOpened = false;
+      this.#cutShort = (await endsInsideLine(this.file ?? '/dev/stdout')) ?? this.#cutShort;
+    }
     let done = 0;
     while (done < batch.length) {
       try {
@@ -148,7 +170,7 @@ export class LogOutput {
   /** For a crash or a second signal, which leave no time for `close`. */
   readonly #writeAtExit = (): void => {
     try {
-      writeSync(this.#descriptor, this.#waiting);
+      writeSync(this.#descriptor, (this.#cutShort ? '\n' : '') + this.#waiting);
     } catch {
       // There is nowhere left to report it.
     }

@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import {
+  appendFileSync,
   closeSync,
   constants,
   existsSync,
@@ -131,6 +132,33 @@ t.test('log.file is added to, and opened again at SIGHUP even if the config is r
   t.match(readFileSync(file, 'utf8'), /"user":"alice"/);
   t.equal(statSync(file).mode & 0o007, 0, 'others cannot read it');
   t.equal(htgate.child.stdout.read(), null);
+});
+
+const CUT = '{"level":"info","ti';
+const linesAfterCuts = (file) => readFileSync(file, 'utf8').split(`${CUT}\n`).slice(1);
+
+t.test('after a restart, the log begins on a new line if a full disk had cut the last one', async (t) => {
+  for (const log of [{ file: 'log' }, { level: 'info' }]) {
+    const cwd = await makeSite(t, { log });
+    const file = join(cwd, 'log');
+    writeFileSync(file, CUT);
+    await servesAndStops(t, await startServe(t, { cwd, stdout: openSync(file, 'a') }));
+    t.match(linesAfterCuts(file), [/^\{.*listening on/], log.file ?? 'standard output');
+  }
+});
+
+t.test('after a reopen, the log begins on a new line if the last one is cut, and only then', async (t) => {
+  const cwd = await makeSite(t, { log: { file: 'log' } });
+  const file = join(cwd, 'log');
+  const htgate = await startServe(t, { cwd });
+  await logged(file, 'route ');
+  appendFileSync(file, CUT);
+  for (const count of [1, 2]) {
+    htgate.child.kill('SIGHUP');
+    await until('it has reloaded', () => readFileSync(file, 'utf8').split('reloaded').length > count);
+  }
+  await servesAndStops(t, htgate);
+  t.match(linesAfterCuts(file), [/^(\{.*\}\n)+$/]);
 });
 
 t.test('if log.file cannot be opened again, the old file says so and stays in use', async (t) => {
