@@ -57,10 +57,15 @@ export function configuredCertificates(tls: TlsSettings): Certificate[] {
   return [tls, ...(tls.others ?? [])].map(({ cert, key }) => new Certificate({ cert, key }));
 }
 
-export const SELF_SIGNED_FILE: StateFile<KeyPair> = {
+/** The certificate in use, and the one that it replaced. */
+export const SELF_SIGNED_FILE: StateFile<KeyPair & { readonly previous?: KeyPair | undefined }> = {
   name: 'self-signed.json',
   format: 1,
-  parse: parseKeyPair,
+  parse(data) {
+    const { previous } = data as Partial<Record<string, unknown>>;
+    const pair = parseKeyPair(data);
+    return pair && { ...pair, previous: previous ? parseKeyPair(previous) : undefined };
+  },
   ifDeleted: 'htgate makes a new certificate, with another fingerprint',
 };
 

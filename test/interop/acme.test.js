@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import t from 'tap';
 import { send } from '#rig/client';
+import { makeClock } from '#rig/clock';
 import { freePort, startDaemon } from '#rig/daemon';
 import { makeFolder } from '#rig/folder';
 import { startGateway } from '#rig/gateway';
@@ -148,6 +149,19 @@ t.test('a short-lived certificate is renewed under load, and no request is lost'
   t.equal(serials.size, 2);
   t.strictSame([...new Set(statuses)], ['200'], `${statuses.length} requests`);
   t.equal(await authority.curl(gateway.url, 'a.test'), '200');
+});
+
+t.test('without an email, 20 hosts get a certificate and have it renewed', async (t) => {
+  const { config } = await startAuthority(t, 90 * 86_400);
+  const hosts = Array.from({ length: 20 }, (_, index) => `host${index}.test`);
+  const acme = { ...config.tls.acme, hosts, email: undefined };
+  const clock = makeClock();
+  const gateway = await startGateway(t, { config: { ...config, tls: { acme } }, clock });
+  const { serialNumber } = await issued(gateway, hosts.at(-1));
+  clock.pass(61 * 86_400_000);
+  const outcomes = () => gateway.logs.filter(({ msg }) => /^acme: (got a|no) certificate/.test(msg));
+  t.match((await until('the renewal has ended', () => outcomes()[1])).msg, 'acme: got a');
+  await until('it is served', async () => (await certificateAt(gateway.url)).serialNumber !== serialNumber);
 });
 
 t.test("a challenge that does not reach htgate is logged with the authority's reason", async (t) => {

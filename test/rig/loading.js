@@ -15,7 +15,7 @@ session.connect();
 const urls = [];
 session.on('Debugger.scriptParsed', ({ params }) => urls.push(params.url));
 session.post('Debugger.enable');
-console.log(urls.filter((url) => /dist|node_modules.(acme|@peculiar)/.test(url)).join(' '));
+console.log(urls.filter((url) => /dist|node_modules.@peculiar/.test(url)).join(' '));
 `;
 
 /** The scripts that a server loads with these config keys, as one text. */

@@ -1,136 +1,106 @@
-import { once } from 'node:events';
-import type { IncomingMessage } from 'node:http';
-import { request } from 'node:https';
 import { setTimeout as pause } from 'node:timers/promises';
-import acme from 'acme-client';
-import { DAY, parseKeyPair } from '../../config/certificate.js';
+import { z } from 'zod/v3';
+import { parseKeyPair } from '../../config/certificate.js';
 import type { AcmeSettings } from '../../config/config.js';
 import type { KeyPair } from '../../http/listener.js';
-import { errorCode } from '../../problem.js';
+import { AcmeClient, AcmeError, describe, MAX_PAUSE, parseBody, Problem, type Shape } from './acme-client.js';
+import { makeSigningRequest } from './x509.js';
 
-type Adapter = Extract<typeof acme.axios.defaults.adapter, (config: never) => unknown>;
+const POLL_TIME = 300_000;
+/** The errors of a challenge which mean that the authority's request did not arrive at htgate. */
+const NOT_REACHED = /:(connection|unauthorized|incorrectResponse|tls)$/;
 
-const ORDER_TIME = 300_000;
-const SILENCE_TIME = 30_000;
-const MAX_RESPONSE = 1024 * 1024;
-
-/** The authority has said how many milliseconds to wait. */
-export class RateLimited extends Error {
-  constructor(
-    message: string,
-    readonly wait: number,
-  ) {
-    super(message);
-  }
-}
-
-/** acme-client has one HTTP client for the whole process, and each order sets it up anew, so they take turns. */
-let lastOrder: Promise<unknown> = Promise.resolve();
-
-export async function newKey(): Promise<string> {
-  return (await acme.crypto.createPrivateEcdsaKey()).toString();
-}
+const Resource = z.object({ status: z.string(), error: Problem.nullish() });
+const Order = Resource.extend({ authorizations: z.array(z.string()), finalize: z.string() });
+const Finalized = Resource.extend({ certificate: z.string().nullish() });
+const Authorization = Resource.extend({
+  identifier: z.object({ value: z.string() }),
+  challenges: z.array(Resource.extend({ type: z.string(), url: z.string(), token: z.string().optional() })),
+}).transform(({ status, identifier, challenges }) => {
+  const challenge = challenges.find(({ type }) => type === 'http-01');
+  return { status, host: identifier.value, challenge, error: challenge?.error };
+});
 
 /** One ACME order (RFC 8555), by http-01. It puts the answers that `listen_http` must give into `challenges`. */
-export function orderCertificate(
-  settings: AcmeSettings,
+export async function orderCertificate(
+  { directory, ca, email, hosts }: AcmeSettings,
   accountKey: string,
   challenges: Map<string, string>,
   signal: AbortSignal,
 ): Promise<KeyPair> {
-  const order = lastOrder.then(() => {
-    acme.axios.defaults.adapter = adapterFor(settings.ca, signal);
-    return runOrder(settings, accountKey, challenges, signal);
-  });
-  lastOrder = order.catch(() => undefined);
-  return order;
-}
+  const client = new AcmeClient(accountKey, ca, signal);
 
-/** The library's own `auto` does the same, but its waits cannot be cut short when the server stops. */
-async function runOrder(
-  { directory, email, hosts }: AcmeSettings,
-  accountKey: string,
-  challenges: Map<string, string>,
-  signal: AbortSignal,
-): Promise<KeyPair> {
-  const deadline = performance.now() + ORDER_TIME;
-  const client = new acme.Client({ directoryUrl: directory, accountKey });
-  await client.createAccount({ termsOfServiceAgreed: true, ...(email && { contact: [`mailto:${email}`] }) });
-  let order = await client.createOrder({ identifiers: hosts.map((value) => ({ type: 'dns', value })) });
-
-  async function leave(status: acme.Order['status']): Promise<void> {
-    for (let wait = 250; order.status === status; wait = Math.min(2 * wait, 5000)) {
-      if (performance.now() > deadline) throw new Error(`the order was still ${status} after five minutes`);
-      await pause(wait, undefined, { signal });
-      order = await client.getOrder(order);
+  /** Reads `url` until the authority has done its work on it, or five minutes are over. */
+  async function poll<T>(url: string, shape: Shape<T>, isUnderWay: (state: T) => boolean): Promise<T> {
+    const deadline = performance.now() + POLL_TIME;
+    for (let wait = 250; ; wait = Math.min(2 * wait, 5000)) {
+      const response = await client.post(url);
+      const state = parseBody(response, shape);
+      if (!isUnderWay(state) || performance.now() > deadline) return state;
+      await pause(Math.min(Math.max(wait, response.retryAfter ?? 0), MAX_PAUSE), undefined, { signal });
     }
-    if (order.status !== 'invalid') return;
-    const tried = (await client.getAuthorizations(order)).flatMap((one) => one.challenges);
-    const details = [...tried, order].flatMap(
-      ({ error }) => (error as { detail?: string } | undefined)?.detail ?? [],
-    );
-    throw new Error(
-      `the authority refused the order (${[...new Set(details)].join('; ') || 'it gave no reason'})`,
-    );
   }
 
-  for (const { status, identifier, challenges: offered } of await client.getAuthorizations(order)) {
-    if (status !== 'pending') continue;
-    const challenge = offered.find(({ type }) => type === 'http-01');
-    if (!challenge || !hosts.includes(identifier.value))
-      throw new Error('the authority offers no http-01 challenge for these hosts');
-    challenges.set(
-      `${identifier.value} ${challenge.token}`,
-      await client.getChallengeKeyAuthorization(challenge),
-    );
-    if (challenge.status === 'pending') await client.completeChallenge(challenge);
+  const newOrder = await client.logIn(directory, email);
+  const created = await client.post(newOrder, {
+    identifiers: hosts.map((value) => ({ type: 'dns', value })),
+  });
+  const { authorizations, finalize, status } = parseBody(created, Order);
+  const orderUrl = created.headers.location ?? '';
+
+  const started: string[] = [];
+  for (const url of authorizations) {
+    const { status, host, challenge } = parseBody(await client.post(url), Authorization);
+    if (status === 'valid') continue;
+    if (!challenge?.token || !hosts.includes(host))
+      throw new Error(`the authority offers no http-01 challenge for ${host}`);
+    challenges.set(`${host} ${challenge.token}`, `${challenge.token}.${client.thumbprint}`);
+    if (challenge.status === 'pending') await client.post(challenge.url, {});
+    started.push(url);
   }
-  await leave('pending');
-  const key = await newKey();
-  const [, signingRequest] = await acme.crypto.createCsr({ altNames: [...hosts] }, key);
-  order = await client.finalizeOrder(order, signingRequest);
-  await leave('processing');
-  if (order.status !== 'valid') throw new Error('the authority did not finish the order');
-  const pair = parseKeyPair({ cert: await client.getCertificate(order), key });
+
+  const failed: z.infer<typeof Authorization>[] = [];
+  for (const url of started) {
+    const result = await poll(url, Authorization, isBeingChecked);
+    if (result.status !== 'valid') failed.push(result);
+    if (isBeingChecked(result)) break;
+  }
+  if (failed.length > 0) {
+    const reasons = failed.map((one) => `${one.host}: ${reasonOf(one)}`).join('; ');
+    const remedy = failed.some(({ error }) => NOT_REACHED.test(error?.type ?? ''))
+      ? 'See that port 80 of each host leads to `listen_http`.'
+      : undefined;
+    throw new AcmeError(`the authority refused the order (${reasons})`, { remedy });
+  }
+
+  if (status !== 'ready') {
+    const order = await poll(orderUrl, Resource, ({ status }) => status === 'pending');
+    if (order.status !== 'ready') throw new Error(`the authority refused the order (${reasonOf(order)})`);
+  }
+  const { key, signingRequest } = await makeSigningRequest(hosts);
+  let order = parseBody(
+    await client.post(finalize, { csr: signingRequest.toString('base64url') }),
+    Finalized,
+  );
+  if (isBeingIssued(order)) order = await poll(orderUrl, Finalized, isBeingIssued);
+  if (!order.certificate) throw new Error(`the authority did not finish the order (${reasonOf(order)})`);
+  const pair = parseKeyPair({ cert: (await client.post(order.certificate)).text, key });
   if (!pair) throw new Error('the authority sent a certificate for another key');
   return pair;
 }
 
 /**
- * Sends the library's requests. Its own way has no time limit, retries on timers that nothing can stop, and in the
- * end loses the cause of a failed connection.
+ * After an error, only an authority that says `processing` tries again by itself. step-ca leaves the authorization
+ * and the challenge `pending` for good.
  */
-function adapterFor(ca: string | undefined, signal: AbortSignal): Adapter {
-  return async (config) => {
-    const { url = '', method } = config;
-    const headers = config.headers.toJSON(true);
-    const outgoing = request(url, { method, headers, ca, signal, agent: false, timeout: SILENCE_TIME });
-    outgoing.on('timeout', () => outgoing.destroy(new Error('no answer in time')));
-    const chunks: Buffer[] = [];
-    let response: IncomingMessage;
-    try {
-      [response] = (await once(outgoing.end(config.data), 'response')) as [IncomingMessage];
-      outgoing.on('error', (error) => response.destroy(error));
-      let size = 0;
-      for await (const chunk of response as AsyncIterable<Buffer>) {
-        if ((size += chunk.length) > MAX_RESPONSE) throw new Error('the answer is too long');
-        chunks.push(chunk);
-      }
-    } catch (error) {
-      const reason = errorCode(error) ?? (error as Error).message;
-      throw new Error(`the request to ${new URL(url).origin} failed (${reason})`, { cause: error });
-    }
-    const { statusCode: status = 0, statusMessage: statusText = '' } = response;
-    const data = Buffer.concat(chunks).toString();
-    const retryAfter = response.headers['retry-after'];
-    if (status >= 400 && retryAfter !== undefined) {
-      const wait = /^\d+$/.test(retryAfter) ? Number(retryAfter) * 1000 : Date.parse(retryAfter) - Date.now();
-      if (wait > 0)
-        throw new RateLimited(
-          `the authority answered ${status} (${data.replace(/\s+/g, ' ')})`,
-          Math.min(wait, 7 * DAY),
-        );
-    }
-    return { status, statusText, data, config, headers: response.headers as Record<string, string> };
-  };
+function isBeingChecked({ status, challenge, error }: z.infer<typeof Authorization>): boolean {
+  return status === 'pending' && (!error || ['processing', 'valid'].includes(challenge?.status ?? ''));
+}
+
+function isBeingIssued({ status }: z.infer<typeof Resource>): boolean {
+  return status === 'ready' || status === 'processing';
+}
+
+function reasonOf({ status, error }: z.infer<typeof Resource>): string {
+  return error ? describe(error) : `it is ${status}, and no reason is given`;
 }

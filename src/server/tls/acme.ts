@@ -1,3 +1,4 @@
+import { type Stopwatch, stopwatchOf } from '../../clock.js';
 import {
   ACME_ACCOUNT_FILE,
   ACME_CERTIFICATE_FILE,
@@ -7,13 +8,15 @@ import {
 } from '../../config/certificate.js';
 import type { AcmeSettings } from '../../config/config.js';
 import { printable } from '../../problem.js';
-import { newKey, orderCertificate, RateLimited } from './acme-order.js';
-import { makeSelfSigned } from './self-signed.js';
+import { AcmeError } from './acme-client.js';
+import { orderCertificate } from './acme-order.js';
 import type { CertificateSource, SourceContext } from './source.js';
+import { makeKeys, makeSelfSigned } from './x509.js';
 
 /** Each failure makes the wait five times as long. That is five tries in the first hour, Let's Encrypt's limit. */
 const FIRST_WAIT = 5000;
 const LONGEST_WAIT = DAY / 4;
+const LONGEST_RETRY_AFTER = 7 * DAY;
 const SAVE_INTERVAL = 60_000;
 
 /** `tls: { acme }`: one certificate for all the hosts, kept in `state_dir`. */
@@ -23,9 +26,11 @@ export class AcmeSource implements CertificateSource {
   /** By `host token`. */
   readonly #challenges = new Map<string, string>();
   #issued: Issued | undefined;
-  #renewAt = 0;
+  readonly #elapsed: Stopwatch;
+  /** The earliest time for the next order, by `#elapsed`. */
+  #nextTry = 0;
   #failures = 0;
-  /** When to try again to store a certificate that is only in memory. */
+  /** When to try again to store a certificate that is only in memory, by `#elapsed`. */
   #saveAt = Infinity;
 
   private constructor(
@@ -38,8 +43,7 @@ export class AcmeSource implements CertificateSource {
     this.hosts = settings.hosts;
     this.certificates = [first];
     this.#issued = issued;
-    if (issued?.directory === settings.directory && this.#coversHosts(first))
-      this.#renewAt = renewalTime(first);
+    this.#elapsed = stopwatchOf(context.clock);
   }
 
   /** Contacts nobody. Without a stored certificate a self-signed one stands in, so that health checks pass. */
@@ -48,7 +52,7 @@ export class AcmeSource implements CertificateSource {
     const issued = await state?.read(ACME_CERTIFICATE_FILE);
     let accountKey = await state?.read(ACME_ACCOUNT_FILE);
     if (accountKey === undefined) {
-      accountKey = await newKey();
+      accountKey = (await makeKeys()).key;
       await state?.write(ACME_ACCOUNT_FILE, accountKey);
     }
     const first = issued ? certificateOf(issued) : await makeSelfSigned(settings.hosts, clock());
@@ -64,13 +68,19 @@ export class AcmeSource implements CertificateSource {
   }
 
   async maintain(signal: AbortSignal): Promise<void> {
-    const { clock } = this.context;
-    if (clock() >= this.#renewAt) await this.#renew(signal);
-    if (this.#issued && clock() >= this.#saveAt) await this.#save(this.#issued);
+    if (!this.#isDue()) this.#failures = 0;
+    else if (this.#elapsed() >= this.#nextTry) await this.#renew(signal);
+    if (this.#issued && this.#elapsed() >= this.#saveAt) await this.#save(this.#issued);
+  }
+
+  #isDue(): boolean {
+    const [served] = this.certificates;
+    const isForSettings = this.#issued?.directory === this.settings.directory && this.#coversHosts(served);
+    return !isForSettings || this.context.clock() >= renewalTime(served);
   }
 
   async #renew(signal: AbortSignal): Promise<void> {
-    const { log, clock } = this.context;
+    const { log } = this.context;
     const { directory } = this.settings;
     const hosts = this.hosts.join(', ');
     log.info(`acme: ordering a certificate for ${hosts} from ${directory}`);
@@ -85,36 +95,38 @@ export class AcmeSource implements CertificateSource {
         `acme: got a certificate for ${hosts}, valid until ${new Date(certificate.expires).toISOString()}`,
       );
       // By a clock that is far ahead, each new certificate is due at once. That must not become a stream of orders.
-      if (renewalTime(certificate) > clock()) [this.#renewAt, this.#failures] = [renewalTime(certificate), 0];
-      else this.#backOff(0);
+      if (this.#isDue()) this.#backOff(0);
+      else this.#failures = 0;
     } catch (error) {
       if (signal.aborted) return;
-      this.#backOff(error instanceof RateLimited ? error.wait : 0);
-      const cause = printable((error as Error).message.slice(0, 500));
+      const { remedy, wait = 0 } = error instanceof AcmeError ? error.advice : {};
+      const seconds = Math.round(this.#backOff(Math.min(wait, LONGEST_RETRY_AFTER)) / 1000);
+      const cause = printable((error as Error).message.slice(0, 1000));
       const served = this.waiting ? 'a self-signed stand-in' : 'the old one';
       log.error(
-        `acme: no certificate for ${hosts}: ${cause}. See that htgate reaches the authority, and that port 80 of each host leads to \`listen_http\`. ` +
-          `htgate serves ${served}, and tries again in ${Math.round((this.#renewAt - clock()) / 1000)} s.`,
+        `acme: no certificate for ${hosts}: ${cause}. ${remedy ? `${remedy} ` : ''}` +
+          `htgate serves ${served}, and tries again in ${seconds} s.`,
       );
     } finally {
       this.#challenges.clear();
     }
   }
 
-  /** A short-lived certificate shortens the longest wait, so that several tries fit in before it expires. */
-  #backOff(atLeast: number): void {
+  /** Returns the wait. A short-lived certificate shortens the longest, so that several tries fit in before it expires. */
+  #backOff(atLeast: number): number {
     const longest = Math.min(LONGEST_WAIT, this.certificates[0].lifetime / 20);
-    const wait = Math.min(FIRST_WAIT * 5 ** this.#failures++, longest);
-    this.#renewAt = this.context.clock() + Math.max(wait, atLeast);
+    const wait = Math.max(Math.min(FIRST_WAIT * 5 ** this.#failures++, longest), atLeast);
+    this.#nextTry = this.#elapsed() + wait;
+    return wait;
   }
 
   async #save(issued: Issued): Promise<void> {
-    const { state, log, clock } = this.context;
+    const { state, log } = this.context;
     try {
       await state?.write(ACME_CERTIFICATE_FILE, issued);
       this.#saveAt = Infinity;
     } catch (error) {
-      this.#saveAt = clock() + SAVE_INTERVAL;
+      this.#saveAt = this.#elapsed() + SAVE_INTERVAL;
       log.error(
         `acme: the new certificate is served, but a restart would lose it. ${(error as Error).message}`,
       );

@@ -1,30 +1,33 @@
-import { KeyObject, webcrypto } from 'node:crypto';
-import { isIP } from 'node:net';
 import { hostname } from 'node:os';
-import * as x509 from '@peculiar/x509';
+import { stopwatchOf } from '../../clock.js';
 import { Certificate, DAY, SELF_SIGNED_FILE } from '../../config/certificate.js';
 import type { Config } from '../../config/config.js';
 import type { CertificateSource, SourceContext } from './source.js';
+import { makeSelfSigned } from './x509.js';
 
-/** Apple's systems refuse a certificate that lasts more than 825 days, even one that the user has trusted. */
-const LIFETIME = 820 * DAY;
 const RENEW_BEFORE = 30 * DAY;
-const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 
-/** `tls: self-signed`. People pin the fingerprint, so a stored certificate is kept until it is about to expire. */
+/**
+ * `tls: self-signed`. People pin the fingerprint, so a stored certificate is kept while it suits the date. The one
+ * that it replaced is kept too, and comes back if the date was wrong and is put right.
+ */
 export async function openSelfSigned(
   config: Config,
   { state, log, clock }: SourceContext,
 ): Promise<CertificateSource> {
-  const isDue = ({ expires }: Certificate): boolean => clock() > expires - RENEW_BEFORE;
-  const renew = async (): Promise<Certificate> => {
-    const made = await makeSelfSigned(namesOf(config), clock());
-    await state?.write(SELF_SIGNED_FILE, made.pair);
-    return made;
+  const elapsed = stopwatchOf(clock);
+  const suitsDate = ({ starts, expires }: Certificate): boolean =>
+    clock() >= starts && clock() <= expires - RENEW_BEFORE;
+  const stored = await state?.read(SELF_SIGNED_FILE);
+  let previous = stored?.previous && new Certificate(stored.previous);
+  const replace = async (old: Certificate | undefined): Promise<Certificate> => {
+    const next = previous && suitsDate(previous) ? previous : await makeSelfSigned(namesOf(config), clock());
+    await state?.write(SELF_SIGNED_FILE, { ...next.pair, previous: old?.pair });
+    previous = old;
+    return next;
   };
-  const pair = await state?.read(SELF_SIGNED_FILE);
-  const stored = pair && new Certificate(pair);
-  let current = stored && !isDue(stored) ? stored : await renew();
+  const first = stored && new Certificate({ cert: stored.cert, key: stored.key });
+  let current = first && suitsDate(first) ? first : await replace(first);
   let announced: Certificate | undefined;
   let nextTry = 0;
 
@@ -32,12 +35,12 @@ export async function openSelfSigned(
     certificates: [current],
     hosts: [],
     async maintain(): Promise<void> {
-      if (isDue(current) && clock() >= nextTry) {
-        nextTry = clock() + DAY;
+      if (!suitsDate(current) && elapsed() >= nextTry) {
         try {
-          current = await renew();
+          current = await replace(current);
           source.certificates = [current];
         } catch (error) {
+          nextTry = elapsed() + DAY;
           log.error(`tls: the self-signed certificate was not renewed: ${(error as Error).message}`);
         }
       }
@@ -65,26 +68,4 @@ function namesOf({ listen, table }: Config): string[] {
   return [...new Set(names.map((name) => name.toLowerCase().replace(/^\[|\]$/g, '')))].filter(
     (name) => /^[\w*.:-]+$/.test(name) && name !== '0.0.0.0' && name !== '::',
   );
-}
-
-/** It cannot sign other certificates, so trusting it trusts only these names and addresses. */
-export async function makeSelfSigned(names: readonly string[], now: number): Promise<Certificate> {
-  const keys = await webcrypto.subtle.generateKey(ALGORITHM, true, ['sign', 'verify']);
-  const certificate = await x509.X509CertificateGenerator.createSelfSigned({
-    // Clients look a trusted certificate up by this name, so each gets its own.
-    name: `CN=htgate ${webcrypto.randomUUID()}`,
-    notBefore: new Date(now - DAY),
-    notAfter: new Date(now + LIFETIME),
-    signingAlgorithm: ALGORITHM,
-    keys,
-    extensions: [
-      new x509.BasicConstraintsExtension(false, undefined, true),
-      new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
-      new x509.SubjectAlternativeNameExtension(
-        names.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
-      ),
-    ],
-  });
-  const key = KeyObject.from(keys.privateKey).export({ type: 'pkcs8', format: 'pem' }).toString();
-  return new Certificate({ cert: `${certificate.toString('pem')}\n`, key });
 }

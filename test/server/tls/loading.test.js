@@ -4,14 +4,7 @@ import { selfSigned } from '#rig/self-signed';
 
 async function loadedWith(t, keys) {
   const scripts = await scriptsLoaded(t, keys);
-  const parts = [
-    'server/server.js',
-    'server/tls/',
-    'http/screening',
-    'state-dir',
-    '@peculiar',
-    'acme-client',
-  ];
+  const parts = ['server/server.js', 'server/tls/', 'http/screening', 'state-dir', '@peculiar', 'tls/acme'];
   return parts.filter((part) => scripts.includes(part)).join(' ');
 }
 
