@@ -7,6 +7,7 @@ import {
   type SecureContextOptions,
 } from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
+import { stopwatchOf } from '../../clock.js';
 import { type Certificate, configuredCertificates, DAY } from '../../config/certificate.js';
 import type { Config } from '../../config/config.js';
 import { onDemand } from '../../descriptors.js';
@@ -103,8 +104,8 @@ export class Certificates {
     });
     const { log, clock } = this.context;
     for (const certificate of this.#served) {
-      const time = clock();
-      const warning = certificate.warning(time);
+      const time = stopwatchOf(clock)();
+      const warning = certificate.warning(clock());
       const last = this.#warned.get(certificate);
       if (warning === undefined || (warning === last?.warning && time - last.time < DAY)) continue;
       this.#warned.set(certificate, { warning, time });

@@ -1,5 +1,6 @@
 import type { IncomingMessage, RequestListener, Server as HttpServer } from 'node:http';
 import type { Server } from 'node:net';
+import { stopwatchOf } from '../../clock.js';
 import type { Services } from '../../gate/services.js';
 import { isTrusted } from '../../http/client-address.js';
 import { createHttpServer, createListener, type Listener } from '../../http/listener.js';
@@ -79,12 +80,13 @@ function redirectToOwnSite(
 
 function balancersOf({ snapshot, log, clock }: Services): Screening['balancers'] {
   if (!snapshot().config.proxyProtocol) return undefined;
+  const elapsed = stopwatchOf(clock);
   let warned = -Infinity;
   return {
     has: (peer) => isTrusted(peer, snapshot().config.trustedProxies),
     onBadHeader(peer) {
-      if (clock() - warned < WARNING_INTERVAL) return;
-      warned = clock();
+      if (elapsed() - warned < WARNING_INTERVAL) return;
+      warned = elapsed();
       log.warn(
         `proxy_protocol: ${peer} sent no valid PROXY header, and was refused. Make it send one, or take it out of trusted_proxies.`,
       );

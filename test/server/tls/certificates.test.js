@@ -3,10 +3,11 @@ import { join } from 'node:path';
 import t from 'tap';
 import { runCli } from '#rig/cli';
 import { send } from '#rig/client';
+import { makeClock } from '#rig/clock';
 import { freePort } from '#rig/daemon';
 import { makeFolder } from '#rig/folder';
 import { startGateway } from '#rig/gateway';
-import { certificateAt } from '#rig/https';
+import { certificateAt, exchange } from '#rig/https';
 import { selfSigned } from '#rig/self-signed';
 import { until } from '#rig/until';
 
@@ -71,6 +72,51 @@ t.test(
     await until('it is renewed', async () => (await certificateAt(url)).validTo !== made.validTo);
   },
 );
+
+t.test(
+  'a self-signed certificate comes back when a wrong date is put right, even after a restart',
+  async (t) => {
+    const config = { tls: 'self-signed', state_dir: makeFolder(t) };
+    const shownBy = async ({ url }) => (await certificateAt(url)).fingerprint256;
+    const clock = makeClock();
+    const running = await startGateway(t, { config, clock });
+    const pinned = await shownBy(running);
+    clock.jump(1000 * DAY);
+    await until('it is replaced', async () => (await shownBy(running)) !== pinned);
+    clock.jump(-1000 * DAY);
+    await until('it is back', async () => (await shownBy(running)) === pinned, 10_000);
+    await running.server.close();
+
+    for (const wrongDate of [Date.now() + 2000 * DAY, 0]) {
+      await (await startGateway(t, { config, clock: makeClock(wrongDate) })).server.close();
+      const restarted = await startGateway(t, { config });
+      t.equal(await shownBy(restarted), pinned);
+      await restarted.server.close();
+    }
+  },
+);
+
+t.test('a self-signed certificate that was made under a date in the future is replaced', async (t) => {
+  const config = { tls: 'self-signed', state_dir: makeFolder(t) };
+  await (await startGateway(t, { config, clock: makeClock(Date.now() + 365 * DAY) })).server.close();
+  const { url } = await startGateway(t, { config });
+  t.ok(Date.parse((await certificateAt(url)).validFrom) < Date.now());
+});
+
+t.test('warnings are repeated by elapsed time, though the clock was set back', async (t) => {
+  const clock = makeClock();
+  const tls = selfSigned('old.test', { expires: new Date('2021-01-01Z') });
+  const config = { tls, proxy_protocol: true, trusted_proxies: '127.0.0.1' };
+  const { url, logs } = await startGateway(t, { config, clock });
+  const count = (text) => logs.filter(({ msg }) => msg.includes(text)).length;
+  const sendNoHeader = () => exchange(url.replace('https', 'http'));
+  await sendNoHeader();
+  clock.jump(-365 * DAY);
+  clock.pass(DAY);
+  await sendNoHeader();
+  t.equal(count('no valid PROXY'), 2);
+  await t.resolves(until('the expiry is told again', () => count('expired on') === 2, 10_000));
+});
 
 t.test('a damaged or unusable state_dir stops the start', async (t) => {
   const folder = makeFolder(t, { 'self-signed.json': '{"format":1,"data":{"cert":"x","key":"y"}}' });
