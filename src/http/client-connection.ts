@@ -18,7 +18,11 @@ export class ClientConnection implements Usage {
   readonly #handle: Handler;
   readonly #limits: Limits;
   #current: ServerResponse | undefined;
-  #waiting = 0;
+  /** For each request that waits for its turn, the socket's `bytesRead` when its head had arrived. */
+  readonly #waiting: number[] = [];
+  #hasPipelined = false;
+  /** Whether the socket is paused because too much waits. */
+  #heldBack = false;
   #idleTime = 0;
   #lastUsed = performance.now();
   /** No further request is taken. */
@@ -32,14 +36,20 @@ export class ClientConnection implements Usage {
   }
 
   accept(request: IncomingMessage, response: ServerResponse): void {
-    if (response.socket && this.#waiting === 0) {
+    if (response.socket && this.#waiting.length === 0) {
       this.#begin(request, response);
       return;
     }
-    if (++this.#waiting > this.#limits.pipelined) this.#socket.destroy();
+    const socket = this.#socket;
+    if (this.#waiting.push(socket.bytesRead) > this.#limits.pipelined) socket.destroy();
+    // Node resumes the socket at the end of each request, whoever has paused it.
+    if (!this.#hasPipelined) socket.on('resume', () => this.#pace());
+    this.#hasPipelined = true;
+    this.#pace();
     const takeTurn = (): void => {
       process.nextTick(() => {
-        this.#waiting--;
+        this.#waiting.shift();
+        this.#pace();
         this.#begin(request, response);
       });
     };
@@ -51,7 +61,7 @@ export class ClientConnection implements Usage {
   acceptUpgrade(request: IncomingMessage, head: Buffer): void {
     const socket = this.#socket;
     socket.on('error', () => socket.destroy());
-    if (this.#busy() || this.#waiting > 0) return void socket.destroy();
+    if (this.#busy() || this.#waiting.length > 0) return void socket.destroy();
     const response = new ServerResponse(request);
     response.shouldKeepAlive = false;
     try {
@@ -82,7 +92,7 @@ export class ClientConnection implements Usage {
         socket.write(serializeReply(refusal));
       }
       socket.destroy();
-    } else if (this.#busy() || this.#waiting > 0) this.close();
+    } else if (this.#busy() || this.#waiting.length > 0) this.close();
     else linger(socket.end(serializeReply(refusal)), socket, this.#limits);
   }
 
@@ -100,14 +110,27 @@ export class ClientConnection implements Usage {
 
   /** Says that this much time has passed. Closes the connection once it has been idle for too long. */
   age(elapsed: number): void {
+    // An idle connection need not keep its last request in memory.
+    if (!this.#busy() && this.#current?.req.complete) this.#current = undefined;
     if (this.#busy()) this.#idleTime = 0;
     else if ((this.#idleTime += elapsed) > this.#limits.idleTime) this.#socket.destroy();
   }
 
   idleSince(): number | undefined {
     const response = this.#busy();
-    const isIdle = response ? waitingOnClient.has(response) : this.#waiting === 0;
+    const isIdle = response ? waitingOnClient.has(response) : this.#waiting.length === 0;
     return isIdle ? this.#lastUsed : undefined;
+  }
+
+  /** Reads the socket only while little waits. */
+  #pace(): void {
+    const socket = this.#socket;
+    const isFull = socket.bytesRead - (this.#waiting[0] ?? Infinity) > this.#limits.pipelinedBytes;
+    if (isFull) socket.pause();
+    else if (this.#heldBack) socket.resume();
+    this.#heldBack = isFull;
+    // Node's server goes by the events, and `resume` comes a tick late: after a pause in between, it would read on.
+    if (socket.isPaused()) socket.emit('pause');
   }
 
   #busy(): ServerResponse | undefined {

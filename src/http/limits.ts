@@ -10,6 +10,8 @@ export interface Limits {
   readonly stallTime: number;
   /** Requests that wait behind another on one connection. */
   readonly pipelined: number;
+  /** Once this much has arrived behind the first of those, the connection is not read until their turn comes. */
+  readonly pipelinedBytes: number;
   /** For how long the rest of an answered request's body is thrown away, and how long it may stand still. */
   readonly lingerTime: number;
   readonly lingerSilence: number;
@@ -22,6 +24,7 @@ export const LIMITS: Limits = {
   idleTime: 620_000,
   stallTime: 300_000,
   pipelined: 256,
+  pipelinedBytes: 32 * 1024,
   lingerTime: 30_000,
   lingerSilence: 5_000,
 };

@@ -3,8 +3,9 @@ import { setTimeout as pause } from 'node:timers/promises';
 import t from 'tap';
 import { sendRaw } from '#rig/client';
 import { replyOf, startListener } from '#rig/listener';
+import { selfSigned } from '#rig/self-signed';
 import { until } from '#rig/until';
-import { dial, head, noConnectionsTo, requestHead } from '#rig/wire';
+import { dial, head, noConnectionsTo, requestHead, standsStill } from '#rig/wire';
 
 const KEEP = 'Connection: keep-alive';
 const CHUNKED = 'Transfer-Encoding: chunked';
@@ -144,3 +145,29 @@ t.test('a connection that pipelines without bound is cut', async (t) => {
   t.equal(await dial(t, url, requestHead('GET /', KEEP).repeat(300)).closed, '');
   t.equal(closes.length, 1);
 });
+
+const padding = (size) => 'x'.repeat(size);
+const upload = (size) => requestHead('PUT /', KEEP, `Content-Length: ${size}`) + padding(size);
+
+for (const [what, requests, tls] of [
+  ['long heads', Array(100).fill(requestHead('GET /', KEEP, `Padding: ${padding(63_000)}`))],
+  ['long heads under TLS', Array(100).fill(requestHead('GET /', KEEP, `Padding: ${padding(63_000)}`)), true],
+  ['many short bodies', Array(200).fill(upload(15_000))],
+  ['a long body behind a shorter one', [upload(20_000), upload(8_000_000)]],
+]) {
+  t.test(`pipelined requests are left unread until their turn, and then answered: ${what}`, async (t) => {
+    let giveTurn;
+    const turn = new Promise((resolve) => (giveTurn = resolve));
+    const pair = tls && selfSigned('127.0.0.1');
+    const sockets = [];
+    const gate = (allowed, { socket }) => sockets.push(socket) && turn.then(() => allowed);
+    const { url } = await startListener(t, { gate, tls: pair });
+    const all = [requestHead('GET /', KEEP), ...requests, requestHead('GET /')];
+    const client = dial(t, url, all.join(''), pair && { ca: pair.cert });
+    await until('the first is being decided', () => sockets[0]);
+    await standsStill(() => sockets[0].bytesRead);
+    t.ok(sockets[0].bytesRead < 300_000, `${sockets[0].bytesRead} bytes were read`);
+    giveTurn();
+    t.equal((await client.closed).match(/HTTP\/1.1 200/g).length, all.length);
+  });
+}

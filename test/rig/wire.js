@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { connect as connectTls } from 'node:tls';
 import { basic } from './client.js';
 import { until } from './until.js';
 
@@ -25,7 +26,13 @@ function wireOf(socket) {
 
 /** A client that sends exactly what the test writes, beginning with `text`. */
 export function dial(t, url, text, options) {
-  const wire = wireOf(connect({ port: Number(new URL(url).port), host: '127.0.0.1', ...options }));
+  const wire = wireOf(
+    (url.startsWith('https:') ? connectTls : connect)({
+      port: Number(new URL(url).port),
+      host: '127.0.0.1',
+      ...options,
+    }),
+  );
   t.teardown(() => wire.socket.destroy());
   if (text) wire.write(text);
   return wire;
