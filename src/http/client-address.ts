@@ -35,6 +35,8 @@ export type ClientSocket = Socket & { [PROXIED]?: Proxied };
 
 const MAX_HOPS = 32;
 const WITH_PORT = /^(?:\[([^\]]+)\](?::\d+)?|([\d.]+):\d+)$/;
+/** The `%12` of `fe80::1%12` names an interface of the proxy's machine, and means nothing here. */
+const WITH_ZONE = /^([\da-f]*:[\da-f:.]*)%.+/i;
 
 /**
  * The client of a request on this socket. A balancer that sends a PROXY header passes on the client's own HTTP
@@ -86,8 +88,8 @@ export function forwardedAddress(header: string, trusted: TrustedProxies): strin
   for (const hop of header.split(',').slice(-MAX_HOPS).reverse()) {
     const text = hop.trim();
     const [, v6, v4] = WITH_PORT.exec(text) ?? [];
-    address = unmapped(v6 ?? v4 ?? text);
-    if (isIP(address) === 0 || address.includes('%')) return 'unknown';
+    address = unmapped((v6 ?? v4 ?? text).replace(WITH_ZONE, '$1'));
+    if (isIP(address) === 0) return 'unknown';
     if (!isTrusted(address, trusted)) break;
   }
   return address;

@@ -47,3 +47,16 @@ t.test('a client on a unix socket is neither inside nor outside a range', async 
   t.same(gateway.upstream.seen, []);
   t.equal((await send('http://localhost', '/', { socketPath })).status, 200);
 });
+
+t.test('an IPv6 address with a zone is that address', async (t) => {
+  const routes = [{ path: '/**', require: { ip: 'fe80::/10' } }];
+  const gateway = await startGateway(t, { config: { routes, trusted_proxies: '127.0.0.2' } });
+  await expectStatuses(t, gateway, [
+    ...['fe80::1%12', 'fe80::1%br_lan', '[fe80::1%25eth0]:4711'].map((hop) => ['/', via(hop), 200]),
+    ...['fe80::1%', 'fe80::1%12, 192.0.2.1', '127.0.0.2%12'].map((hop) => ['/', via(hop), 403]),
+  ]);
+  t.same(
+    gateway.upstream.seen.map(({ headers }) => headers['x-real-ip']),
+    Array(3).fill('fe80::1'),
+  );
+});
