@@ -3,7 +3,6 @@ import type { Clock } from '../../clock.js';
 import type { Route } from '../../config/config.js';
 import type { HeaderFacts, RequestFacts } from '../../policy/request-facts.js';
 import type { Routing } from '../../policy/routing.js';
-import { parseTarget } from '../../policy/target.js';
 import type { Credentials } from '../basic.js';
 import { boundedMap, ExpiringSet } from '../expiring-set.js';
 import { createFingerprint } from '../fingerprint.js';
@@ -12,6 +11,7 @@ import { networkOf } from '../throttle.js';
 import { digestChallenge, type DigestFields, parseDigest } from './header.js';
 import { NONCE_LIFETIME, Nonces } from './nonces.js';
 import { isRightResponse } from './response.js';
+import { namesTarget } from './uri.js';
 
 /** The fields of the gate's `RequestContext` that a Digest login reads. */
 interface DigestRequest {
@@ -72,7 +72,9 @@ export class DigestLogin {
     const { realm, store, credentials, address, host } = attempt;
     if (!isDigest(credentials)) return undefined;
     const { fields } = credentials;
-    if (!isOwnTarget(fields.uri, context)) return { kind: 'unproven', reason: 'other-target' };
+    const { routing } = context;
+    if (routing.kind === 'malformed' || !namesTarget(fields.uri, routing.target))
+      return { kind: 'unproven', reason: 'other-target' };
     const proves = (hash: string): boolean =>
       isRightResponse(fields, context.facts.method, realm.title, hash);
 
@@ -134,12 +136,4 @@ function verifierOf(
 
 function isDigest(credentials: Credentials): credentials is DigestCredentials {
   return 'fields' in credentials;
-}
-
-/** Whether `uri` is the request's path and query, byte for byte. Either may be written as an absolute URL. */
-function isOwnTarget(uri: string, { routing }: DigestRequest): boolean {
-  if (routing.kind === 'malformed') return false;
-  const { authority, host, path, query } = routing.target;
-  const signed = parseTarget(uri, authority);
-  return typeof signed !== 'string' && signed.host === host && signed.path === path && signed.query === query;
 }

@@ -1,6 +1,6 @@
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Clock } from '../../clock.js';
+import { type Clock, type Stopwatch, stopwatchOf } from '../../clock.js';
 import { NONCE_MARK } from '../../http/header-names.js';
 
 export const NONCE_LIFETIME = 5 * 60_000;
@@ -26,14 +26,13 @@ const UNUSED: Counts = { highest: 0, seen: 0n };
 export class Nonces {
   readonly #key = randomBytes(32);
   readonly #inUse: LRUCache<number, Counts>;
+  readonly #elapsed: Stopwatch;
   #issued = 0;
   /** The highest serial whose record was dropped for room. A nonce up to it that has no record may have been used. */
   #forgotten = 0;
 
-  constructor(
-    private readonly clock: Clock,
-    limit = MAX_IN_USE,
-  ) {
+  constructor(clock: Clock, limit = MAX_IN_USE) {
+    this.#elapsed = stopwatchOf(clock);
     this.#inUse = new LRUCache({
       maxSize: limit,
       sizeCalculation: () => 1,
@@ -44,7 +43,7 @@ export class Nonces {
 
   /** A response does not cover the Host header, so the nonce does. */
   issue(host: string): string {
-    const payload = `${(++this.#issued).toString(36)}.${Math.floor(this.clock()).toString(36)}`;
+    const payload = `${(++this.#issued).toString(36)}.${Math.floor(this.#elapsed()).toString(36)}`;
     return `${NONCE_MARK}${payload}.${this.#sign(payload, host)}`;
   }
 
@@ -83,8 +82,7 @@ export class Nonces {
     const [, serial = '', time = '', signature = ''] = parts;
     if (!timingSafeEqual(Buffer.from(signature), Buffer.from(this.#sign(`${serial}.${time}`, host))))
       return 0;
-    // The clock may also have been set back.
-    return Math.abs(this.clock() - parseInt(time, 36)) < NONCE_LIFETIME ? parseInt(serial, 36) : 0;
+    return this.#elapsed() - parseInt(time, 36) < NONCE_LIFETIME ? parseInt(serial, 36) : 0;
   }
 
   #sign(payload: string, host: string): string {

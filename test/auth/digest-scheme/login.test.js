@@ -38,7 +38,7 @@ t.test('a response holds for its own method, target and host, once', async (t) =
   await expectStatuses(t, site, [
     ['/admin/a?b=2', first, 401],
     ['/admin/a', first, 401],
-    ['/admin/%61?b=1', first, 401],
+    ['/admin/%62?b=1', first, 401],
     ['/admin/a?b=1', { ...first, method: 'DELETE' }, 401],
     ['/admin/a?b=1', { headers: { ...first.headers, host: 'other.test' } }, 401],
     ['/admin/a?b=1', first, 200],
@@ -52,6 +52,32 @@ t.test('a response holds for its own method, target and host, once', async (t) =
   for (const reason of ['other-target', 'replayed-nonce', 'stale-nonce', 'password'])
     await site.logged({ reason });
   t.notMatch(JSON.stringify(site.logs), /htgate\.\w+\.\w+\./);
+});
+
+t.test('a response holds for another spelling of its target, and for no other resource', async (t) => {
+  const site = await startDigestSite(t);
+  const next = await digestClient(site);
+  const rows = [
+    ['/a%7Eb', '/a~b', 200],
+    ['/a~b', '/a%7eb', 200],
+    ['/a%20b?c=d%20e', '/a b?c=d e', 200],
+    ['/a%2Cb%40c%2Bd', '/a,b@c+d', 200],
+    ['/100%25', '/100%', 200],
+    ['/a%2Fb?c=%2F', '/a%2fb?c=/', 200],
+    ['/a%2Fb', '/a/b', 401],
+    ['/a%3Bb', '/a;b', 401],
+    ['/a%3Fb', '/a?b', 401],
+    ['/a%2520b', '/a%20b', 401],
+    ['/a', '/a#b', 401],
+    ['/A', '/a', 401],
+    ['/?a=b%26c', '/?a=b&c', 401],
+    ['/?a=b%2Bc', '/?a=b+c', 401],
+  ];
+  await expectStatuses(
+    t,
+    site,
+    rows.map(([target, uri, status]) => [target, next({ uri }), status]),
+  );
 });
 
 t.test('parallel requests all pass, and of parallel copies only one', async (t) => {

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
 import { NONCE_LIFETIME, Nonces } from '#dist/auth/digest-scheme/nonces';
+import { makeClock } from '#rig/clock';
 
 t.test('counts may come in any order, each once', async (t) => {
   const nonces = new Nonces(() => 1e12);
@@ -50,4 +51,15 @@ t.test('however little room there is, no count passes twice, and a new nonce wor
     return new Set(passed).size === passed.length && nonces.spend(nonces.issue('a'), 1, 'a') === 'fresh';
   };
   t.doesNotThrow(() => fc.assert(fc.property(uses, holds), { seed: 7616, numRuns: 100 }));
+});
+
+t.test('a nonce ages by the time that passes, whatever the date does', async (t) => {
+  const clock = makeClock();
+  const nonces = new Nonces(clock);
+  const nonce = nonces.issue('a');
+  clock.jump(86_400_000);
+  t.equal(nonces.peek(nonce, 1, 'a'), 'fresh');
+  clock.pass(NONCE_LIFETIME);
+  clock.jump(-86_400_000 - NONCE_LIFETIME);
+  t.equal(nonces.peek(nonce, 1, 'a'), 'stale-nonce');
 });
