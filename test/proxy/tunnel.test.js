@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:https';
+import { Socket } from 'node:net';
+import { setTimeout as pause } from 'node:timers/promises';
 import t from 'tap';
 import { WebSocket, WebSocketServer } from 'ws';
 import { basic } from '#rig/client';
@@ -150,3 +152,46 @@ t.test('a handshake with a body is a plain request', async (t) => {
   await app.sees('body');
   t.notMatch(app.text, /upgrade/i);
 });
+
+/** An open tunnel whose ends can each stop sending. The timers of sockets and tunnels run 1,000 times as fast. */
+async function startHalfOpenTunnel(t, tls) {
+  const [every, { setTimeout: timeOut }] = [setInterval, Socket.prototype];
+  const upstream = await startWireUpstream(t, (wire) => wire.write(AGREED));
+  const rig = await startListener(t, { upstream: upstream.url, tls });
+  const client = dial(t, rig.url, HANDSHAKE, { allowHalfOpen: true, ca: tls?.cert });
+  await client.sees('\r\n\r\n');
+  const [app] = upstream.wires;
+  app.socket.removeAllListeners('data').on('data', (text) => (app.text += text)).allowHalfOpen = true;
+  t.capture(globalThis, 'setInterval', (run, time, ...rest) => every(run, time / 1000, ...rest));
+  t.capture(Socket.prototype, 'setTimeout', function (time, run) {
+    return timeOut.call(this, time / 1000, run);
+  });
+  return { ...rig, client, app };
+}
+
+for (const [how, tls] of [['without TLS'], ['under TLS', selfSigned('127.0.0.1')]]) {
+  for (const [first, second] of [
+    ['client', 'app'],
+    ['app', 'client'],
+  ]) {
+    t.test(`${how}, the ${second} may answer long after the ${first} has finished sending`, async (t) => {
+      const rig = await startHalfOpenTunnel(t, tls);
+      rig[first].socket.end('question');
+      await once(rig[second].socket, 'end');
+      await pause(100);
+      rig[second].socket.end('answer');
+      t.match(await rig[first].closed, /answer$/);
+      await noConnectionsTo(rig.listener.server);
+    });
+  }
+
+  t.test(`${how}, a silent tunnel is closed when a client that had finished sending is gone`, async (t) => {
+    const { client, app, listener } = await startHalfOpenTunnel(t, tls);
+    client.socket.end();
+    await once(app.socket, 'end');
+    await once(client.socket.destroy(), 'close');
+    // This draws the reset that a keep-alive probe would draw after a minute.
+    app.write('x');
+    await t.resolves(noConnectionsTo(listener.server));
+  });
+}
