@@ -265,7 +265,7 @@ export class Exchange implements Receiver {
     this.destroy();
     if (response.destroyed || response.writableEnded) return;
     const reply = this.hooks.fail(fault, cause);
-    if (response.headersSent) breakOff(response);
+    if (response.headersSent) breakOff(response, this.#head?.length !== undefined);
     reply
       .then((page) => {
         if (!response.destroyed && !response.headersSent) sendReply(response, page);

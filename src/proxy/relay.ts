@@ -9,8 +9,11 @@ const LONG = 32 * 1024;
 /** Writes an upstream's response body to the client. The head must be stored in `response` already. */
 export class Relay {
   readonly #response: ServerResponse;
-  /** Memory for the long reads of this response alone, free whenever the client has been sent everything so far. */
-  #spare: Buffer | undefined;
+  /**
+   * Memory for the long reads of this response alone, free whenever the client has been sent everything so far.
+   * It is held weakly, so that a stream that has gone quiet gives it back.
+   */
+  #spare: WeakRef<ArrayBuffer> | undefined;
 
   constructor(response: ServerResponse) {
     this.#response = response;
@@ -39,15 +42,22 @@ export class Relay {
 
   #allocate(size: number): Buffer {
     if (size < LONG || this.#response.writableLength > 0) return Buffer.allocUnsafe(size);
-    if (!this.#spare || this.#spare.length < size) this.#spare = Buffer.allocUnsafeSlow(size);
-    return this.#spare.subarray(0, size);
+    let spare = this.#spare?.deref();
+    if (!spare || spare.byteLength < size)
+      this.#spare = new WeakRef((spare = Buffer.allocUnsafeSlow(size).buffer));
+    return Buffer.from(spare, 0, size);
   }
 }
 
-/** Ends a response in a way that no client can take for a complete one. */
-export function breakOff(response: ServerResponse): void {
+/** Sends what has been written of a response, and ends it in a way that no client can take for a complete one. */
+export function breakOff(response: ServerResponse, statesLength: boolean): void {
   const { socket, httpVersion } = response.req;
-  // For HTTP/1.0 an orderly close may be what ends the body. Only plain TCP can be reset.
-  if (httpVersion !== '1.1' && socket.remoteFamily && !('encrypted' in socket)) socket.resetAndDestroy();
-  response.destroy();
+  // Without a length or chunks, an orderly close is what ends the body. A reset loses what the system has not sent
+  // yet, so it is used only then. Only plain TCP can be reset.
+  const needsReset =
+    !statesLength && httpVersion !== '1.1' && socket.remoteFamily && !('encrypted' in socket);
+  socket.write('', () => {
+    if (needsReset && !socket.destroyed) socket.resetAndDestroy();
+    response.destroy();
+  });
 }

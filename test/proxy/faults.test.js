@@ -72,7 +72,7 @@ t.test('a fault in mid-body can never be taken for the end', async (t) => {
       await client.sees('part');
       finish(upstream.wires.at(-1));
       t.match(await client.closed, /part(\r\n)?$/, what);
-      if (version === '1.0') t.equal(client.error?.code, 'ECONNRESET');
+      if (version === '1.0' && !start.includes('Content-Length')) t.equal(client.error?.code, 'ECONNRESET');
     }
     t.match(faults, [{ fault: 'upstream-failed' }, { fault: 'upstream-failed' }]);
   }
