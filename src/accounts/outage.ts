@@ -1,4 +1,4 @@
-import type { Clock } from '../clock.js';
+import { type Clock, stopwatchOf } from '../clock.js';
 import type { Problem } from '../problem.js';
 import type { StoreEvent } from './store.js';
 
@@ -13,7 +13,8 @@ export const FILE_GRACE_MS = 5000;
 /** Follows whether one source of accounts works, and reports each change once. */
 export class Outage {
   #problem: Problem | undefined;
-  #since: { readonly clock: number; readonly steady: number } | undefined;
+  /** By the stopwatch. */
+  #since: number | undefined;
 
   constructor(
     private readonly context: StoreContext,
@@ -32,10 +33,9 @@ export class Outage {
 
   fail(problem: Problem): void {
     const { clock, emit } = this.context;
-    this.#since ??= { clock: clock(), steady: performance.now() };
-    // A clock that is set back must not stretch the grace.
-    const lasted = Math.max(clock() - this.#since.clock, performance.now() - this.#since.steady);
-    if (lasted < this.grace || this.#problem) return;
+    const now = stopwatchOf(clock)();
+    this.#since ??= now;
+    if (now - this.#since < this.grace || this.#problem) return;
     this.#problem = problem;
     emit({ kind: 'failed', problem });
   }

@@ -14,9 +14,15 @@ export type Verification =
   | { readonly kind: 'unavailable' }
   | NotHashed;
 
+export interface LoginClaim extends Claim {
+  /** Once this says yes, the login has waited so long that a directory is not asked about it. */
+  readonly isLate?: (() => boolean) | undefined;
+}
+
 type Check = NonNullable<Account['check']>;
 type Entry = Exclude<Lookup, { kind: 'unavailable' }>;
 
+/** For each realm. */
 const DIRECTORY_CHECKS = { running: 8, waiting: 512 };
 const RIGHT_LIMIT = 100_000;
 const WRONG_LIMIT = 10_000;
@@ -30,7 +36,8 @@ export class PasswordCache {
   readonly counts = { hits: 0, misses: 0 };
   readonly #fingerprint = createFingerprint();
   readonly #inFlight = new Map<string, Promise<Verification>>();
-  readonly #directoryChecks = new FairQueue(DIRECTORY_CHECKS.running, DIRECTORY_CHECKS.waiting);
+  /** By realm, so that a directory that hangs holds up no other. */
+  readonly #directoryChecks = new Map<string, FairQueue>();
   // Apart, so that a flood of wrong passwords cannot push out the right ones.
   readonly #right: ExpiringSet;
   readonly #wrong: ExpiringSet;
@@ -55,7 +62,7 @@ export class PasswordCache {
     realm: string,
     credentials: Credentials,
     entry: Entry,
-    claim: Claim,
+    claim: LoginClaim,
     afresh = false,
   ): Promise<Verification> {
     if (!afresh && entry.kind === 'found' && this.remembers(realm, credentials, entry.account)) {
@@ -68,7 +75,7 @@ export class PasswordCache {
     let running = afresh ? undefined : this.#inFlight.get(key);
     if (!running) {
       this.counts.misses++;
-      running = this.#computeAndKeep(key, credentials.password, entry, claim).finally(() =>
+      running = this.#computeAndKeep(key, realm, credentials.password, entry, claim).finally(() =>
         this.#inFlight.delete(key),
       );
       this.#inFlight.set(key, running);
@@ -81,10 +88,16 @@ export class PasswordCache {
     this.#wrong.clear();
   }
 
-  async #computeAndKeep(key: string, password: string, entry: Entry, claim: Claim): Promise<Verification> {
+  async #computeAndKeep(
+    key: string,
+    realm: string,
+    password: string,
+    entry: Entry,
+    claim: LoginClaim,
+  ): Promise<Verification> {
     const check = entry.kind === 'found' ? entry.account.check : entry.check;
     const result = await (check
-      ? this.#askInTurn(check, password, claim)
+      ? this.#askInTurn(realm, check, password, claim)
       : this.#hash(password, entry, claim));
     const lifetime = check ? DIRECTORY_LIFETIME : HASH_LIFETIME;
     if (result.kind === 'right') this.#right.add(key, lifetime.right);
@@ -92,8 +105,13 @@ export class PasswordCache {
     return result;
   }
 
-  async #askInTurn(check: Check, password: string, claim: Claim): Promise<Verification> {
-    const result = await this.#directoryChecks.run(claim, () => askDirectory(check, password));
+  async #askInTurn(realm: string, check: Check, password: string, claim: LoginClaim): Promise<Verification> {
+    const queue =
+      this.#directoryChecks.get(realm) ?? new FairQueue(DIRECTORY_CHECKS.running, DIRECTORY_CHECKS.waiting);
+    this.#directoryChecks.set(realm, queue);
+    const result = await queue.run<Verification>(claim, async () =>
+      claim.isLate?.() ? { kind: 'unavailable' } : askDirectory(check, password),
+    );
     return result === 'busy' ? { kind: 'busy' } : result;
   }
 

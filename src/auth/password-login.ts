@@ -1,4 +1,5 @@
 import { foldLoosely } from '../accounts/directories/spelling.js';
+import { limitWait } from '../accounts/directories/wait-limit.js';
 import type { Account, AccountStore, Lookup } from '../accounts/store.js';
 import type { Clock } from '../clock.js';
 import type { Realm } from '../config/config.js';
@@ -18,6 +19,8 @@ export interface Attempt {
   readonly host: string;
   /** Stands in for the password cache, where the credentials are a Digest response. */
   readonly verifier?: Verifier;
+  /** Set by `PasswordLogin`. See `limitWait`. */
+  readonly isLate?: () => boolean;
 }
 
 export interface Verifier extends Pick<PasswordCache, 'remembers'> {
@@ -54,6 +57,7 @@ interface OtherName {
 const MAX_GUESSES = 50_000;
 const MAX_OTHER_NAMES = 50_000;
 const UNTHROTTLED_WINDOW = 5 * 60_000;
+const UNAVAILABLE: Login = { kind: 'unavailable' };
 const UNTHROTTLED: Permit = { failures: 0, afresh: false };
 
 /** Turns credentials into a login: the throttle first, then the store, then the password. */
@@ -66,6 +70,8 @@ export class PasswordLogin {
   readonly #userNames = boundedMap<string>(MAX_OTHER_NAMES);
   /** By store, so that no request takes a result from users that a reload has replaced. */
   readonly #inFlight = new WeakMap<AccountStore, Map<string, Promise<Login>>>();
+  /** By store, how many logins of its database's users wait for a hash. */
+  readonly #hashing = new WeakMap<AccountStore, number>();
 
   constructor(
     private readonly cache: PasswordCache,
@@ -78,6 +84,17 @@ export class PasswordLogin {
 
   /** Synchronous for a remembered password from a familiar client, which is nearly every request. */
   login(attempt: Attempt): Login | Promise<Login> {
+    const { store, credentials, host } = attempt;
+    if (!store.hasDirectory || store.lists(credentials.name, host)) return this.#login(attempt);
+    return limitWait(
+      (isLate) => this.#login({ ...attempt, isLate }),
+      UNAVAILABLE,
+      // A crowd that waits for its hashes has a database that answers.
+      () => Boolean(this.#hashing.get(store)),
+    );
+  }
+
+  #login(attempt: Attempt): Login | Promise<Login> {
     const pair = pairOf(
       attempt,
       this.nameOf(attempt.realm, attempt.store, attempt.credentials.name, attempt.host),
@@ -139,7 +156,9 @@ export class PasswordLogin {
     const { throttle, store, credentials, host } = attempt;
     const repeated = this.#guessed.has(id);
     const check = async (permit: Permit): Promise<Login | OtherName> =>
-      this.#check(attempt, await store.find(credentials.name, host), pair, permit);
+      attempt.isLate?.()
+        ? UNAVAILABLE
+        : this.#check(attempt, await store.find(credentials.name, host), pair, permit);
     const login = await (throttle ? throttle.guard(pair, { id, repeated }, check) : check(UNTHROTTLED));
     if (login.kind === 'other-name') return this.#countAndCheck(attempt, pairOf(attempt, login.name), id);
     if (login.kind === 'throttled') return { ...login, name: this.#existingName(attempt) };
@@ -165,14 +184,12 @@ export class PasswordLogin {
     const otherName = this.#noteName(attempt, pair, lookup);
     if (otherName) return otherName;
     const { realm, store, credentials, host } = attempt;
-    const claim = { client: pair.client, failures: permit.failures };
-    const result = await (attempt.verifier ?? this.cache).verify(
-      realm.name,
-      credentials,
-      lookup,
-      claim,
-      permit.afresh,
-    );
+    const claim = { client: pair.client, failures: permit.failures, isLate: attempt.isLate };
+    const hashes = attempt.isLate && !(lookup.kind === 'found' ? lookup.account : lookup).check;
+    if (hashes) this.#countHashing(store, 1);
+    const result = await (attempt.verifier ?? this.cache)
+      .verify(realm.name, credentials, lookup, claim, permit.afresh)
+      .finally(() => hashes && this.#countHashing(store, -1));
     if (result.kind !== 'right' && result.kind !== 'wrong') return result;
     if (lookup.kind === 'unknown') return { kind: 'wrong', reason: 'unknown-user', name: undefined };
     if (lookup.kind !== 'found')
@@ -192,6 +209,10 @@ export class PasswordLogin {
     return now.kind === 'found' && versionOf(now.account) === versionOf(account)
       ? { kind: 'right', account: now.account }
       : this.#check(attempt, now, pair, permit);
+  }
+
+  #countHashing(store: AccountStore, change: number): void {
+    this.#hashing.set(store, (this.#hashing.get(store) ?? 0) + change);
   }
 }
 

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { type Stopwatch, stopwatchOf } from '../../clock.js';
 import { poll } from '../../files/poll.js';
 import type { Problem } from '../../problem.js';
 import { Turns } from '../../turns.js';
@@ -7,6 +8,7 @@ import { nameFault } from '../names.js';
 import { Outage, type StoreContext } from '../outage.js';
 import type { Lookup } from '../store.js';
 import { type Directory, UNAVAILABLE } from './directory.js';
+import { limitWait } from './wait-limit.js';
 
 /** How many lookups run at once. */
 export const POOL_SIZE = 4;
@@ -30,6 +32,7 @@ export type Finding<User> =
   | { readonly kind: 'unreadable'; readonly problem: Problem };
 
 interface Answer<User> {
+  /** By the stopwatch. */
   askedAt: number;
   readonly finding: Finding<User> | { readonly kind: 'failed' };
 }
@@ -51,6 +54,7 @@ export abstract class CachedDirectory<User> implements Directory {
   /** Why users could not be read, by message, so that each cause is logged once. */
   readonly #faults = new Map<string, Problem>();
   #closing: Promise<void> | undefined;
+  readonly #elapsed: Stopwatch;
   readonly #outage: Outage;
   /** Ends an outage in the log and the metrics even if nobody logs in. Any lookup that works ends it too. */
   readonly #probing = poll(async () => {
@@ -58,6 +62,7 @@ export abstract class CachedDirectory<User> implements Directory {
   }, PROBE_MS);
 
   constructor(private readonly context: StoreContext) {
+    this.#elapsed = stopwatchOf(context.clock);
     this.#outage = new Outage(context);
   }
 
@@ -82,7 +87,7 @@ export abstract class CachedDirectory<User> implements Directory {
     const known = this.#answers.get(name);
     if (known && this.#isFresh(known)) return this.#lookup(known, index);
     if (this.#waiting >= MAX_WAITING && !this.#asking.has(name)) return UNAVAILABLE;
-    return this.#ask(name).then((answer) => this.#lookup(answer, index));
+    return limitWait(async () => this.#lookup(await this.#ask(name), index), UNAVAILABLE);
   }
 
   recall(name: string, index: AccountIndex): Lookup | undefined {
@@ -128,8 +133,7 @@ export abstract class CachedDirectory<User> implements Directory {
   }
 
   #isFresh(answer: Answer<User> | undefined): boolean {
-    const age = answer ? this.context.clock() - answer.askedAt : Infinity;
-    return age >= 0 && age < CACHE_MS;
+    return answer !== undefined && this.#elapsed() - answer.askedAt < CACHE_MS;
   }
 
   #ask(name: string): Promise<Answer<User>> {
@@ -154,7 +158,7 @@ export abstract class CachedDirectory<User> implements Directory {
   }
 
   async #fetchAnswer(name: string): Promise<Answer<User>> {
-    const askedAt = this.context.clock();
+    const askedAt = this.#elapsed();
     const finding = await this.fetch(name);
     this.#outage.end();
     if (finding.kind === 'unreadable') this.noteFault(finding.problem);
