@@ -76,7 +76,7 @@ export interface Account {
 export type Lookup =
   | { readonly kind: 'found'; readonly account: Account }
   | {
-      /** `unusable`: the entry is locked, empty or malformed, or the user has expired. */
+      /** `unusable`: the entry is locked, disabled, empty or malformed, or the user has expired. */
       readonly kind: 'unknown' | 'unusable';
       /** A hash of the store's commonest kind and cost, to spend the same time on. */
       readonly decoy: string;

@@ -1,8 +1,10 @@
+import { isIP } from 'node:net';
 import type { LdapSource } from '../accounts/directories/ldap/source.js';
 import { rejected } from '../policy/compiled.js';
+import { hostName } from '../policy/host.js';
 import type { Entry, Schema } from './entry.js';
 import { certificates } from './read-tls.js';
-import { flag, parsed, text } from './schemas.js';
+import { flag, listOf, oneOf, parsed, text } from './schemas.js';
 import type { SourceFiles } from './source-files.js';
 import { accepted, parseUrl } from './values.js';
 
@@ -12,6 +14,7 @@ const GROUP_FILTER = '(|(member={dn})(uniqueMember={dn})(memberUid={user}))';
 /** `(uid={user})`, or with a matching rule, `(uid:caseExactMatch:={user})`. */
 const NAME_COMPARISON = /\(([a-z][\w-]*)(?::[\w.:-]+:)?=\{user\}\)/gi;
 const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/i;
+const GLOBAL_CATALOG_PORTS = ['3268', '3269'];
 
 const serverUrl = parsed((source) => {
   const url = parseUrl(source, ['ldap', 'ldaps'], 'ldaps://ldap.example.com');
@@ -24,8 +27,16 @@ const serverUrl = parsed((source) => {
       );
 });
 
+const serverName = parsed((source) => {
+  const name = isIP(source) === 0 ? !source.includes(':') && hostName(source) : source;
+  return name
+    ? accepted(name)
+    : rejected(`"${source}" is not a server's name. Write it like dc1.example.com, with no port.`);
+});
+
+/** An empty one is the root of the whole tree. */
 const distinguishedName = parsed((source) =>
-  /^\s*[\w.-]+\s*=/.test(source)
+  /^\s*(?:[\w.-]+\s*=|$)/.test(source)
     ? accepted(source.trim())
     : rejected(`"${source}" is not a DN. Write it like ou=people,dc=example,dc=com.`),
 );
@@ -44,9 +55,11 @@ function filterWith(...placeholders: string[]): Schema<string> {
 export function readLdap(entry: Entry, files: SourceFiles): LdapSource {
   const fields = entry.fields(
     {
-      url: serverUrl,
+      url: listOf(serverUrl),
       start_tls: flag,
       ca: certificates(files),
+      server_name: serverName,
+      referrals: oneOf('fail', 'ignore'),
       bind_dn: text,
       bind_password: text,
       base: distinguishedName,
@@ -57,8 +70,13 @@ export function readLdap(entry: Entry, files: SourceFiles): LdapSource {
     },
     ['url', 'base'],
   );
-  const { url, start_tls: startTls = false, base = '', user_filter: userFilter = USER_FILTER } = fields;
-  if (url) checkTls(entry, url, startTls);
+  const {
+    url: urls = [],
+    start_tls: startTls = false,
+    base = '',
+    user_filter: userFilter = USER_FILTER,
+  } = fields;
+  if (fields.url) checkServers(entry, urls, startTls);
   if (entry.has('bind_dn') !== entry.has('bind_password'))
     entry.reportKey('`bind_dn` and `bind_password` go together. Add the other.');
   for (const key of ['bind_dn', 'bind_password'] as const) {
@@ -82,26 +100,42 @@ export function readLdap(entry: Entry, files: SourceFiles): LdapSource {
     kind: 'ldap',
     label: 'the LDAP directory',
     checksPasswords: true,
-    url: url ? `${url.protocol}//${url.host}` : '',
+    urls: urls.map(({ protocol, host }) => `${protocol}//${host}`),
     startTls,
     ca: fields.ca,
+    serverName: fields.server_name,
+    ignoresReferrals: fields.referrals === 'ignore',
     bindDn: fields.bind_dn,
     secret: fields.bind_password,
     users: { base, filter: userFilter },
     nameAttribute,
     loginAttributes,
     groups: searchesGroups
-      ? { base: fields.group_base ?? base, filter: fields.group_filter ?? GROUP_FILTER }
+      ? {
+          base: fields.group_base ?? base,
+          filter: fields.group_filter ?? GROUP_FILTER,
+          hasDefaultFilter: !entry.has('group_filter'),
+        }
       : undefined,
   };
 }
 
-function checkTls(entry: Entry, { protocol, hostname }: URL, startTls: boolean): void {
-  const remedy = 'Use ldaps://, or add `start_tls: true`.';
-  if (protocol === 'ldaps:' && startTls)
+function checkServers(entry: Entry, urls: readonly URL[], startTls: boolean): void {
+  if (urls.some(({ port }) => GLOBAL_CATALOG_PORTS.includes(port))) {
+    entry
+      .at('url')
+      .warn(
+        "Active Directory's global catalog has no `pwdLastSet` or `accountExpires`, so a new password or an expiry ends no session or token. Use port 636 or 389, with a realm for each domain.",
+      );
+  }
+  const plain = urls.filter(({ protocol }) => protocol === 'ldap:');
+  if (startTls && plain.length === 0)
     entry.at('start_tls').reportKey('`start_tls` is for ldap://, and ldaps:// has TLS already. Remove it.');
-  if (protocol === 'ldaps:' || startTls) return;
-  if (entry.has('ca')) entry.at('ca').reportKey(`\`ca\` is for TLS, and this connection has none. ${remedy}`);
-  else if (!LOOPBACK.test(hostname))
+  if (startTls || plain.length === 0) return;
+  const remedy = 'Use ldaps://, or add `start_tls: true`.';
+  const tlsKey = ['ca', 'server_name'].find((key) => entry.has(key));
+  if (tlsKey)
+    entry.at(tlsKey).reportKey(`\`${tlsKey}\` is for TLS, and an ldap:// connection has none. ${remedy}`);
+  else if (!plain.every(({ hostname }) => LOOPBACK.test(hostname)))
     entry.at('url').warn(`passwords go to this LDAP server in plain text. ${remedy}`);
 }

@@ -15,6 +15,7 @@ t.test('the defaults suit OpenLDAP, and either group key turns memberOf into a s
   t.strictSame(sourceOf({ group_filter: 'owner={dn}' }).groups, {
     base: 'dc=example',
     filter: '(owner={dn})',
+    hasDefaultFilter: false,
   });
 });
 
@@ -34,11 +35,21 @@ t.test('the password can come from a variable', async (t) => {
 
 t.test('plain text to another host gets a warning', async (t) => {
   const warningsOf = (keys) => configOf(keys).warnings.map(({ message }) => message);
-  for (const url of ['ldap://ldap.example.com', 'ldap://127.0.0.1.example.com', 'ldap://10.0.0.1:389/'])
+  for (const url of [
+    'ldap://ldap.example.com',
+    'ldap://127.0.0.1.example.com',
+    'ldap://10.0.0.1:389/',
+    [MINIMAL.url, 'ldap://spare'],
+  ])
     t.match(warningsOf({ url }), [/in plain text/], url);
   for (const url of ['ldap://localhost', 'ldap://127.0.0.1:1389', 'ldap://[::1]', MINIMAL.url])
     t.strictSame(warningsOf({ url }), [], url);
   t.strictSame(warningsOf({ url: 'ldap://ldap.example.com', start_tls: true }), []);
+});
+
+t.test('the global catalog gets a warning', async (t) => {
+  for (const url of ['ldaps://dc:3269', ['ldaps://dc', 'ldap://localhost:3268']])
+    t.match(configOf({ url }).warnings, [{ message: /global catalog has no `pwdLastSet`/ }]);
 });
 
 t.test('settings that cannot work, or would be less safe than they look, are refused', async (t) => {
@@ -50,6 +61,10 @@ t.test('settings that cannot work, or would be less safe than they look, are ref
     [{ base: 'example.com' }, /is not a DN/],
     [{ start_tls: true }, /has TLS already/],
     [{ url: 'ldap://host', ca: selfSigned('host').cert }, /`ca` is for TLS/],
+    [{ url: ['ldaps://one', 'ldap://two'], ca: selfSigned('one').cert }, /`ca` is for TLS/],
+    [{ url: 'ldap://host', server_name: 'dc1' }, /`server_name` is for TLS/],
+    [{ server_name: 'dc1:636' }, /not a server's name/],
+    [{ referrals: 'follow' }, /is unknown here/],
     [{ bind_dn: 'cn=gate' }, /go together/],
     [{ bind_password: 'hunter2' }, /go together/],
     [{ bind_dn: 'cn=gate', bind_password: ' ' }, /blank|empty/],

@@ -20,7 +20,8 @@ function imported(t, sections, server = '') {
 
 t.test('the URL and its mode give the server, and never less TLS', async (t) => {
   for (const [written, server, expected] of [
-    ['"ldap://one:3268 two/dc=a"', '', ['ldap://one:3268', undefined]],
+    ['"ldap://one:3268 two/dc=a"', '', [['ldap://one:3268', 'ldap://two'], undefined]],
+    ['"ldap://one:1 [::1]/dc=a" SSL', '', [['ldaps://one:1', 'ldaps://[::1]:389'], undefined]],
     ['LDAPS://[::1]/dc=a', '', ['ldaps://[::1]', undefined]],
     ['ldaps://dir/dc=a STARTTLS', '', ['ldaps://dir', undefined]],
     ['ldap://dir/dc=a SSL', '', ['ldaps://dir:389', undefined]],

@@ -10,6 +10,7 @@ if [ $# -eq 0 ]; then
     logrotate strace systemd tini
     haproxy pebble
     db-util gdbmtool ldap-utils libaprutil1-ldap oathtool slapd
+    iproute2 samba samba-ad-provision samba-dsdb-modules samba-vfs-modules
     litmus mariadb-server nginx-light openssl postgresql prometheus redis-server skopeo tmux whois
   )
 fi

@@ -6,13 +6,13 @@ import type { Report } from '../report.js';
 
 export interface ImportedLdap {
   /** Those of the realm key `ldap`, but for the groups. */
-  readonly keys: Readonly<Record<string, string | true | undefined>>;
+  readonly keys: Readonly<Record<string, string | string[] | true | undefined>>;
   /** The filter for the groups that have the user as a member. */
   readonly membership: string;
 }
 
-const URL_PARTS = /^(ldaps?):\/\/([^/?@]+)\/([^?]*)(?:\?([^?]*)(?:\?(one|sub|base|)(?:\?([^?]*))?)?)?$/i;
-const SERVER = /^([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?$/i;
+const URL_PARTS = /^(ldaps?):\/\/([^/?@]+)(?:\/([^?]*)(?:\?([^?]*)(?:\?(one|sub|base|)(?:\?([^?]*))?)?)?)?$/i;
+const SERVER = /^(?:[\w.-]+|\[[\da-f:]+\])(?::\d{1,5})?$/i;
 const ATTRIBUTE = /^[a-z][\w-]*$/i;
 /** Read below, or of use only for nested groups, for aliases, or for trying another provider after a wrong password. */
 const KNOWN =
@@ -37,14 +37,12 @@ export function readLdap(
   const [, scheme = '', servers = '', base = '', attributes, scope, filter = ''] = (
     URL_PARTS.exec(written) ?? []
   ).map((part?: string) => unescape(part ?? ''));
-  const [server = '', ...spares] = servers.trim().split(/ +/);
-  const [, host, port] = SERVER.exec(server) ?? [];
+  const hosts = servers.trim().split(/ +/);
   const attribute = attributes?.split(',')[0] || 'uid';
   const members = lines.flatMap(({ key, args }) => (key === 'authldapgroupattribute' ? args : []));
   const sound =
-    host &&
+    hosts.every((host) => SERVER.test(host) && URL.canParse(`ldap://${host}`)) &&
     /^(?:none|ssl|(?:start)?tls)$/i.test(mode) &&
-    URL.canParse(`ldap://${server}`) &&
     /^[\w.-]+ *=/.test(base) &&
     !/[\x00-\x1f]/.test(base + filter) &&
     !findSpecialSpace(base);
@@ -71,7 +69,6 @@ export function readLdap(
     };
 
   const note = (message: string): void => report.note({ place: line.place, message });
-  if (spares.length > 0) note('htgate asks only the first of these servers.');
   const ldapsUrl = /s$/i.test(scheme);
   const ldaps = ldapsUrl || /^ssl$/i.test(mode);
   const startTls = !ldaps && /tls$/i.test(mode);
@@ -88,9 +85,13 @@ export function readLdap(
     );
   }
   const member = /^off$/i.test(last('groupattributeisdn')?.args[0] ?? '') ? '{user}' : '{dn}';
+  const urls = hosts.map(
+    (host) =>
+      `${ldaps ? 'ldaps' : 'ldap'}://${host}${ldaps && !ldapsUrl && !/:\d+$/.test(host) ? ':389' : ''}`,
+  );
   return {
     keys: {
-      url: `${ldaps ? 'ldaps' : 'ldap'}://${host}${port || (ldaps && !ldapsUrl ? ':389' : '')}`,
+      url: urls.length > 1 ? urls : urls[0],
       start_tls: startTls || undefined,
       ca: ca && pathOf({ ...ca, args: ca.args.slice(1) }),
       bind_dn: bindDn?.args[0]?.trim() || undefined,

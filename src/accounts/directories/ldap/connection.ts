@@ -1,19 +1,32 @@
-import { on, once } from 'node:events';
+import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import { BerReader, Client, type SearchOptions, type SearchResult, UnknownStatusCodeError } from 'ldapts';
+import { BindRequest, ExtendedRequest, type Filter, SearchRequest } from 'ldapts';
+import {
+  BadResponse,
+  type Entry,
+  MAX_RESPONSE_BYTES,
+  type Operation,
+  type Response,
+  ResponseReader,
+} from './responses.js';
 import type { LdapSource } from './source.js';
 
 /** For each step: connecting, StartTLS, the handshake, a bind, a search. */
 const TIMEOUT_MS = 3000;
 /** A firewall may drop an idle connection without a word, which would cost the next login a timeout. */
 const IDLE_MS = 30_000;
-/** Message 1, the extended request with the name of StartTLS (RFC 4511 §4.14). */
-const START_TLS = Buffer.from('\x30\x1d\x02\x01\x01\x77\x18\x80\x161.3.6.1.4.1.1466.20037', 'latin1');
-const EXTENDED_RESPONSE = 0x78;
-const MAX_START_TLS_ANSWER = 4096;
+const START_TLS = '1.3.6.1.4.1.1466.20037';
+const MAX_MESSAGE_ID = 2 ** 31 - 1;
 
-/** A failure of the connection, with the step at which it came. `cause` is the error of Node or ldapts. */
+/** The server answered with a result other than success. */
+export class Refused extends Error {
+  constructor(readonly code: number) {
+    super(`LDAP result ${code}`);
+  }
+}
+
+/** A failure of the connection, with the step at which it came. `cause` is `Refused`, `BadResponse` or Node's error. */
 export class StepFailed extends Error {
   constructor(
     readonly step: 'connect' | 'start-tls' | 'handshake' | 'bind' | 'search',
@@ -23,33 +36,61 @@ export class StepFailed extends Error {
   }
 }
 
+export interface Query {
+  readonly base: string;
+  /** The whole subtree, unless this is `base`. */
+  readonly scope?: 'base';
+  readonly filter: Filter;
+  readonly attributes: string[];
+}
+
+export interface SearchResult {
+  readonly entries: Entry[];
+  /** The URLs of other servers that may have more. */
+  readonly references: string[];
+}
+
+interface OpenRequest {
+  readonly operation: Operation;
+  readonly found: SearchResult;
+  size: number;
+  readonly resolve: (found: SearchResult) => void;
+  readonly reject: (error: Error) => void;
+}
+
 /**
- * One connection to an LDAP server, which is over for good once it closes. Left to itself, ldapts would connect
- * again at the next call, without StartTLS and without the login. So it is handed a socket, and never dials.
- * An idle connection does not keep the process alive.
+ * One connection to an LDAP server, which is over for good once it closes or sends a bad response. ldapts only encodes
+ * the requests. An idle connection does not keep the process alive.
  */
 export class Connection {
   #socket: Socket;
-  #client: Client | undefined;
+  readonly #reader = new ResponseReader();
+  /** By message id. */
+  readonly #requests = new Map<number, OpenRequest>();
+  #lastId = 0;
 
   private constructor(socket: Socket) {
-    this.#socket = adopt(socket);
+    this.#socket = this.#adopt(socket);
   }
 
   /** Resolves once TLS, if the source asks for it, is up and the certificate is verified. */
-  static async open({ url, startTls, ca }: LdapSource): Promise<Connection> {
+  static async open(url: string, { startTls, ca, serverName }: LdapSource): Promise<Connection> {
     const { protocol, hostname, port } = new URL(url);
     const host = hostname.replace(/^\[|\]$/g, '');
     const ldaps = protocol === 'ldaps:';
     const socket = connect({ host, port: Number(port || (ldaps ? 636 : 389)), noDelay: true });
     const connection = new Connection(socket);
     try {
-      await connection.#step('connect', () => once(socket, 'connect'));
-      if (startTls) await connection.#step('start-tls', () => askForTls(socket));
+      await connection.#step('connect', once(socket, 'connect'));
+      if (startTls && !ldaps) {
+        const request = new ExtendedRequest({ messageId: 0, oid: START_TLS });
+        await connection.#step('start-tls', connection.#send('extended', request));
+      }
       if (ldaps || startTls) {
-        const servername = isIP(host) ? undefined : host;
-        connection.#socket = adopt(connectTls({ socket, host, servername, ca, rejectUnauthorized: true }));
-        await connection.#step('handshake', () => once(connection.#socket, 'secureConnect'));
+        const name = serverName ?? host;
+        const options = { host: name, servername: isIP(name) ? undefined : name, ca };
+        connection.#socket = connection.#adopt(connectTls({ socket, ...options, rejectUnauthorized: true }));
+        await connection.#step('handshake', once(connection.#socket, 'secureConnect'));
       }
     } catch (error) {
       connection.close();
@@ -63,76 +104,88 @@ export class Connection {
     return this.#socket.writable;
   }
 
-  bind(dn: string, password: string, limit = TIMEOUT_MS): Promise<void> {
-    return this.#step('bind', () => this.#ldap().bind(dn, password), limit);
+  async bind(dn: string, password: string, limit = TIMEOUT_MS): Promise<void> {
+    await this.#step('bind', this.#send('bind', new BindRequest({ messageId: 0, dn, password })), limit);
   }
 
-  search(base: string, options: SearchOptions): Promise<SearchResult> {
-    const timeLimit = TIMEOUT_MS / 1000;
-    return this.#step('search', () => this.#ldap().search(base, { scope: 'sub', timeLimit, ...options }));
+  search({ base, ...query }: Query): Promise<SearchResult> {
+    const request = new SearchRequest({ messageId: 0, baseDN: base, timeLimit: TIMEOUT_MS / 1000, ...query });
+    return this.#step('search', this.#send('search', request));
   }
 
-  close(): void {
+  /** Fails the requests that are open. */
+  close(cause = new Error('the connection is closed')): void {
     this.#socket.destroy();
+    const error = this.#reader.isMidMessage ? new BadResponse() : cause;
+    for (const request of this.#requests.values()) request.reject(error);
+    this.#requests.clear();
   }
 
-  #ldap(): Client {
-    return (this.#client ??= clientOn(this.#socket));
+  #adopt(socket: Socket): Socket {
+    return socket
+      .on('data', (chunk: Buffer) => this.#receive(chunk))
+      .on('error', (error) => this.close(error))
+      .on('close', () => this.close())
+      .unref();
   }
 
-  async #step<Result>(
-    step: StepFailed['step'],
-    run: () => Promise<Result>,
-    limit = TIMEOUT_MS,
-  ): Promise<Result> {
+  #send(operation: Operation, request: BindRequest | SearchRequest | ExtendedRequest): Promise<SearchResult> {
+    return new Promise((resolve, reject) => {
+      const id = (request.messageId = this.#lastId = (this.#lastId % MAX_MESSAGE_ID) + 1);
+      this.#requests.set(id, { operation, found: { entries: [], references: [] }, size: 0, resolve, reject });
+      if (this.isOpen) this.#socket.write(request.write());
+      else this.close();
+    });
+  }
+
+  /** A result counts only if all that came with it answers an open request too. */
+  #receive(chunk: Buffer): void {
+    const results = new Map<number, number>();
+    try {
+      for (const response of this.#reader.read(chunk)) {
+        // With this id, a server says that it is about to hang up.
+        if (response.id === 0 && response.operation === 'extended') return this.close();
+        if (results.has(response.id)) throw new BadResponse();
+        this.#collect(response);
+        if (response.kind === 'result') results.set(response.id, response.code);
+      }
+      // After StartTLS, such bytes would be plain text at the start of the next response.
+      if (this.#reader.isMidMessage && results.size === this.#requests.size) throw new BadResponse();
+    } catch {
+      return this.close(new BadResponse());
+    }
+    for (const [id, code] of results) {
+      const request = this.#requests.get(id);
+      this.#requests.delete(id);
+      if (code === 0) request?.resolve(request.found);
+      else request?.reject(new Refused(code));
+    }
+  }
+
+  #collect(response: Response): void {
+    const request = this.#requests.get(response.id);
+    if (request?.operation !== response.operation) throw new BadResponse();
+    request.size += response.size;
+    if (request.size > MAX_RESPONSE_BYTES) throw new BadResponse();
+    if (response.kind === 'entry') request.found.entries.push(response.entry);
+    if (response.kind === 'reference') request.found.references.push(...response.urls);
+  }
+
+  async #step<Result>(step: StepFailed['step'], work: Promise<Result>, limit = TIMEOUT_MS): Promise<Result> {
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<never>((_, reject) => {
       timer = setTimeout(() => {
-        reject(Object.assign(new Error('no answer in time'), { code: 'ETIMEDOUT' }));
-        this.close();
+        const timeout = Object.assign(new Error('no answer in time'), { code: 'ETIMEDOUT' });
+        this.close(timeout);
+        reject(timeout);
       }, limit);
     });
     try {
-      return await Promise.race([run(), late]);
+      return await Promise.race([work, late]);
     } catch (error) {
       throw new StepFailed(step, error);
     } finally {
       clearTimeout(timer);
     }
   }
-}
-
-/**
- * Anyone on the way can write the answer to StartTLS, and some malformed messages keep the parser of ldapts in a loop
- * for ever. So only the result code is read, and any plain text after the answer is dropped.
- */
-async function askForTls(socket: Socket): Promise<void> {
-  socket.write(START_TLS);
-  let received = Buffer.alloc(0);
-  for await (const [chunk] of on(socket, 'data', { close: ['close'] })) {
-    received = Buffer.concat([received, chunk as Buffer]);
-    if (received.length > MAX_START_TLS_ANSWER) break;
-    const reader = new BerReader(received);
-    if (reader.readSequence() === null || reader.remain < reader.length) continue;
-    reader.readInt();
-    reader.readSequence(EXTENDED_RESPONSE);
-    const result = reader.readEnumeration();
-    if (result === null) break;
-    if (result !== 0) throw new UnknownStatusCodeError(result);
-    return;
-  }
-  throw new Error('no answer to StartTLS');
-}
-
-/** Errors reach the caller through the step that is under way. */
-function adopt(socket: Socket): Socket {
-  return socket.on('error', () => undefined).unref();
-}
-
-function clientOn(socket: Socket): Client {
-  const createConnection = (): Socket => {
-    if (socket.readyState !== 'open') throw new Error('the connection is closed');
-    return socket;
-  };
-  return new Client({ url: 'ldap://unused', createConnection });
 }

@@ -1,10 +1,12 @@
 import { hash } from 'node:crypto';
-import type { Entry, SearchOptions, SearchResult } from 'ldapts';
 import { nameFault, quoted } from '../../names.js';
 import type { Finding } from '../cached-directory.js';
 import { fold } from '../spelling.js';
-import { describeFailure, REFERRAL_ADVICE, resultCode } from './failures.js';
-import type { LdapSource } from './source.js';
+import { END_ATTRIBUTES, endOf, textsOf, Unreadable, valuesOf } from './entry.js';
+import { describeFailure, REFERRAL, resultCode } from './failures.js';
+import { checkWhole, findGroups, groupAttributes, type RunSearch } from './find-groups.js';
+import type { Entry } from './responses.js';
+import { type LdapSource, placeOf } from './source.js';
 import { fillFilter, firstValueOf } from './syntax.js';
 
 export interface LdapUser {
@@ -15,26 +17,18 @@ export interface LdapUser {
   readonly foldedNames: readonly string[];
   readonly groups: readonly string[];
   readonly passwordStamp: string;
+  /** The date from which the directory refuses this user. -Infinity if they are disabled. */
+  readonly end: number;
 }
 
-export type RunSearch = (base: string, options: SearchOptions) => Promise<SearchResult>;
-
-/** An entry's id for life, and the time of its last new password, in OpenLDAP and in Active Directory. */
-const IDS = ['entryUUID', 'objectGUID'];
-const PASSWORD_TIMES = ['pwdChangedTime', 'pwdLastSet'];
-/** Asks for DNs alone. */
-const NO_ATTRIBUTES = ['1.1'];
-/** Active Directory refers every search of a whole domain to these partitions, which hold no users or groups. */
-const SYSTEM_PARTITION = /^ldaps?:\/\/[^/]*\/(?:DC=(?:Domain|Forest)DnsZones|CN=Configuration),DC=/i;
+/** The time of the last new password: in OpenLDAP and lldap, Active Directory, FreeIPA, and 389-ds. */
+const PASSWORD_TIMES = ['pwdChangedTime', 'pwdLastSet', 'krbLastPwdChange', 'pwdUpdateTime'];
 /** Results that one name can cause: sizeLimitExceeded, adminLimitExceeded and invalidAttributeSyntax. */
 const ABOUT_ONE_NAME = [4, 11, 21];
 
-/** A fault in one user's data. The message follows "the LDAP server ". */
-class Unreadable extends Error {}
-
 /** A DN that no entry has, for the requests that make an unknown name take as long as a known one. */
 export function decoyDn({ users }: LdapSource): string {
-  return `cn=htgate-no-such-user,${users.base}`;
+  return `cn=htgate-no-such-user${users.base && ','}${users.base}`;
 }
 
 /** Finds the one entry that logs in by the typed name, and its groups. Rejects if the server fails. */
@@ -44,56 +38,70 @@ export async function findUser(
   typed: string,
 ): Promise<Finding<LdapUser>> {
   try {
-    const user = await readUser(source, search, typed);
+    const user = await readUser(source, source.ignoresReferrals ? ignoringReferrals(search) : search, typed);
     return user ? { kind: 'user', user } : { kind: 'none' };
   } catch (error) {
     const ownFault = error instanceof Unreadable;
     if (!ownFault && !ABOUT_ONE_NAME.includes(resultCode(error, 'search') ?? 0)) throw error;
     const message = ownFault ? `the LDAP server ${error.message}` : describeFailure(error);
-    return { kind: 'unreadable', problem: { place: source.url, message } };
+    return { kind: 'unreadable', problem: { place: placeOf(source), message } };
   }
+}
+
+function ignoringReferrals(search: RunSearch): RunSearch {
+  return async (query) => {
+    try {
+      return { ...(await search(query)), references: [] };
+    } catch (error) {
+      if (resultCode(error, 'search') === REFERRAL) return { entries: [], references: [] };
+      throw error;
+    }
+  };
 }
 
 async function readUser(source: LdapSource, search: RunSearch, typed: string): Promise<LdapUser | undefined> {
   const entry = await findEntry(source, search, typed);
   if (!entry) {
-    await searchGroups(source, search, decoyDn(source), typed);
+    await findGroups(source, search, { dn: decoyDn(source), attributes: new Map() }, typed);
     return undefined;
   }
   const { dn } = entry;
   const name = nameOf(entry, source.nameAttribute);
-  const [named, groupDns = memberOf(entry)] = await Promise.all([
+  const [named, groupDns] = await Promise.all([
     name === typed ? entry : findEntry(source, search, name),
-    searchGroups(source, search, dn, name),
+    findGroups(source, search, entry, name),
   ]);
   // Rules, sessions and the app go by the name, so it must lead to this entry and no other.
   if (named?.dn !== dn)
     throw new Unreadable(`does not find ${quoted(dn)} by its name, ${quoted(name)}. Check \`user_filter\`.`);
 
-  const ids = IDS.flatMap((attribute) => valuesOf(entry, attribute));
-  const times = PASSWORD_TIMES.flatMap((attribute) => valuesOf(entry, attribute));
+  // Tokens are stored with the stamp, so it must stay the same for the same entry.
+  const ids = [...textsOf(entry, 'entryUUID'), ...valuesOf(entry, 'objectGUID')];
+  const times = PASSWORD_TIMES.flatMap((attribute) => textsOf(entry, attribute));
   return {
     dn,
     name,
     foldedNames: source.loginAttributes.flatMap((attribute) => textsOf(entry, attribute)).map(fold),
     groups: groupDns.map(firstValueOf),
     passwordStamp: hash('sha256', JSON.stringify([ids.length > 0 ? ids : dn, times]), 'base64url'),
+    end: endOf(entry),
   };
 }
 
 async function findEntry(source: LdapSource, search: RunSearch, user: string): Promise<Entry | undefined> {
-  // There is no `sizeLimit`: with one, ldapts would hide that the server had left entries out.
-  const result = await search(source.users.base, {
+  const result = await search({
+    base: source.users.base,
     filter: fillFilter(source.users.filter, { user, dn: '' }),
     attributes: [
       ...source.loginAttributes,
-      ...IDS,
+      'entryUUID',
+      'objectGUID',
       ...PASSWORD_TIMES,
-      ...(source.groups ? [] : ['memberOf']),
+      ...END_ATTRIBUTES,
+      ...groupAttributes(source),
     ],
-    explicitBufferAttributes: ['objectGUID'],
   });
-  const [entry, second] = result.searchEntries;
+  const [entry, second] = result.entries;
   if (!entry) checkWhole(result);
   if (entry && second) {
     throw new Unreadable(
@@ -101,31 +109,6 @@ async function findEntry(source: LdapSource, search: RunSearch, user: string): P
     );
   }
   return entry;
-}
-
-/** The DNs of a user's groups. Undefined if the source takes them from `memberOf`. */
-async function searchGroups(
-  { groups }: LdapSource,
-  search: RunSearch,
-  dn: string,
-  user: string,
-): Promise<string[] | undefined> {
-  if (!groups) return undefined;
-  const filter = fillFilter(groups.filter, { user, dn });
-  const result = await search(groups.base, { filter, attributes: NO_ATTRIBUTES });
-  checkWhole(result);
-  return result.searchEntries.map((group) => group.dn);
-}
-
-/** A missing group could let a user past `not: { groups: banned }`, so part of an answer is no answer. */
-function checkWhole({ searchReferences }: SearchResult): void {
-  if (!searchReferences.every((url) => SYSTEM_PARTITION.test(url))) throw new Unreadable(REFERRAL_ADVICE);
-}
-
-function memberOf(entry: Entry): string[] {
-  if (Object.keys(entry).some((key) => /^memberOf;range=/i.test(key)))
-    throw new Unreadable(`gives only some of the groups of ${quoted(entry.dn)}. Set \`group_base\`.`);
-  return textsOf(entry, 'memberOf');
 }
 
 /** Of several values, the one in the DN, or else the first in sorted order: a server may send them in any order. */
@@ -139,18 +122,4 @@ function nameOf(entry: Entry, attribute: string): string {
   const fault = nameFault(name);
   if (fault) throw new Unreadable(`gives a ${whose} that ${fault}. Change it there.`);
   return name;
-}
-
-/** Attribute names ignore letter case. */
-function valuesOf(entry: Entry, attribute: string): (string | Buffer)[] {
-  const wanted = attribute.toLowerCase();
-  return Object.entries(entry).flatMap<string | Buffer>(([key, values]) =>
-    key.toLowerCase() === wanted ? values : [],
-  );
-}
-
-function textsOf(entry: Entry, attribute: string): string[] {
-  const values = valuesOf(entry, attribute);
-  if (values.every((value) => typeof value === 'string')) return values;
-  throw new Unreadable(`gives a ${attribute} of ${quoted(entry.dn)} that is not text. Change it there.`);
 }

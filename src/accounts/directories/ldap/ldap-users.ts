@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { randomUUID } from 'node:crypto';
 import { setTimeout as pause } from 'node:timers/promises';
+import type { Clock } from '../../../clock.js';
 import { HtgateError, type Problem } from '../../../problem.js';
 import type { AccountIndex } from '../../account-index.js';
 import { quoted } from '../../names.js';
@@ -9,19 +10,20 @@ import type { Lookup } from '../../store.js';
 import { CachedDirectory, type Finding, PROBE_NAME } from '../cached-directory.js';
 import { type Directory, UNAVAILABLE } from '../directory.js';
 import { Spellings } from '../spelling.js';
-import { Connection } from './connection.js';
-import { describeFailure, resultCode } from './failures.js';
+import { describeFailure, REFERRAL, resultCode } from './failures.js';
 import { decoyDn, findUser, type LdapUser } from './find-user.js';
-import type { LdapSource } from './source.js';
+import { Servers } from './servers.js';
+import { type LdapSource, placeOf } from './source.js';
 import { fillFilter } from './syntax.js';
 
 /**
  * The results of a bind that are about the user: invalidCredentials, and what some servers say of an entry that is
- * locked (constraintViolation), gone (noSuchObject) or without a password (inappropriateAuthentication).
+ * locked (constraintViolation, unwillingToPerform), gone (noSuchObject), without a password
+ * (inappropriateAuthentication) or no user's (namingViolation).
  */
-const REFUSALS = [49, 19, 32, 48];
-/** A user's bind may wait for a slow hash, or for them to confirm the login on a phone. */
-const BIND_TIMEOUT_MS = 10_000;
+const REFUSALS = [49, 19, 53, 32, 48, 64];
+/** A server may also find fault with the made-up DN (invalidDNSyntax), or look for it elsewhere. */
+const DECOY_REFUSALS = [...REFUSALS, 34, REFERRAL];
 /** Or else, after one slow bind, guesses at unknown names could hold up the logins that queue behind them. */
 const MAX_PRETENCE_MS = 1000;
 /** The longest `uid` or `mail` that the standard schemas allow. */
@@ -45,11 +47,10 @@ export async function openLdapUsers(source: LdapSource, context: StoreContext): 
   return users;
 }
 
-/** Searches for a user on one lasting connection, and tries a password by a bind on a connection of its own. */
+/** Searches for a user's entry, and tries a password by a bind as that entry. */
 class LdapUsers extends CachedDirectory<LdapUser> {
-  #searcher: Connection | undefined;
-  #connecting: Promise<Connection> | undefined;
-  #closed = false;
+  readonly #servers: Servers;
+  readonly #clock: Clock;
   readonly #spellings = new WeakMap<AccountIndex, Spellings>();
   /** Apart from the outage of searches, which may work while binds do not. */
   readonly #bindOutage: Outage;
@@ -61,31 +62,26 @@ class LdapUsers extends CachedDirectory<LdapUser> {
     context: StoreContext,
   ) {
     super(context);
+    this.#servers = new Servers(source, context);
+    this.#clock = context.clock;
     this.#bindOutage = new Outage(context);
   }
 
   protected async fetch(name: string): Promise<Finding<LdapUser>> {
     if (name.length > MAX_NAME_LENGTH) return { kind: 'none' };
-    const ask = (connection: Connection): Promise<Finding<LdapUser>> =>
-      findUser(this.source, (base, options) => connection.search(base, options), name);
-    const kept = this.#searcher;
-    if (kept?.isOpen) {
-      try {
-        return await ask(kept);
-      } catch {
-        // The server may have just closed it for being idle, or forgotten its login. A new one decides.
-        kept.close();
-      }
-    }
-    return ask(await this.#connect());
+    return this.#servers.search((search) => findUser(this.source, search, name));
   }
 
   protected describe(error: unknown): Problem {
-    return { place: this.source.url, message: describeFailure(error) };
+    return { place: placeOf(this.source), message: describeFailure(error) };
   }
 
   protected toLookup(user: LdapUser | undefined, index: AccountIndex): Lookup {
-    const unknown: Lookup = { kind: 'unknown', decoy: '', check: (password) => this.#pretend(password) };
+    const unknown = {
+      kind: 'unknown',
+      decoy: '',
+      check: (password: Buffer) => this.#pretend(password),
+    } as const;
     if (!user) return unknown;
     const { name, dn, passwordStamp } = user;
     const spellings = this.#spellingsIn(index);
@@ -95,19 +91,19 @@ class LdapUsers extends CachedDirectory<LdapUser> {
     const other = listed.find((spelling) => spelling !== name);
     if (other !== undefined) {
       this.noteFault({
-        place: this.source.url,
+        place: placeOf(this.source),
         message: `a rule, a group or a profile names ${quoted(other)}, whom the LDAP server calls ${quoted(name)}. It would not apply, so that user gets 503. Write ${quoted(name)} there.`,
       });
       return UNAVAILABLE;
     }
+    if (this.#clock() >= user.end) return { ...unknown, kind: 'unusable' };
     const groups = index.groupsOf(name, user.groups);
     const check = (password: Buffer): Promise<boolean> => this.#check(dn, password);
     return { kind: 'found', account: { name, hash: '', groups, passwordStamp, check, fromDirectory: true } };
   }
 
   protected disconnect(): Promise<void> {
-    this.#closed = true;
-    this.#searcher?.close();
+    this.#servers.close();
     return Promise.resolve();
   }
 
@@ -118,30 +114,11 @@ class LdapUsers extends CachedDirectory<LdapUser> {
     return spellings;
   }
 
-  /** The connection for searches. It is given out only once it is logged in. */
-  #connect(): Promise<Connection> {
-    if (this.#searcher?.isOpen) return Promise.resolve(this.#searcher);
-    return (this.#connecting ??= this.#logIn().finally(() => (this.#connecting = undefined)));
-  }
-
-  async #logIn(): Promise<Connection> {
-    const { bindDn, secret = '' } = this.source;
-    const connection = await Connection.open(this.source);
-    try {
-      if (bindDn !== undefined) await connection.bind(bindDn, secret);
-      if (this.#closed) throw new Error('the store is closed');
-    } catch (error) {
-      connection.close();
-      throw error;
-    }
-    return (this.#searcher = connection);
-  }
-
   async #check(dn: string, bytes: Buffer): Promise<boolean> {
     const password = passwordIn(bytes);
     if (password === undefined) return false;
     const start = performance.now();
-    const right = await this.#bind(dn, password);
+    const right = await this.#bind(dn, password, REFUSALS);
     this.#bindMs = Math.min(performance.now() - start, MAX_PRETENCE_MS);
     return right;
   }
@@ -150,28 +127,27 @@ class LdapUsers extends CachedDirectory<LdapUser> {
   async #pretend(bytes: Buffer): Promise<false> {
     if (passwordIn(bytes) === undefined) return false;
     const end = performance.now() + this.#bindMs;
-    await this.#bind(decoyDn(this.source), randomUUID());
+    await this.#bind(decoyDn(this.source), randomUUID(), DECOY_REFUSALS);
     // The server has no hash to compute for a DN that it does not know.
     const rest = end - performance.now();
     if (rest >= 1) await pause(rest);
     return false;
   }
 
-  async #bind(dn: string, password: string): Promise<boolean> {
-    let connection: Connection | undefined;
+  async #bind(dn: string, password: string, refusals: readonly number[]): Promise<boolean> {
     let right = true;
     try {
-      connection = await Connection.open(this.source);
-      await connection.bind(dn, password, BIND_TIMEOUT_MS);
+      await this.#servers.bind(dn, password);
     } catch (error) {
-      if (!REFUSALS.includes(resultCode(error, 'bind') ?? 0)) {
-        const problem = { place: this.source.url, message: `at a user's login, ${describeFailure(error)}` };
+      if (!refusals.includes(resultCode(error, 'bind') ?? 0)) {
+        const problem = {
+          place: placeOf(this.source),
+          message: `at a user's login, ${describeFailure(error)}`,
+        };
         this.#bindOutage.fail(problem);
         throw new HtgateError('bad-config', problem);
       }
       right = false;
-    } finally {
-      connection?.close();
     }
     this.#bindOutage.end();
     return right;

@@ -9,11 +9,16 @@ export interface Search {
 /** The `ldap` key of a realm. `secret` is the password of `bindDn`. */
 export interface LdapSource extends DirectorySource {
   readonly kind: 'ldap';
-  /** Scheme, host and port only, so it may be shown. */
-  readonly url: string;
+  /** Scheme, host and port only, so they may be shown. Never empty. */
+  readonly urls: readonly string[];
+  /** For those of `urls` that are `ldap://`. */
   readonly startTls: boolean;
   /** PEM text. */
   readonly ca: string | undefined;
+  /** The name that certificates must have, in place of each URL's host. */
+  readonly serverName: string | undefined;
+  /** Whether a referral counts as no entry, and not as part of the answer missing. */
+  readonly ignoresReferrals: boolean;
   /** Undefined searches anonymously. */
   readonly bindDn: string | undefined;
   readonly users: Search;
@@ -22,5 +27,10 @@ export interface LdapSource extends DirectorySource {
   /** The one of those that gives a user's name. */
   readonly nameAttribute: string;
   /** Undefined takes the groups from the user's `memberOf`. */
-  readonly groups: Search | undefined;
+  readonly groups: (Search & { readonly hasDefaultFilter: boolean }) | undefined;
+}
+
+/** Names the directory in messages. */
+export function placeOf({ urls }: LdapSource): string {
+  return urls.join(', ');
 }

@@ -11,9 +11,12 @@ export function fillFilter(template: string, values: Readonly<Record<'user' | 'd
   return FilterParser.parseString(text);
 }
 
-/** The value that a DN starts with: `Sales, East` for `cn=Sales\, East,ou=groups` (RFC 4514). */
+/**
+ * The value that a DN starts with: `Sales, East` for `cn=Sales\, East,ou=groups` (RFC 4514). lldap escapes
+ * nothing, so a comma or plus ends the value only if `attribute=` follows: `cn=c++,ou=groups` is not the group `c`.
+ */
 export function firstValueOf(dn: string): string {
-  const [, value = ''] = /^[^=]*=((?:[^\\,+]|\\.)*)/su.exec(dn) ?? [];
+  const [, value = ''] = /^[^=]*=((?:[^\\,+]|\\.|[,+](?! *[\w.-]+ *=))*)/su.exec(dn) ?? [];
   return value.replace(
     /(?:\\[\da-f]{2})+|\\(.)/gisu,
     (escapes, character: string | undefined) => character ?? decodeEscapes(escapes),

@@ -1,9 +1,10 @@
+import { hash } from 'node:crypto';
 import t from 'tap';
 import { findUser } from '#dist/accounts/directories/ldap/find-user';
 
-// OpenLDAP is in test/interop/ldap.test.js. These answers have the forms that Active Directory gives.
+// Real servers are in test/interop/. These answers have the forms that Active Directory gives.
 const SOURCE = {
-  url: 'ldaps://dc',
+  urls: ['ldaps://dc'],
   users: { base: 'DC=example', filter: '(sAMAccountName={user})' },
   loginAttributes: ['samaccountname'],
   nameAttribute: 'samaccountname',
@@ -21,8 +22,16 @@ const PARTITIONS = [
   'ldap://example/CN=Configuration,DC=example',
 ];
 
-const findAmong = (searchEntries, searchReferences = PARTITIONS) =>
-  findUser(SOURCE, async () => ({ searchEntries, searchReferences }), 'lena');
+function entryOf({ dn, ...attributes }) {
+  const pairs = Object.entries(attributes).map(([name, values]) => [
+    name.toLowerCase(),
+    [values].flat().map((value) => Buffer.from(value)),
+  ]);
+  return { dn, attributes: new Map(pairs) };
+}
+
+const findAmong = (entries, references = PARTITIONS) =>
+  findUser(SOURCE, async () => ({ entries: entries.map(entryOf), references }), 'lena');
 
 t.test("a user has the directory's spelling, and the groups in memberOf", async (t) => {
   t.match(await findAmong([LENA]), { kind: 'user', user: { name: 'Lena', groups: ['Web Admins', 'staff'] } });
@@ -37,6 +46,8 @@ t.test('the stamp follows the password and the id of an entry, and not its place
   const stampOf = async (change) => (await findAmong([{ ...LENA, ...change }])).user.passwordStamp;
   const stamp = await stampOf({});
   t.equal(await stampOf({ dn: 'CN=Lena,OU=moved,DC=example', memberOf: [] }), stamp);
+  const released = '[[{"type":"Buffer","data":[255,1]}],["133000000000000000"]]';
+  t.equal(stamp, hash('sha256', released, 'base64url'), 'stored tokens hold this stamp');
   t.not(await stampOf({ pwdLastSet: '133000000000000001' }), stamp);
   t.not(await stampOf({ objectGUID: Buffer.from([0xfe, 1]) }), stamp);
 });
@@ -53,6 +64,8 @@ t.test('an entry that cannot be read whole admits nobody, and the cause is given
   for (const [change, message] of [
     [{ memberOf: [], 'memberOf;range=0-1499': ['CN=staff,DC=example'] }, /only some of the groups/],
     [{ memberOf: Buffer.from([0xff]) }, /not text/],
+    [{ primaryGroupID: '513' }, /no usable tokenGroups/],
+    [{ primaryGroupID: '513', tokenGroups: Buffer.of(1, 5, 0) }, /no usable tokenGroups/],
     [{ sAMAccountName: [] }, /shows no samaccountname/],
     [{ sAMAccountName: 'lena\n' }, /control character/],
     [{ sAMAccountName: 'lena ' }, /ends with a space/],

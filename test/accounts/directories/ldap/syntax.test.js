@@ -26,6 +26,8 @@ t.test('a group is named by the first value of its DN, without escapes', async (
     ['cn=admins\\2Cx,ou=groups', 'admins,x'],
     ['cn=B\\C3\\BCro,ou=groups', 'Büro'],
     ['cn=a\\\\2c,ou=groups', 'a\\2c'],
+    ['cn=c++,ou=groups', 'c++'],
+    ['cn=admins, former,ou=groups', 'admins, former'],
     ['cn=a=b+ou=c,ou=groups', 'a=b'],
   ])
     t.equal(firstValueOf(dn), name);

@@ -1,0 +1,84 @@
+import { quoted } from '../../names.js';
+import type { Query, SearchResult } from './connection.js';
+import { textsOf, Unreadable, valuesOf } from './entry.js';
+import { REFERRAL_ADVICE } from './failures.js';
+import type { Entry } from './responses.js';
+import type { LdapSource } from './source.js';
+import { fillFilter } from './syntax.js';
+
+export type RunSearch = (query: Query) => Promise<SearchResult>;
+
+/** Asks for DNs alone. */
+const NO_ATTRIBUTES = ['1.1'];
+/** Active Directory refers every search of a whole domain to these partitions, which hold no users or groups. */
+const SYSTEM_PARTITION = /^ldaps?:\/\/[^/]*\/(?:DC=(?:Domain|Forest)DnsZones|CN=Configuration),DC=/i;
+/** Active Directory's test for a member at any depth. It misses the primary group, and every group that holds that. */
+const MEMBER_IN_CHAIN = /\(member:1\.2\.840\.113556\.1\.4\.1941:=\{dn\}\)/gi;
+
+/** What `findGroups` needs of a user's entry. */
+export function groupAttributes({ groups }: LdapSource): string[] {
+  return groups ? ['primaryGroupID'] : ['primaryGroupID', 'memberOf'];
+}
+
+/** The DNs of a user's groups. */
+export async function findGroups(
+  { groups }: LdapSource,
+  search: RunSearch,
+  entry: Entry,
+  user: string,
+): Promise<string[]> {
+  const find = (base: string, filter: string): Promise<SearchResult> =>
+    search({ base, filter: fillFilter(filter, { user, dn: entry.dn }), attributes: NO_ATTRIBUTES });
+  const dnsOf = ({ entries }: SearchResult): string[] => entries.map(({ dn }) => dn);
+
+  if (!groups) {
+    const bySid = await tokenGroupTests(search, entry);
+    const domain = /(?:,DC=[^,]+)*$/i.exec(entry.dn)?.[0].slice(1) ?? '';
+    // References are passed over: this server's `memberOf` shows no group of another domain either.
+    const held = bySid ? dnsOf(await find(domain, `(|${bySid})`)) : [];
+    return [...new Set([...memberOf(entry), ...held])];
+  }
+  // Any other filter says in so many words who counts as a member.
+  const tests = groups.hasDefaultFilter ? /^.*$/ : MEMBER_IN_CHAIN;
+  const bySid = groups.filter.match(tests) && (await tokenGroupTests(search, entry));
+  const result = await find(
+    groups.base,
+    bySid ? groups.filter.replace(tests, `(|$&${bySid})`) : groups.filter,
+  );
+  checkWhole(result);
+  return dnsOf(result);
+}
+
+/** A missing group could let a user past `not: { groups: banned }`, so part of an answer is no answer. */
+export function checkWhole({ references }: SearchResult): void {
+  if (!references.every((url) => SYSTEM_PARTITION.test(url))) throw new Unreadable(REFERRAL_ADVICE);
+}
+
+function memberOf(entry: Entry): string[] {
+  if ([...entry.attributes.keys()].some((name) => name.startsWith('memberof;')))
+    throw new Unreadable(`gives only some of the groups of ${quoted(entry.dn)}. Set \`group_base\`.`);
+  return textsOf(entry, 'memberOf');
+}
+
+/** `(objectSid=…)` for each security group of a user of Active Directory, at any depth. Empty for any other user. */
+async function tokenGroupTests(search: RunSearch, entry: Entry): Promise<string> {
+  if (valuesOf(entry, 'primaryGroupID').length === 0) return '';
+  const filter = fillFilter('(objectClass=*)', { user: '', dn: '' });
+  // The server computes this attribute only in a search of the one entry.
+  const { entries } = await search({ base: entry.dn, scope: 'base', filter, attributes: ['tokenGroups'] });
+  const sids = entries.flatMap((found) => valuesOf(found, 'tokenGroups'));
+  if (sids.length > 0 && sids.every(isSid)) return sids.map((sid) => `(objectSid=${sidText(sid)})`).join('');
+  throw new Unreadable(
+    `shows no usable tokenGroups of ${quoted(entry.dn)}. Add \`bind_dn\` to the Windows Authorization Access Group, or count only direct members, with \`group_filter: (member={dn})\`.`,
+  );
+}
+
+/** A security identifier is a revision, a count, an authority of six bytes, and that many numbers of four. */
+function isSid(bytes: Buffer): boolean {
+  return bytes[0] === 1 && bytes.length === 8 + 4 * (bytes[1] ?? 0);
+}
+
+function sidText(sid: Buffer): string {
+  const numbers = Array.from({ length: sid.readUInt8(1) }, (_, index) => sid.readUInt32LE(8 + 4 * index));
+  return ['S-1', sid.readUIntBE(2, 6), ...numbers].join('-');
+}
