@@ -18,10 +18,12 @@ export function limitWait<Result>(
   if (!(result instanceof Promise)) return result;
   let timer: NodeJS.Timeout;
   const givenUp = new Promise<Result>((resolve) => {
+    const giveUp = (): void => {
+      resolve(fallback);
+    };
     const expire = (): void => {
-      if (late) return resolve(fallback);
       late = !isExcused();
-      timer = setTimeout(expire, THEN_END_WITHIN_MS);
+      timer = setTimeout(late ? giveUp : expire, THEN_END_WITHIN_MS);
     };
     timer = setTimeout(expire, START_WITHIN_MS);
   });

@@ -144,7 +144,10 @@ export class Connection {
     try {
       for (const response of this.#reader.read(chunk)) {
         // With this id, a server says that it is about to hang up.
-        if (response.id === 0 && response.operation === 'extended') return this.close();
+        if (response.id === 0 && response.operation === 'extended') {
+          this.close();
+          return;
+        }
         if (results.has(response.id)) throw new BadResponse();
         this.#collect(response);
         if (response.kind === 'result') results.set(response.id, response.code);
@@ -152,7 +155,8 @@ export class Connection {
       // After StartTLS, such bytes would be plain text at the start of the next response.
       if (this.#reader.isMidMessage && results.size === this.#requests.size) throw new BadResponse();
     } catch {
-      return this.close(new BadResponse());
+      this.close(new BadResponse());
+      return;
     }
     for (const [id, code] of results) {
       const request = this.#requests.get(id);

@@ -33,7 +33,10 @@ export async function findGroups(
 
   if (!groups) {
     const bySid = await tokenGroupTests(search, entry);
-    const domain = /(?:,DC=[^,]+)*$/i.exec(entry.dn)?.[0].slice(1) ?? '';
+    const domain = entry.dn
+      .split(',')
+      .filter((part) => /^DC=/i.test(part))
+      .join();
     // References are passed over: this server's `memberOf` shows no group of another domain either.
     const held = bySid ? dnsOf(await find(domain, `(|${bySid})`)) : [];
     return [...new Set([...memberOf(entry), ...held])];

@@ -67,6 +67,10 @@ class LdapUsers extends CachedDirectory<LdapUser> {
     this.#bindOutage = new Outage(context);
   }
 
+  override get warnings(): readonly Problem[] {
+    return [super.warnings, this.#servers.lastChange ?? []].flat();
+  }
+
   protected async fetch(name: string): Promise<Finding<LdapUser>> {
     if (name.length > MAX_NAME_LENGTH) return { kind: 'none' };
     return this.#servers.search((search) => findUser(this.source, search, name));

@@ -1,3 +1,4 @@
+import type { Problem } from '../../../problem.js';
 import type { StoreContext } from '../../outage.js';
 import { Connection, StepFailed } from './connection.js';
 import { describeFailure, isDown } from './failures.js';
@@ -13,6 +14,8 @@ const BIND_TIMEOUT_MS = 10_000;
  * a password is tried where its entry was read.
  */
 export class Servers {
+  /** Why the last change of server was made. */
+  lastChange: Problem | undefined;
   #current = 0;
   /** By URL, the lasting connection for searches. It is here only once it is logged in. */
   readonly #searchers = new Map<string, Connection>();
@@ -73,7 +76,8 @@ export class Servers {
         if (answered && tried > 0 && this.#current === first) {
           this.#current = index;
           const message = `${describeFailure(firstFailure)} ${url} is asked instead.`;
-          this.context.emit({ kind: 'delayed', problem: { place: urls[first] ?? '', message } });
+          this.lastChange = { place: urls[first] ?? '', message };
+          this.context.emit({ kind: 'delayed', problem: this.lastChange });
         }
       }
     }

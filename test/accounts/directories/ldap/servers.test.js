@@ -19,6 +19,7 @@ t.test('a server that is down or busy is passed over, and the one that works is 
     second.url,
   ]);
   t.strictSame([await statusOf('a:right'), await statusOf('a:wrong')], [200, 401]);
+  t.match(messages(), /ECONNREFUSED.* is asked instead/);
   t.equal(second.sockets.length, 0, 'a wrong password is tried once');
 
   first.bind = ({ id }) => message(id, result(BIND, 51));
