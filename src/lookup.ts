@@ -2,6 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import dns, { type LookupAddress, type LookupAllOptions } from 'node:dns';
 import type { LookupFunction } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
+import { promisify } from 'node:util';
 
 export interface LookupQuestion {
   readonly key: string;
@@ -49,7 +50,7 @@ async function resolve(question: LookupQuestion): Promise<LookupAddress[]> {
   if (busyThreads >= THREADS) return (overflow ??= new OverflowProcess()).ask(question);
   busyThreads++;
   try {
-    return await dns.promises.lookup(question.name, question.options);
+    return await promisify(dns.lookup)(question.name, question.options);
   } finally {
     busyThreads--;
   }

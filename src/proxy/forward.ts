@@ -221,7 +221,7 @@ export class Exchange implements Receiver {
     const connection = this.#connection;
     const { keepAlive, upgrade } = this.#outbound;
     const isSent =
-      !this.#upload || (this.#upload.isSent && (this.#pinned || connection?.socket.writableLength === 0));
+      !this.#upload || (this.#upload.isSent && (this.#pinned || connection?.socket?.writableLength === 0));
     if (
       !connection?.isOpen ||
       !reusable ||
@@ -240,7 +240,6 @@ export class Exchange implements Receiver {
   }
 
   #switchProtocols(head: ResponseHead, rest: Buffer): void {
-    const connection = this.#connection;
     const protocol = agreedProtocol(head.headers, this.#outbound.upgrade);
     if (protocol === undefined) {
       this.#fail('upstream-failed', 'the upstream switched to a protocol that was not offered');
@@ -250,14 +249,15 @@ export class Exchange implements Receiver {
       this.#fail('upstream-failed', 'the upstream switched protocols before the end of the request');
       return;
     }
-    if (!connection || !this.#request.socket.writable) {
+    const socket = this.#connection?.toTunnel(rest);
+    if (!socket || !this.#request.socket.writable) {
       this.destroy();
       return;
     }
     const headers = buildResponseHeaders(head, this, false);
     this.#upload?.stop();
     this.#connection = undefined;
-    openTunnel(this.#response, protocol, headers, connection.toTunnel(rest));
+    openTunnel(this.#response, protocol, headers, socket);
   }
 
   #fail(fault: ForwardFault, cause?: string): void {

@@ -39,7 +39,13 @@ export class Connection {
   /** To every upstream, oldest first, since descriptors belong to the whole process. */
   static readonly #all = new Set<Connection>();
 
-  readonly socket: Socket;
+  /** Undefined until it is connected, and the upstream verified. */
+  socket: Socket | undefined;
+  /** Called when there is room again, after `write` has asked for a pause. */
+  onDrain: (() => void) | undefined;
+  #dialling: ReturnType<Dial> | undefined;
+  /** What was written before there was a socket. */
+  readonly #unsent: (Buffer | string)[] = [];
   readonly #owner: ConnectionOwner;
   #receiver: Receiver | undefined;
   #parser: ResponseParser | undefined;
@@ -56,22 +62,15 @@ export class Connection {
   #timer: NodeJS.Timeout | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
   #idleTime = 0;
-  readonly #uncork = (): void => this.socket.uncork();
+  readonly #uncork = (): void => this.socket?.uncork();
 
   constructor(owner: ConnectionOwner) {
     Connection.#makeRoom();
     this.#owner = owner;
-    this.socket = owner.dial({ buffer: LANDING, callback: (length) => this.#read(length) });
-    this.socket
-      .on('error', (error) => this.#lose(error))
-      .on('end', () => this.#readEnd())
-      .on('close', () => {
-        clearTimeout(this.#timer);
-        clearTimeout(this.#idleTimer);
-        Connection.#all.delete(this);
-        owner.onClose(this);
-      });
-    this.#outliveFailedWrites();
+    this.#dialling = owner.dial({ buffer: LANDING, callback: (length) => this.#read(length) }, (outcome) => {
+      if (outcome instanceof Error) this.#lose(outcome);
+      else this.#adopt(outcome);
+    });
     Connection.#all.add(this);
   }
 
@@ -86,7 +85,7 @@ export class Connection {
   }
 
   get isOpen(): boolean {
-    return !this.socket.destroyed && !this.socket.readableEnded && !this.#writeError;
+    return this.socket?.destroyed === false && !this.socket.readableEnded && !this.#writeError;
   }
 
   /** Sends a request's head, and gives its response to `receiver`. */
@@ -97,15 +96,18 @@ export class Connection {
     this.#answered = this.#hasUpload = false;
     this.#status = 0;
     this.#waitsFor = undefined;
+    if (!this.socket) return void this.#unsent.push(head);
     this.socket.cork();
     this.socket.write(head, 'latin1');
     writeInBatch(this.#uncork);
   }
 
-  /** Sends a piece of the request's body. False asks for a pause until the socket's `drain`. */
-  write(piece: Buffer | string): boolean {
+  /** Sends pieces of the request's body together. False asks for a pause until `onDrain`. */
+  write(...pieces: (Buffer | string)[]): boolean {
     this.#hasUpload = true;
-    return !this.#writeError && this.socket.write(piece);
+    if (this.socket) return !this.#writeError && writeTogether(this.socket, pieces);
+    this.#unsent.push(...pieces);
+    return false;
   }
 
   /** Starts the upstream's `timeout` anew, or stops it. It does not run once the response's head is there. */
@@ -117,11 +119,11 @@ export class Connection {
 
   pause(): void {
     this.#paused = true;
-    this.socket.pause();
+    this.socket?.pause();
   }
 
   resume(): void {
-    if (this.#paused) this.socket.resume();
+    if (this.#paused) this.socket?.resume();
     this.#paused = false;
   }
 
@@ -137,31 +139,52 @@ export class Connection {
   }
 
   /** After a 101: gives up the socket as an ordinary stream, which begins with `rest`. */
-  toTunnel(rest: Buffer): Socket {
+  toTunnel(rest: Buffer): Socket | undefined {
     this.#isTunnel = true;
-    this.socket.pause();
-    if (rest.length > 0) this.socket.push(Buffer.from(rest));
+    this.socket?.pause();
+    if (rest.length > 0) this.socket?.push(Buffer.from(rest));
     return this.socket;
   }
 
   /** The receiver hears no more. */
   destroy(): void {
     this.#receiver = this.#parser = undefined;
-    this.socket.destroy();
+    this.#dialling?.cancel();
+    if (this.socket) this.socket.destroy();
+    else this.#forget();
+  }
+
+  #adopt(socket: Socket): void {
+    this.#dialling = undefined;
+    this.socket = socket
+      .on('error', (error) => this.#lose(error))
+      .on('end', () => this.#readEnd(socket))
+      .on('drain', () => this.onDrain?.())
+      .on('close', () => this.#forget());
+    this.#outliveFailedWrites(socket);
+    if (writeTogether(socket, this.#unsent.splice(0))) this.onDrain?.();
+  }
+
+  #forget(): void {
+    clearTimeout(this.#timer);
+    clearTimeout(this.#idleTimer);
+    Connection.#all.delete(this);
+    this.#owner.onClose(this);
   }
 
   #read(length: number): boolean {
+    const { socket } = this;
     const bytes = LANDING.subarray(0, length);
-    if (this.#isTunnel) return this.socket.push(Buffer.from(bytes));
+    if (socket && this.#isTunnel) return socket.push(Buffer.from(bytes));
     // A corked socket has not sent the request yet, so this cannot be its response.
-    if (this.#parser && this.socket.writableCorked > 0) {
+    if (this.#parser && socket?.writableCorked !== 0) {
       if (isBlank(bytes)) return true;
       this.#owner.onSurplus();
       this.#fail('upstream-failed', 'the upstream sent bytes before the request', true);
     } else if (this.#parser) {
       this.#answered = true;
       this.#report(this.#parser.push(bytes));
-    } else if (!this.socket.destroyed) {
+    } else if (socket?.destroyed === false) {
       this.destroy();
       if (!isBlank(bytes)) this.#owner.onSurplus();
     }
@@ -189,7 +212,7 @@ export class Connection {
     receiver?.onProgress(progress);
   }
 
-  #readEnd(): void {
+  #readEnd(socket: Socket): void {
     if (this.#isTunnel) return;
     const conclude = (): void => {
       if (this.#writeError && errorCode(this.#writeError) === 'ECONNRESET') this.#lose(this.#writeError);
@@ -197,7 +220,7 @@ export class Connection {
       this.destroy();
     };
     // Node reports a reset that arrives together with the last bytes as an orderly end. An empty write tells them apart.
-    if (this.#parser && this.#answered && this.socket.writableLength === 0) this.socket.write('', conclude);
+    if (this.#parser && this.#answered && socket.writableLength === 0) socket.write('', conclude);
     else conclude();
   }
 
@@ -222,9 +245,8 @@ export class Connection {
    * An upstream that refuses an upload answers and hangs up. A stream destroys itself at a failed write, with that
    * answer unread, so the failure is only noted and the reading side gets to end the exchange.
    */
-  #outliveFailedWrites(): void {
+  #outliveFailedWrites(socket: Socket): void {
     type Done = (error?: Error | null) => void;
-    const { socket } = this;
     const noting = (done: Done): Done => {
       return (error) => {
         if (!error || this.#isTunnel || !isHangUp(error)) {
@@ -240,6 +262,15 @@ export class Connection {
     socket._write = (chunk, encoding, done) => write(chunk, encoding, noting(done));
     socket._writev = writev && ((chunks, done) => writev(chunks, noting(done)));
   }
+}
+
+/** False if the socket is full, and will say `drain`. */
+function writeTogether(socket: Socket, pieces: readonly (Buffer | string)[]): boolean {
+  let hasRoom = true;
+  socket.cork();
+  for (const piece of pieces) hasRoom = socket.write(piece, 'latin1');
+  socket.uncork();
+  return hasRoom;
 }
 
 /** Old servers add a line break or a NUL after a body. The parser skips those before a status line. */
@@ -259,9 +290,7 @@ function faultOf(error: Error): ForwardFault {
 }
 
 function causeOf(error: Error): string {
-  // Node reports a name whose every address failed as an AggregateError without a message.
-  const first: unknown = error instanceof AggregateError ? error.errors[0] : error;
-  const { message } = first instanceof Error ? first : error;
+  const { message } = error;
   const code = errorCode(error);
   return (code === undefined || message.includes(code) ? message : `${code}: ${message}`).trim();
 }

@@ -63,7 +63,7 @@ export class Upload {
 
   /** Leaves the rest of the body unread. Destroying it would take the client's connection with it. */
   stop(): void {
-    this.#connection?.socket.off('drain', this.#resume);
+    if (this.#connection?.onDrain === this.#resume) this.#connection.onDrain = undefined;
     this.body.off('data', this.#write).off('end', this.#end);
     if (this.body.listenerCount('data') === 0) this.body.pause();
   }
@@ -80,15 +80,14 @@ export class Upload {
       this.stop();
       return;
     }
-    connection.socket.cork();
     // The line break that ends a chunk goes out with the size of the next.
-    if (this.length === undefined)
-      connection.write(`${isFirst ? '' : '\r\n'}${piece.length.toString(16)}\r\n`);
-    const hasRoom = connection.write(piece);
-    connection.socket.uncork();
+    const hasRoom =
+      this.length === undefined
+        ? connection.write(`${isFirst ? '' : '\r\n'}${piece.length.toString(16)}\r\n`, piece)
+        : connection.write(piece);
     if (hasRoom) return;
     this.body.pause();
-    connection.socket.once('drain', this.#resume);
+    connection.onDrain = this.#resume;
     connection.setWaiting(true);
   };
 
