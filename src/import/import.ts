@@ -91,10 +91,10 @@ export function importApache(files: readonly string[], options: ImportOptions = 
     return name;
   }
   const demands: HttpsDemand[] = [];
-  const hasModSsl = reader.hasModule('mod_ssl.c');
+  const server = { serverRoot, hasModSsl: reader.hasModule('mod_ssl.c'), hasMainConfig: reader.listsModules };
   const translated = sites.map((site) => ({
     site,
-    own: translateSite(site, { report, root, named, serverRoot, place, read, pathOf, demands, hasModSsl }),
+    own: translateSite(site, { ...server, report, root, named, place, read, pathOf, demands }),
   }));
   const guardsNothing = isAllPublic(translated.flatMap(({ own }) => own));
   const guarded = translated.flatMap(({ site, own }) =>

@@ -111,7 +111,7 @@ t.test('a response header with an exception that cannot be translated is left ou
       exception,
     ]);
     t.strictSame(
-      [problems, printed.routes],
+      [problems, printed.routes.filter(({ require }) => require !== 'deny')],
       [[], [{ path: '/**', require: 'public', response_headers: { 'X-A': '1' } }]],
     );
     t.match(notes[0].message, '`response_headers`');

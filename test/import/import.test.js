@@ -150,14 +150,12 @@ t.test('long lists of closed files and patterns are translated whole', async (t)
 });
 
 t.test('common lines that keep nobody out are left out, without a problem', async (t) => {
-  const site = `RewriteCond %{HTTP_HOST} ^www
-    RewriteRule ^ https://a.test%{REQUEST_URI} [L,R=301]
-    RewriteCond %{HTTP:Upgrade} websocket [NC]
+  const site = `RewriteCond %{HTTP:Upgrade} websocket [NC]
     RewriteRule /(.*) ws://app/$1 [P,L]
     ErrorLog \${APACHE_LOG_DIR}/error.log
     ${tag('IfModule mod_expires.c', 'ExpiresActive On')}${tag('If "true"', 'Header set A b')}`;
   const { verdict, places, notes, config } = imported(t, { 'site.conf': site });
-  t.strictSame([places, verdict('/'), notes.length], [[], 'allow', 3]);
+  t.strictSame([places, verdict('/'), notes.length], [[], 'allow', 2]);
   t.match(config, 'ErrorLog, ExpiresActive');
 });
 
@@ -189,6 +187,15 @@ t.test('an .htaccess file guards its place under the root, and those not named a
   t.throws(() => imported(t, files, { root: 'www/b c' }), { code: 'bad-usage' });
 });
 
+t.test('user and group files below the root cannot be fetched, whatever their names', async (t) => {
+  const files = { 'www/.htaccess': 'AuthUserFile www/data/users\nAuthGroupFile www/groups.txt' };
+  const { verdict, places } = imported(t, files, { serverRoot: '.' });
+  t.strictSame(
+    [places, ...['/data/users', '/groups.txt', '/a/.htpasswd', '/data/x'].map((path) => verdict(path))],
+    [[], 'forbid', 'forbid', 'forbid', 'allow'],
+  );
+});
+
 t.test('a link is followed, and one that loops denies', async (t) => {
   const cwd = makeFolder(t, { 'www/.htaccess': '', 'elsewhere/.htaccess': 'Require all denied' });
   symlinkSync(`${cwd}/elsewhere`, `${cwd}/www/link`);
@@ -196,7 +203,7 @@ t.test('a link is followed, and one that loops denies', async (t) => {
   const { routes } = parseConfig(importApache(['www/.htaccess'], { cwd }).config).table;
   t.strictSame(
     routes.map(({ label, requirement }) => `${label} ${requirement.kind}`),
-    ['/link/** deny', '/loop/** deny', '/** public'],
+    ['/**/.ht*/** deny', '/link/** deny', '/loop/** deny', '/** public'],
   );
 });
 
@@ -276,7 +283,7 @@ t.test('titles, names and paths stay text', async (t) => {
     const [realm] = loaded.realms.values();
     const path = `/${text.split('/').map(encodeURIComponent).join('/')}`;
     t.strictSame([places, realm.title, verdict(path), verdict('/other')], [[], text, 'login', 'allow'], text);
-    t.strictSame([...loaded.table.routes[0].requirement.users], [user.replace('${', '$ {')]);
+    t.strictSame([...loaded.table.routes[1].requirement.users], [user.replace('${', '$ {')]);
   }
 });
 
@@ -444,6 +451,51 @@ t.test('a redirect to https is left out only if it leads back to the same virtua
   }
   const both = tag('VirtualHost *:80 *:443', redirect('%{HTTP_HOST}')) + secure;
   t.equal(imported(t, { 'site.conf': both }).verdict('/', { host: 'c.test' }), 'allow');
+});
+
+t.test('a rule that depends on the host name denies all names but those that it surely spares', async (t) => {
+  const toB = 'RewriteRule ^ https://b.test%{REQUEST_URI} [R=301]';
+  const names = ['a.test', 'b.test', 'c.test'];
+  for (const [lines, served] of [
+    [`RewriteCond %{HTTP_HOST} !^b\\.test$ [NC]\n${toB}`, ['b.test']],
+    [`RewriteCond %{HTTP:Host} !=B.test [NC]\n${toB}`, ['b.test']],
+    [`RewriteCond %{HTTP_HOST} !^b\\.test:8080$\n${toB}`, ['b.test']],
+    [`RewriteCond %{SERVER_NAME} !=b.test\n${toB}`, ['b.test']],
+    [`UseCanonicalName On\nRewriteCond %{SERVER_NAME} !=b.test\n${toB}`, []],
+    [`RewriteCond %{HTTP_HOST} !=a.test\nRewriteCond %{HTTP_HOST} !=b.test\n${toB}`, ['a.test', 'b.test']],
+    [`RewriteCond %{HTTPS} off [OR]\nRewriteCond %{HTTP_HOST} !^b\n${toB}`, ['b.test']],
+    [`RewriteCond %{REMOTE_ADDR} ^10 [OR]\nRewriteCond %{HTTP_HOST} !^b\n${toB}`, []],
+    [`RewriteCond %{HTTP_HOST} !^b [OR]\n${toB}`, []],
+    [`RewriteCond %{HTTP_HOST} ^(?!b)\n${toB}`, []],
+    [`RewriteCond %{HTTP_HOST} .\n${toB}`, []],
+    ['RewriteCond %{HTTP_HOST} !=b.test\nRewriteRule ^ - [F]', ['b.test']],
+    ['RewriteCond %{HTTP_HOST} !=b.test\nRewriteRule ^ - [Z]', []],
+    ['RewriteCond %{HTTPS} on\nRewriteRule ^ http://b.test%{REQUEST_URI} [R]', []],
+    ['RewriteCond %{SERVER_PORT} !^81$\nRewriteRule ^ http://b.test:81%{REQUEST_URI} [R]', []],
+    [tag('If "%{HTTP_HOST} != \'b.test\'"', 'Redirect / https://b.test/'), []],
+  ]) {
+    const { verdict, places } = imported(t, { 'site.conf': lines });
+    const allowed = names.filter((host) => verdict('/x', { host }) === 'allow');
+    t.strictSame([allowed, places.length], [served, 1], lines);
+  }
+});
+
+t.test('a WebSocket rule is not left out if a section guards where it leads', async (t) => {
+  const site = `ProxyPass / http://app/\nRewriteCond %{HTTP:Upgrade} websocket
+    RewriteRule ^/ws/(.*) ws://app/ws/$1 [P]\n${tag('Proxy ws://app/*', 'Require ip 10.9')}`;
+  const { verdict } = imported(t, { 'site.conf': site });
+  t.strictSame([verdict('/ws/x'), verdict('/x')], ['forbid', 'allow']);
+});
+
+t.test('virtual hosts for one address make htgate listen on that address', async (t) => {
+  for (const [address, lines, listen] of [
+    ['127.0.0.1:80', '', { host: '127.0.0.1', port: 8080 }],
+    ['[::1]:8443', 'SSLEngine on', { host: '::1', port: 8443 }],
+    ['127.0.0.1:80 *:80', '', { host: undefined }],
+  ]) {
+    const { loaded } = imported(t, { 'site.conf': tag(`VirtualHost ${address}`, lines) });
+    t.has(loaded.listen, listen, address);
+  }
 });
 
 t.test('an open virtual host for one address does not open the others', async (t) => {

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import t from 'tap';
 import { importApache } from '#dist/import/import';
@@ -93,6 +93,74 @@ for (const [
     );
     t.strictSame(describe(misrouted), [], 'the same upstream gets the same path');
     t.ok(new Set(results.map(({ apache }) => apache === 'allow')).size === 2, 'some pass and some do not');
+  });
+}
+
+/** The guards of the main config that Debian installs, but for its own folders. */
+const STOCK = readFileSync('/etc/apache2/apache2.conf', 'utf8')
+  .match(/^<(Directory \/|FilesMatch .*)>$[^]*?^<\/.*$/gm)
+  .join('\n');
+const OVERRIDES = '<Directory ${ROOT}/www>\nAllowOverride All\nRequire all granted\n</Directory>';
+const LOGIN = 'AuthType Basic\nAuthName Staff\nAuthUserFile @/www/.htpasswd\nRequire valid-user';
+const TO_B = 'RewriteRule ^ http://b.test%{REQUEST_URI} [R=302]';
+const virtualHost = (...lines) =>
+  `<VirtualHost *>\nServerName a.test\nServerAlias b.test\nDocumentRoot @/www\n${lines.join('\n')}\n</VirtualHost>`;
+
+for (const [name, { files, main = OVERRIDES, served }] of Object.entries({
+  'an .htaccess file beside .htpasswd': {
+    files: { 'www/.htaccess': `<Files page>\n${LOGIN}\n</Files>` },
+    served: 'c.test/pub/x',
+  },
+  'an .htaccess file that redirects every name but one': {
+    files: { 'www/.htaccess': `RewriteEngine On\nRewriteCond %{HTTP_HOST} !^b\\.test$ [NC]\n${TO_B}` },
+    served: 'b.test/page',
+  },
+  'a virtual host that redirects some names': {
+    files: { 'site.conf': virtualHost(`RewriteEngine On\nRewriteCond %{SERVER_NAME} ^[cd]\n${TO_B}`) },
+    served: 'a.test/page',
+  },
+  'a virtual host that redirects by <If>': {
+    files: {
+      'site.conf': virtualHost(
+        `<Location /pub>\n<If "%{HTTP_HOST} != 'b.test'">\nRedirect / http://b.test/\n</If>\n</Location>`,
+      ),
+    },
+    served: 'a.test/page',
+  },
+  'an alias for a folder that no section opens': {
+    files: { 'site.conf': virtualHost('Alias /extra @/extra') },
+    served: 'a.test/page',
+  },
+  'a virtual host that opens one folder of its root': {
+    files: { 'site.conf': virtualHost('<Directory @/www/pub>\nRequire all granted\n</Directory>') },
+    main: '',
+    served: 'a.test/pub/x',
+  },
+})) {
+  t.test(`the import of ${name} is no more open than a stock Apache`, async (t) => {
+    const upstream = await startUpstream(t);
+    const paths = ['/page', '/pub/x', '/pub/.htgroup', '/.htaccess', '/.htpasswd'];
+    const folder = makeFolder(t, {
+      ...pagesOf(paths, 'www'),
+      'www/.htpasswd': ACCOUNTS.users,
+      'extra/x': '',
+    });
+    writeFiles(folder, files);
+    const config = `${STOCK}\n${main}\nIncludeOptional site.con[f]`;
+    const apache = await startApache(t, { folder, modules: MODULES, config });
+    const { gateway } = await startImported(t, Object.keys(files), { cwd: folder, upstream: upstream.url });
+    const requests = matrix({
+      host: ['a.test', 'b.test', 'c.test'],
+      path: [...paths, '/%2ehtpasswd', '/.htpasswd/x', '/extra/x'],
+      login: LOGINS.slice(0, 2),
+    });
+    const results = await compare(apache, gateway, requests, [upstream]);
+    t.strictSame(describe(results.filter(isMoreOpen)), []);
+    t.match(
+      results.find(({ host, path }) => host + path === served),
+      { apache: 'allow', htgate: 'allow' },
+    );
+    t.equal((await send(gateway.url, '/.htgate/health')).status, 200);
   });
 }
 

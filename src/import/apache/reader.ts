@@ -42,6 +42,11 @@ export class ApacheReader {
     return [...this.#warnings.values()];
   }
 
+  /** Whether Apache's own modules are loaded by the files that were read, as by a main config. */
+  get listsModules(): boolean {
+    return this.#state.modules.has('authz_core');
+  }
+
   /** Takes a name as <IfModule> does. */
   hasModule(name: string): boolean {
     return holds('<ifmodule', [name], this.#state) === true;

@@ -1,4 +1,5 @@
 import { barred } from '../access/settings.js';
+import { isHarmless } from '../apache/harmless.js';
 import { kindOf } from '../apache/include.js';
 import { type Directive, flatten } from '../apache/syntax.js';
 import { ANYTHING, BELOW, type Language, literal, sequence, sequenceOf } from '../paths/language.js';
@@ -6,23 +7,20 @@ import { readPcre } from '../paths/pcre.js';
 import { readPrefix } from '../paths/wildcard.js';
 import type { Report } from '../report.js';
 import type { Layer, Scope } from './layer.js';
+import { cannotApply, fails, findSparedNames } from './rewrite-conditions.js';
 import { boundOf } from './section-patterns.js';
 import type { Site } from './virtual-hosts.js';
 
 const KEYS = /^(?:rewrite(?:rule|cond|base)|redirect(?:match|temp|permanent)?|fallbackresource)$/;
-const ABOUT_ORIGIN =
-  /^%\{(?:HTTPS|SERVER_PORT|SERVER_NAME|REQUEST_SCHEME|HTTP_HOST|HTTP:X-Forwarded-(?:Proto|SSL))\}$/i;
-const SAME_PATH = /^https?:\/\/[^/]+?(?:\/?%\{REQUEST_URI\}|\/?\$1)$/;
+const SAME_PATH = /^https:\/\/[^/]+?(?:\/?%\{REQUEST_URI\}|\/?\$1)$/;
 const WHOLE_PATH = /^\^?(?:\/\??)?(?:\(\.\*\)|\.\*|\.\??)?\$?$/;
-/** Conditions that never hold for https. A bare `http` does, as a pattern. So do `!ON`, and `!=on$` as plain text. */
-const ONLY_PLAIN =
-  /^%\{(?:HTTPS\} (?:[=^]?off\$?|!=on|!\^?on\$?)|REQUEST_SCHEME\} (?:=http|\^?http\$|!=https|!\^?https\$?))$/;
 /** Conditions about the scheme or the port, but for those that ask for https, as `%{HTTPS} on` does. */
 const MAYBE_PLAIN =
   /^%\{(?:HTTPS|REQUEST_SCHEME|SERVER_PORT)\} (?![=^]?(?:on|https|443)\$?$|![=^]?(?:off|http|80)\$?$)/i;
 /** A condition that every user's name meets, such as `(.+)` or `!^$`. */
 const ANY_NAME = /^(?:\^?\(?\.[+*]\)?\$?|\.|!\^\$|!=(?:"")?)$/;
-const OWN_HOST = /^https:\/\/%\{(?:HTTP_HOST|SERVER_NAME)\}/;
+/** What a proxy before Apache says of a request that came to it by https. */
+const SECURE_FRONT = { 'HTTP:X-FORWARDED-PROTO': 'https', 'HTTP:X-FORWARDED-SSL': 'on' };
 
 /** A line that keeps plain http out: SSLRequireSSL, or a redirect to https. */
 export interface HttpsDemand {
@@ -31,10 +29,12 @@ export interface HttpsDemand {
   readonly front: boolean;
 }
 
-export interface DiversionContext extends Pick<Site, 'leavesSite' | 'scheme'> {
+export interface DiversionContext extends Pick<Site, 'leavesSite' | 'scheme' | 'port' | 'names'> {
   readonly report: Report;
   /** Collects the lines that keep plain http out. */
   readonly demands: HttpsDemand[];
+  /** All of the site's lines outside .htaccess files. */
+  readonly siteLines: readonly Directive[];
 }
 
 /** Whether Apache, because of this, may answer a request with something else than what its path names. */
@@ -46,11 +46,11 @@ export function proxiesByRewrite({ key, args }: Directive): boolean {
   return key === 'rewriterule' && readRewriteFlags(args[2])?.proxies === true;
 }
 
-/** The conditions of a rule cannot be tested, so it is taken to apply wherever its pattern matches. */
+/** A rule is taken to apply wherever its pattern matches, unless the scheme, port or host name rules that out. */
 export function readDiversions(
   directives: readonly Directive[],
   scope: Scope,
-  { report, leavesSite, scheme, demands }: DiversionContext,
+  context: DiversionContext,
 ): Layer[] {
   const base = directives.findLast(({ key }) => key === 'rewritebase')?.args[0];
   const folder =
@@ -62,20 +62,14 @@ export function readDiversions(
     if (key === 'rewritecond') {
       conditions.push(directive);
     } else if (key === 'rewriterule') {
-      const target = args[1] ?? '';
-      if (scheme === 'https' && target.startsWith('https:') && isOnlyForHttp(conditions)) {
-        demands.push({ place, front: false });
-      } else if (isCanonicalRedirect(directive, conditions) && !leavesSite(target)) {
-        const front = conditions.some(({ args }) => /X-Forwarded/i.test(args[0] ?? ''));
-        const byScheme = conditions.some((condition) => MAYBE_PLAIN.test(testOf(condition)));
-        if (target.startsWith('https:') && (front || byScheme || OWN_HOST.test(target)))
-          demands.push({ place, front });
-        else report.note({ place, message: 'this redirect to another scheme or host name is left out.' });
-      } else if (isWebSocketProxy(directive, conditions)) {
+      if (isWebSocketProxy(directive, conditions) && !context.siteLines.some(guardsWebSockets)) {
         const message =
           "this is left out: htgate sends a WebSocket to its route's upstream, by the same path. If the app takes it elsewhere, write a route for that.";
-        report.note({ place, message });
-      } else layers.push(...readRewrite(directive, scope, folder));
+        context.report.note({ place, message });
+      } else
+        layers.push(
+          ...underConditions(readRewrite(directive, scope, folder), directive, conditions, context),
+        );
       conditions = [];
     } else if (key === 'fallbackresource') {
       if (args[0]?.toLowerCase() !== 'disabled') layers.push(detour(scope, place, args[0] ?? '', ANYTHING));
@@ -86,16 +80,45 @@ export function readDiversions(
   return layers;
 }
 
-function testOf({ args: [subject = '', test = ''] }: Directive): string {
-  return `${subject} ${test}`;
-}
+/** The layers of a rule, for the requests that its conditions may hold for. */
+function underConditions(
+  layers: readonly Layer[],
+  rule: Directive,
+  conditions: readonly Directive[],
+  context: DiversionContext,
+): Layer[] {
+  // Apache may refuse the whole file for such a rule, whatever its conditions.
+  if (!readRewriteFlags(rule.args[2])) return [...layers];
+  const { scheme, port, names, siteLines, demands } = context;
+  const known = {
+    HTTPS: scheme && (scheme === 'https' ? 'on' : 'off'),
+    REQUEST_SCHEME: scheme,
+    SERVER_PORT: port,
+  };
+  const isAboutPlain = (one: Directive): boolean =>
+    fails(one, SECURE_FRONT) ||
+    (MAYBE_PLAIN.test(one.args.slice(0, 2).join(' ')) && (scheme !== 'https' || fails(one, known)));
+  // `tls` or `https_only` takes over a redirect to https, so no plain request is left for it.
+  const plain = isRedirectToHttps(rule, context) ? conditions.filter(isAboutPlain) : [];
+  if (plain.length > 0)
+    demands.push({ place: rule.place, front: plain.some((one) => fails(one, SECURE_FRONT)) });
 
-/** Whether a rule with these conditions can never apply to a request that came by https. */
-function isOnlyForHttp(conditions: readonly Directive[]): boolean {
-  return (
-    conditions.some((condition) => ONLY_PLAIN.test(testOf(condition))) &&
-    !conditions.some(({ args }) => /\bor(?:next)?\b/i.test(args[2] ?? ''))
+  const hasFixedName = siteLines.some(
+    ({ key, args }) => key === 'usecanonicalname' && !/^off$/i.test(args.join()),
   );
+  const isSpared = (host?: string): boolean => {
+    const name = hasFixedName ? undefined : host?.replace(/:\d+$/, '');
+    const variables = { ...known, HTTP_HOST: host, 'HTTP:HOST': host, SERVER_NAME: name };
+    return cannotApply(conditions, (one) => plain.includes(one) || fails(one, variables));
+  };
+  if (isSpared()) return [];
+  const spares = findSparedNames([rule, ...conditions], names, isSpared);
+  return layers.map((layer) => {
+    if (spares.length === 0) return layer;
+    const but = ` It is not denied for ${[...new Set(spares)].join(', ')}.`;
+    const problems = layer.settings.problems.map(({ place, message }) => ({ place, message: message + but }));
+    return { ...layer, spares, settings: { ...layer.settings, problems } };
+  });
 }
 
 /**
@@ -135,15 +158,19 @@ export function findUserVariables(
   return variables;
 }
 
-function isCanonicalRedirect(
+/** Whether a rule sends every path to itself under https, in the same virtual host. */
+function isRedirectToHttps(
   { args: [pattern = '', target = '', written] }: Directive,
-  conditions: readonly Directive[],
+  { leavesSite }: DiversionContext,
 ): boolean {
   const flags = readRewriteFlags(written);
   if (!flags || flags.refuses || flags.proxies) return false;
-  const aboutOrigin =
-    conditions.length > 0 && conditions.every(({ args }) => ABOUT_ORIGIN.test(args[0] ?? ''));
-  return aboutOrigin && WHOLE_PATH.test(pattern) && SAME_PATH.test(target);
+  return WHOLE_PATH.test(pattern) && SAME_PATH.test(target) && !leavesSite(target);
+}
+
+/** A section such as `<Proxy ws://app>`, whose rules would be lost with the rewrite that leads there. */
+function guardsWebSockets(section: Directive): boolean {
+  return section.key.startsWith('<proxy') && /\bws/i.test(section.text) && !isHarmless(section);
 }
 
 function isWebSocketProxy({ args }: Directive, conditions: readonly Directive[]): boolean {

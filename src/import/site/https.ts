@@ -1,3 +1,4 @@
+import { LOOPBACK, parseListen } from '../../config/listen.js';
 import { hasTest } from '../access/formula.js';
 import { type Directive, flatten } from '../apache/syntax.js';
 import { reference, type Report } from '../report.js';
@@ -14,9 +15,14 @@ interface Context {
   readonly pathOf: (file: Directive) => string;
 }
 
-/** The config's top-level keys about TLS, as they are printed. */
+/** htgate's default. Apache's own port is taken while the two run side by side. */
+const PLAIN_PORT = 8080;
+
+/** The config's top-level keys about listening and TLS, as they are printed. */
 export function translateHttps(sites: readonly Site[], context: Context): Record<string, unknown> {
   const { demands, routes, report } = context;
+  const written = sites[0]?.address;
+  const address = written === undefined || parseListen(`${written}:1`, '/').ok ? written : LOOPBACK;
   // The site without names of its own is Apache's default, and htgate's default is the first certificate.
   const secure = sites
     .filter(({ scheme }) => scheme === 'https')
@@ -27,13 +33,14 @@ export function translateHttps(sites: readonly Site[], context: Context): Record
     const port = secure[0].port ?? '443';
     const plain = findRedirectingPort(port, context);
     return {
-      listen: Number(port),
+      listen: address === undefined ? Number(port) : `${address}:${port}`,
       listen_http: plain && Number(plain),
       tls: distinct.length > 1 ? distinct : (distinct[0] ?? 'self-signed'),
     };
   }
   const [demand] = demands;
-  if (!demand) return {};
+  const listen = address === undefined ? undefined : `${address}:${PLAIN_PORT}`;
+  if (!demand) return { listen };
   // A trusted proxy names the client's address, so trusting one could open an `ip` rule.
   const local =
     demands.every(({ front }) => front) &&
@@ -43,7 +50,7 @@ export function translateHttps(sites: readonly Site[], context: Context): Record
     message:
       'this needs https, so `https_only` redirects every plain request. Add `tls`, or list the proxy that ends TLS in `trusted_proxies`.',
   });
-  return { https_only: true, trusted_proxies: local ? ['127.0.0.1', '::1'] : 'unix' };
+  return { listen, https_only: true, trusted_proxies: local ? ['127.0.0.1', '::1'] : 'unix' };
 }
 
 function keyPairsOf({ inherited, own }: Site, { report, pathOf }: Context): { cert: string; key: string }[] {

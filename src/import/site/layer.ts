@@ -28,6 +28,8 @@ export interface Layer extends Scope {
   readonly settings: Settings;
   readonly headers?: readonly HeaderRule[];
   readonly detour?: Detour;
+  /** Host names for which it does not apply, as the conditions of its RewriteRule are false. */
+  readonly spares?: readonly string[];
   /** To be reported if not knowing whether the section applies keeps someone out. */
   readonly doubt?: Problem;
 }

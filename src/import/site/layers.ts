@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { barred, isAccessRule, readSettings, type SettingsContext } from '../access/settings.js';
+import { barred, isAccessRule, readSettings } from '../access/settings.js';
 import { isHarmless } from '../apache/harmless.js';
 import { type Directive, faulty } from '../apache/syntax.js';
 import { isPrefix } from '../paths/intersect.js';
@@ -17,11 +17,12 @@ import { readPcre } from '../paths/pcre.js';
 import { toRoutePattern } from '../paths/route-pattern.js';
 import { hasWildcard, readWildcard } from '../paths/wildcard.js';
 import { type DiversionContext, findUserVariables, isDiversion, readDiversions } from './diversions.js';
-import { bearsOn, findFolderSections, type FolderContext, type Section } from './folders.js';
+import { bearsOn, findFolderSections, type Section } from './folders.js';
 import { type HeaderContext, type HeaderRule, readRequestHeader, readResponseHeaders } from './headers.js';
 import type { Layer, Scope } from './layer.js';
 import { ALIAS_KEYS, type FolderMount, type Mount, PROXY_KEYS } from './mounts.js';
 import { boundOf, filesIn, hasStem, readFileNames, readLocation, regexOf } from './section-patterns.js';
+import { findStockLayers, type StockContext } from './stock-rules.js';
 
 const UNREADABLE =
   'this pattern has no equal in RE2 syntax. Write it without look-around or back-references.';
@@ -31,8 +32,7 @@ const SERVER_KEYS =
 const PLAIN_SITE =
   'this site has no `SSLEngine on`, so Apache refuses every request here. Pass the --port of the site that has.';
 
-type Context = SettingsContext &
-  FolderContext &
+type Context = StockContext &
   DiversionContext & {
     readonly hasModSsl: boolean;
   };
@@ -73,7 +73,12 @@ export function findLayers(
   const placeable = new Set(sections.filter(isWholePath).flatMap((section) => section.directives));
   const responseRules = readResponseHeaders([...directives, ...all], placeable, context.report);
   return {
-    layers: sections.flatMap((one) => layersOf(one, { ...context, negotiable, userValues, responseRules })),
+    layers: [
+      ...mounts.flatMap((mount) =>
+        mount.kind === 'folder' ? findStockLayers(mount, directives, all, context) : [],
+      ),
+      ...sections.flatMap((one) => layersOf(one, { ...context, negotiable, userValues, responseRules })),
+    ],
     indexNames: [...new Set([...indexes, ...(stated ? [] : ['index.html', 'index.php'])])].filter(
       (name) => !/^disabled$|\//i.test(name),
     ),
@@ -242,7 +247,9 @@ function joinFiles(sections: readonly Directive[]): FilesSection[] {
 /** Takes the layers of one section's rewrites and redirects. Many that deny by pattern become one. */
 function joinBarriers(layers: readonly Layer[]): readonly Layer[] {
   const patternOf = ({ within }: Layer): Language => within.at(-1) as Language;
-  const barriers = layers.filter((layer) => layer.settings.barrier && !isPrefix(patternOf(layer)));
+  const barriers = layers.filter(
+    (layer) => layer.settings.barrier && !layer.spares && !isPrefix(patternOf(layer)),
+  );
   const [first] = barriers;
   if (!first || barriers.length <= FEW) return layers;
   const joined: Layer = {

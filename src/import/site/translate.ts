@@ -1,15 +1,17 @@
 import { resolve } from 'node:path';
+import { hostMatches } from '../../policy/host.js';
 import { type AccessContext, denied } from '../access/access.js';
 import { OTHER_METHODS } from '../access/require.js';
-import type { Directive } from '../apache/syntax.js';
+import { type Directive, flatten } from '../apache/syntax.js';
 import { splitStart } from '../paths/intersect.js';
 import { ANYTHING, BELOW, type Language, literal, oneOf, sequence } from '../paths/language.js';
 import { findRegions } from '../paths/regions.js';
 import { cover, type ImportedRoute, toRoutes } from './cover.js';
 import type { DiversionContext } from './diversions.js';
 import type { FolderContext } from './folders.js';
+import type { Layer } from './layer.js';
 import { findLayers } from './layers.js';
-import { findMounts } from './mounts.js';
+import { findMounts, type Mount } from './mounts.js';
 import { Outcomes } from './outcomes.js';
 import type { Site } from './virtual-hosts.js';
 
@@ -19,6 +21,7 @@ export interface SiteContext
     Pick<DiversionContext, 'demands'>,
     Pick<AccessContext, 'pathOf'> {
   readonly hasModSsl: boolean;
+  readonly hasMainConfig: boolean;
   readonly serverRoot: string | undefined;
   /** Named in messages about the whole config. */
   readonly place: string;
@@ -37,19 +40,58 @@ export function documentRootOf(
 
 /** Routes for every path of a site. */
 export function translateSite(site: Site, context: SiteContext): ImportedRoute[] {
-  const { report, serverRoot, pathOf } = context;
-  const { hosts, leavesSite, scheme } = site;
+  const { report, serverRoot } = context;
   const directives = [...site.inherited, ...site.own];
   const documentRoot = documentRootOf(site, serverRoot) ?? context.root;
   const mounts = findMounts(site, { report, documentRoot, serverRoot: serverRoot ?? '/' });
   const named = new Set<string>();
   const { layers, indexNames } = findLayers(directives, mounts, {
     ...context,
+    ...site,
     documentRoot,
-    leavesSite,
-    scheme,
+    siteLines: flatten(directives),
     methods: named,
   });
+  return splitByHost(site, layers).flatMap((part) =>
+    routesOf({ ...part, site, mounts, indexNames, named }, context),
+  );
+}
+
+/** Some host names of a site, and the layers that apply to them. */
+interface SitePart {
+  readonly hosts: Site['hosts'];
+  readonly layers: readonly Layer[];
+}
+
+/** Names that the conditions of a RewriteRule spare get routes of their own, before those of all other names. */
+function splitByHost({ hosts }: Site, layers: readonly Layer[]): SitePart[] {
+  const spared = [...new Set(layers.flatMap(({ spares }) => spares ?? []))].filter(
+    (name) => hosts?.some((host) => hostMatches(host, name)) ?? true,
+  );
+  const parts = new Map<string, SitePart>();
+  for (const name of spared) {
+    const applies = layers.map(({ spares }) => !spares?.includes(name));
+    const alike = parts.get(applies.join())?.hosts ?? [];
+    parts.set(applies.join(), { hosts: [...alike, name], layers: layers.filter((_, at) => applies[at]) });
+  }
+  const others = hosts?.filter((host) => !spared.includes(host));
+  return [...parts.values(), ...(others?.length === 0 ? [] : [{ hosts: others, layers }])];
+}
+
+interface Layout extends SitePart {
+  readonly site: Site;
+  readonly mounts: readonly Mount[];
+  readonly indexNames: readonly string[];
+  /** The methods that the site's lines name. */
+  readonly named: ReadonlySet<string>;
+}
+
+function routesOf(
+  { site, hosts, layers, mounts, indexNames, named }: Layout,
+  context: SiteContext,
+): ImportedRoute[] {
+  const { report, pathOf } = context;
+  const directives = [...site.inherited, ...site.own];
   const deny = (place: string, methods?: string[]): ImportedRoute => ({
     ...denied([place]),
     paths: BELOW,

@@ -9,6 +9,10 @@ import type { Report } from '../report.js';
 export interface Site {
   /** Undefined for the site that gets every other name. */
   readonly hosts: readonly string[] | undefined;
+  /** Its ServerName and each ServerAlias, as written. */
+  readonly names: readonly string[];
+  /** Set if the virtual hosts are for one of the machine's addresses only. */
+  readonly address: string | undefined;
   readonly inherited: readonly Directive[];
   readonly own: readonly Directive[];
   /** Undefined if the files do not tell, as with an .htaccess file alone. So is `scheme`. */
@@ -35,18 +39,22 @@ export function findSites(
   );
   const port = named === '*' ? usualPort(listened) : named;
   const [first] = chosen;
+  const shared = (first ? addressesOf(first) : []).filter((one) =>
+    chosen.every((host) => addressesOf(host).includes(one)),
+  );
+  const address = shared.includes('*') ? undefined : shared[0];
   const siteOf = (host: Directive | undefined, hosts: Site['hosts'], own: Site['own']): Site => ({
     hosts,
+    names: namesOf(host ?? { children: [] }, inherited).map(({ name }) => name),
+    address,
     inherited,
     own,
     port,
     scheme: schemeOf([...inherited, ...own], port) ?? (host && 'http'),
     leavesSite: (url) => host !== undefined && leavesHost(url, host, all, inherited),
   });
-  for (const { key, args, place } of [...inherited, ...chosen]) {
-    const bound =
-      ['listen', '<virtualhost'].includes(key) && !/^(?:\*|\d+)$/.test(splitAddress(args[0] ?? '*').address);
-    if (bound)
+  for (const { key, args, place } of address === undefined ? inherited : []) {
+    if (key === 'listen' && !/^(?:\*|\d+)$/.test(splitAddress(args[0] ?? '*').address))
       report.note({ place, message: 'this is for one address, and htgate takes all. Set `listen`.' });
   }
   if (!first) return [siteOf(undefined, undefined, [])];
@@ -55,12 +63,12 @@ export function findSites(
   /** Patterns that `host` cannot express. A name that one of them may take must not reach a later site. */
   const unclear: string[] = [];
   // Apache picks by the address that a client connects to before it looks at the name, and htgate cannot.
-  const oneAddress = chosen.every((host) => shareAddress(host, first));
+  const oneAddress = shared.length > 0;
   let fallback = oneAddress ? first : undefined;
   for (const host of chosen) {
     const message = 'this virtual host has an address of its own. Import it by itself.';
     const own =
-      oneAddress || host.args.some((arg) => splitAddress(arg).address === '*')
+      oneAddress || addressesOf(host).includes('*')
         ? host.children
         : [faulty({ place: host.place, message })];
     const hosts: string[] = [];
@@ -104,7 +112,7 @@ function mayTake(pattern: string, host: string): boolean {
 }
 
 function namesOf(
-  { children }: Directive,
+  { children }: Pick<Directive, 'children'>,
   inherited: readonly Directive[],
 ): { name: string; place: string }[] {
   const serverName = [...inherited, ...children].findLast(({ key }) => key === 'servername');
@@ -171,8 +179,6 @@ function splitAddress(text: string): { address: string; port: string } {
   return { address: /^(?:_default_|0\.0\.0\.0|\[::\])$/i.test(address) ? '*' : address, port };
 }
 
-function shareAddress(a: Directive, b: Directive): boolean {
-  return a.args.some((one) =>
-    b.args.some((other) => splitAddress(one).address === splitAddress(other).address),
-  );
+function addressesOf({ args }: Directive): string[] {
+  return args.map((arg) => splitAddress(arg).address);
 }
