@@ -58,10 +58,10 @@ export async function loadConfig(origin: Partial<ConfigOrigin> = {}): Promise<Co
  * is valid, and more open than the whole. Files beyond the `known` ones, such as certificates, show only by reading.
  */
 async function readFinished(known: readonly string[], read: () => Config): Promise<Config> {
-  const deadline = Date.now() + PATIENCE_MS;
+  const deadline = performance.now() + PATIENCE_MS;
   for (let paths = known; ;) {
     const wait = (path: string): Promise<Stamp> =>
-      whenFinished(path, { patience: deadline - Date.now(), reader: true });
+      whenFinished(path, { patience: deadline - performance.now(), reader: true });
     const before = await Promise.all(paths.map(wait));
     const readAt = Date.now();
     const config = read();
@@ -74,7 +74,7 @@ async function readFinished(known: readonly string[], read: () => Config): Promi
     }
     // A pipe cannot be read twice.
     if (unfinished === undefined || after.some(({ stamp }) => stamp.modifiedNs === NOT_A_FILE)) return config;
-    if (Date.now() >= deadline) throw stillWritten(unfinished);
+    if (performance.now() >= deadline) throw stillWritten(unfinished);
     paths = config.files;
   }
 }

@@ -1,5 +1,6 @@
 import { type FileHandle, realpath } from 'node:fs/promises';
 import { HtgateError } from '../problem.js';
+import { timeSince } from './age.js';
 import { REAL_TIMER } from './poll.js';
 import { QUIET_MS, Settling } from './settling.js';
 import { type Stamp, stampFrom, stampOf } from './stamp.js';
@@ -55,7 +56,7 @@ export function hasRested(stamp: Stamp): boolean {
 /** Goes by the modification time: `cp -p` and `rsync -t` set an older one only when they have finished. */
 function ageOf({ modifiedNs, changedAt }: Stamp): number {
   const rounding = modifiedNs % 1_000_000_000n === 0n ? 1000 : 0;
-  return Date.now() - Math.min(Number(modifiedNs / 1_000_000n), changedAt) - rounding;
+  return timeSince(Math.min(Number(modifiedNs / 1_000_000n), changedAt) + rounding);
 }
 
 /**
@@ -64,7 +65,10 @@ function ageOf({ modifiedNs, changedAt }: Stamp): number {
  */
 export async function hasWriter(path: string, stamp: Stamp, waited = 0): Promise<boolean> {
   if (isOwnWrite(stamp) || ageOf(stamp) >= (stamp.size > 0 ? WRITER_PAUSE_MS : EMPTY_PAUSE_MS)) return false;
-  const writers = await writersOf(await realpath(path).catch(() => path), stamp.changedAt + QUIET_MS);
+  const writers = await writersOf(
+    await realpath(path).catch(() => path),
+    timeSince(stamp.changedAt) - QUIET_MS,
+  );
   return writers.some((link) => waited < HOLDER_MS || isFilling(link, stamp.size));
 }
 

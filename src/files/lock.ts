@@ -14,6 +14,8 @@ export interface FileLock {
 
 const HEARTBEAT = 1000;
 const ABANDONED_AFTER = 10_000;
+/** A waiter watches a lock for this long before it believes its date, as the clock may have jumped. */
+const WATCH = 2.5 * HEARTBEAT;
 const MEAN_PAUSE = 25;
 const ATTEMPTS = 60_000 / MEAN_PAUSE;
 
@@ -44,10 +46,11 @@ export async function lockFile(path: string): Promise<FileLock> {
 }
 
 async function waitFor(place: string, path: string): Promise<FileLock> {
+  const isAbandoned = watchLocks();
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const lock = await tryLock(place);
     if (lock) return lock;
-    if (await isAbandoned(place)) await clear(place, path);
+    if (await isAbandoned(place)) await clear(place, path, isAbandoned);
     await pause(Math.random() * 2 * MEAN_PAUSE);
   }
   throw new HtgateError('cannot-write', {
@@ -87,14 +90,23 @@ async function tryLock(place: string): Promise<FileLock | undefined> {
   };
 }
 
-async function isAbandoned(place: string): Promise<boolean> {
-  const stats = await stat(place).catch(() => undefined);
-  // A date far ahead comes from a clock that was set back, and would otherwise block until then.
-  return stats !== undefined && Math.abs(Date.now() - stats.mtimeMs) > ABANDONED_AFTER;
+type AbandonedTest = (place: string) => Promise<boolean>;
+
+function watchLocks(): AbandonedTest {
+  const seen = new Map<string, { touched: number | undefined; since: number }>();
+  return async (place) => {
+    const touched = (await stat(place).catch(() => undefined))?.mtimeMs;
+    const last = seen.get(place);
+    const since = last && last.touched === touched ? last.since : performance.now();
+    seen.set(place, { touched, since });
+    // A date far ahead comes from a clock that was set back, and would otherwise block until then.
+    const isOld = touched !== undefined && Math.abs(Date.now() - touched) > ABANDONED_AFTER;
+    return isOld && performance.now() - since > WATCH;
+  };
 }
 
 /** Removes an abandoned lock, under a second one: or else a slow waiter could remove what a quick one just took. */
-async function clear(place: string, path: string): Promise<void> {
+async function clear(place: string, path: string, isAbandoned: AbandonedTest): Promise<void> {
   const second = `${place}.clearing`;
   if (await isAbandoned(second)) await rmdir(second).catch(() => undefined);
   const turn = await tryLock(second);

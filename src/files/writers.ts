@@ -10,18 +10,18 @@ let last: { readonly startedAt: number; readonly links: Promise<Map<string, stri
 
 /**
  * The descriptors that have a file open for writing, as links in Linux's /proc. That shows no other containers, and
- * other users' processes only to root. A search that began after `since`, a `Date.now()`, may stand in for a new one.
+ * other users' processes only to root. A search that began less than `maxAge` ago may stand in for a new one.
  */
-export async function writersOf(realPath: string, since: number): Promise<string[]> {
+export async function writersOf(realPath: string, maxAge: number): Promise<string[]> {
   const writersAmong = (links: string[] = []): string[] =>
     links.filter((link) => fileWrittenBy(link) === realPath);
-  if (last && last.startedAt >= since && last.startedAt <= Date.now()) {
+  if (last && performance.now() - last.startedAt < maxAge) {
     const links = (await last.links).get(realPath);
     const writers = writersAmong(links);
     // A process that has closed the file may have left it to a child.
     if (!links || writers.length > 0) return writers;
   }
-  last = { startedAt: Date.now(), links: search() };
+  last = { startedAt: performance.now(), links: search() };
   return writersAmong((await last.links).get(realPath));
 }
 

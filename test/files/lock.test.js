@@ -1,5 +1,6 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
 import t from 'tap';
 import { lockFile } from '#dist/files/lock';
 import { makeFolder } from '#rig/folder';
@@ -30,6 +31,9 @@ t.test(
   async (t) => {
     const { folder, file, lockPath } = place(t);
     const tries = t.capture(Math, 'random', () => 0.01);
+    // So that the time for which a waiter watches a lock is over at once.
+    let elapsed = performance.now();
+    t.capture(performance, 'now', () => (elapsed += 3000));
     let taken = false;
     async function waits() {
       tries();
@@ -49,6 +53,18 @@ t.test(
     t.same(fs.readdirSync(folder), []);
   },
 );
+
+t.test('a clock that jumps does not make a live lock look abandoned', async (t) => {
+  const { file } = place(t);
+  const lock = await lockFile(file);
+  const { now } = Date;
+  t.capture(Date, 'now', () => now() + 86_400_000);
+  const waiter = lockFile(file);
+  await pause(300);
+  t.ok(await lock.isHeld());
+  await lock.release();
+  await (await waiter).release();
+});
 
 t.test("a holder notices that its lock was taken over, and leaves the new holder's alone", async (t) => {
   const { file, lockPath } = place(t);

@@ -1,3 +1,4 @@
+import { timeSince } from '../../files/age.js';
 import { hasRested, hasWriter, PATIENCE_MS } from '../../files/finished.js';
 import type { Timer } from '../../files/poll.js';
 import { BRIEF_REST_MS, readAccountFile, readFailure, type Version } from '../../files/read.js';
@@ -141,9 +142,7 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
     if (finished && version.stamp.version !== stamp.version) return undefined;
     if (!finished) {
       if (!endsWithLine(version.bytes)) return undefined;
-      await timer.sleep(
-        Math.max(0, Math.min(BRIEF_REST_MS, version.stamp.changedAt + BRIEF_REST_MS - Date.now())),
-      );
+      await timer.sleep(Math.max(0, BRIEF_REST_MS - Math.max(0, timeSince(version.stamp.changedAt))));
     }
     return (await stampOf(this.path)).version === version.stamp.version ? version : undefined;
   }
