@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { BindRequest, ExtendedRequest, type Filter, SearchRequest } from 'ldapts';
+import { lookup } from '../../../lookup.js';
 import {
   BadResponse,
   type Entry,
@@ -78,7 +79,7 @@ export class Connection {
     const { protocol, hostname, port } = new URL(url);
     const host = hostname.replace(/^\[|\]$/g, '');
     const ldaps = protocol === 'ldaps:';
-    const socket = connect({ host, port: Number(port || (ldaps ? 636 : 389)), noDelay: true });
+    const socket = connect({ host, port: Number(port || (ldaps ? 636 : 389)), noDelay: true, lookup });
     const connection = new Connection(socket);
     try {
       await connection.#step('connect', once(socket, 'connect'));

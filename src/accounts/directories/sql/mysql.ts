@@ -1,6 +1,7 @@
 import { connect, isIP, type Socket } from 'node:net';
 import mysql from 'mysql2';
 import { createPool, type PoolConnection, type PoolOptions, type SslOptions } from 'mysql2/promise';
+import { lookup } from '../../../lookup.js';
 import { errorCode } from '../../../problem.js';
 import { POOL_SIZE, PROBE_NAME } from '../cached-directory.js';
 import { CLIENT_TIMEOUT_MS, type Driver, type Rows, TIMEOUT_MS } from './driver.js';
@@ -20,7 +21,8 @@ const SESSION_SETTINGS = `SET SESSION lock_wait_timeout = ${TIMEOUT_MS / 1000}, 
 export function openMysql(options: TlsOptions): Driver {
   const pool = createPool({
     uri: options.url,
-    ...(options.tls && { ssl: sslOf(options), ...addressAsName(options.url) }),
+    ...(options.tls && { ssl: sslOf(options) }),
+    ...connectionOptions(options),
     connectionLimit: POOL_SIZE,
     connectTimeout: TIMEOUT_MS,
     charset: 'utf8mb4',
@@ -75,15 +77,25 @@ function sslOf({ tls, profile }: TlsOptions): SslOptions {
 }
 
 /**
- * If the host is an IP address, mysql2 has the certificate compared with `localhost`. Given `10.0.0.5.`, it passes
- * that on as a name, and Node drops the dot and compares the address. The connection must then be made for it.
+ * htgate makes the connection, with its own `lookup`. If the host is an IP address, mysql2 has the certificate compared
+ * with `localhost`. Given `10.0.0.5.`, it passes that on as a name, and Node drops the dot and compares the address.
  */
-function addressAsName(url: string): PoolOptions {
-  const host = decodeURIComponent(new URL(url).hostname).replace(/[[\]]/g, '');
-  if (!isIP(host)) return {};
-  const stream = ({ config: { port = 3306, socketPath } }: { config: PoolOptions }): Socket =>
-    socketPath ? connect(socketPath) : connect({ host, port, noDelay: true, keepAlive: true });
-  return { host: `${host}.`, stream };
+function connectionOptions({ url, tls }: TlsOptions): PoolOptions {
+  const address = decodeURIComponent(new URL(url).hostname).replace(/[[\]]/g, '');
+  const asName = Boolean(tls) && isIP(address) > 0;
+  const stream = ({ config }: { config: PoolOptions }): Socket => {
+    const { host, port = 3306, socketPath, enableKeepAlive: keepAlive, keepAliveInitialDelay } = config;
+    if (socketPath) return connect(socketPath);
+    return connect({
+      host: asName ? address : host,
+      port,
+      lookup,
+      noDelay: true,
+      keepAlive,
+      keepAliveInitialDelay,
+    });
+  };
+  return { stream, ...(asName && { host: `${address}.` }) };
 }
 
 function inTime<Result>(work: Promise<Result>, giveUp: () => void): Promise<Result> {

@@ -1,4 +1,6 @@
+import { Socket } from 'node:net';
 import pg from 'pg';
+import { lookup } from '../../../lookup.js';
 import { POOL_SIZE } from '../cached-directory.js';
 import { CLIENT_TIMEOUT_MS, type Driver, TIMEOUT_MS, unfit } from './driver.js';
 import type { TlsOptions } from './tls-options.js';
@@ -22,6 +24,7 @@ export function openPostgres({ url, tls, profile, direct, channelBinding }: TlsO
   if (tls && !tls.verifyIdentity) Object.assign(tls, { checkServerIdentity: () => undefined });
   const pool = new pg.Pool({
     connectionString: url,
+    stream: socketWithLookup,
     ssl: tls,
     ...(direct && { sslnegotiation: 'direct' }),
     enableChannelBinding: channelBinding,
@@ -70,6 +73,18 @@ export function openPostgres({ url, tls, profile, direct, channelBinding }: TlsO
     },
     close: () => pool.end(),
   };
+}
+
+/** pg takes no `lookup`. It calls `connect` with a path, or with a port and a host. */
+function socketWithLookup(): Socket {
+  const socket = new Socket();
+  const connect = socket.connect.bind(socket);
+  return Object.assign(socket, {
+    connect: (port: number | string, host?: string) =>
+      typeof port === 'string' && host === undefined
+        ? connect(port)
+        : connect({ port: Number(port), host, lookup }),
+  });
 }
 
 /** A bad value or a failed constraint, met while the server read the bound parameter. */
