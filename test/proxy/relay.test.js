@@ -13,10 +13,11 @@ t.test(
   async (t) => {
     const message = `${'x'.repeat(400_000)}.`;
     const upstream = await startWireUpstream(t, (wire) => wire.write(head('HTTP/1.1 200 OK') + message));
-    const written = [];
+    const [written, sizes] = [[], []];
     function gate(allowed, _request, response) {
       const write = response.write.bind(response);
       response.write = (piece, encoding) => {
+        sizes.push(piece.length);
         if (piece.length > 32 * 1024) written.push(new WeakRef(piece.buffer));
         return write(piece, encoding);
       };
@@ -26,6 +27,7 @@ t.test(
     await dial(t, url, requestHead('GET /')).sees('x.');
     collectGarbage();
     t.ok(written.length > 0);
+    t.ok(Math.max(...sizes) <= 64 * 1024, 'nor has it had a long write, for which TLS would keep a buffer');
     t.equal(written.filter((memory) => memory.deref()).length, 0);
     t.strictSame(closes, [[]]);
   },

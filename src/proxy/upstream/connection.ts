@@ -33,6 +33,9 @@ export interface ConnectionOwner {
 
 /** Where every upstream socket reads to. Node would otherwise allocate 64 KiB for each read. */
 const LANDING = Buffer.allocUnsafeSlow(256 * 1024);
+/** Only a download gets all of it: a TLS socket keeps a buffer as large as its last write, however long it is idle. */
+const SHORT_LANDING = LANDING.subarray(0, 64 * 1024);
+const DOWNLOAD_SIZE = 4 * 1024 * 1024;
 
 /** One socket to an upstream, lent to one exchange at a time. */
 export class Connection {
@@ -55,6 +58,7 @@ export class Connection {
   #hasUpload = false;
   #paused = false;
   #isTunnel = false;
+  #landing = SHORT_LANDING;
   /** The upstream has stopped reading, though its answer may still be there to read. */
   #writeError: Error | undefined;
   /** What `#timer` is running for. One timer serves every request, as a new one for each would burden the heap. */
@@ -67,10 +71,13 @@ export class Connection {
   constructor(owner: ConnectionOwner) {
     Connection.#makeRoom();
     this.#owner = owner;
-    this.#dialling = owner.dial({ buffer: LANDING, callback: (length) => this.#read(length) }, (outcome) => {
-      if (outcome instanceof Error) this.#lose(outcome);
-      else this.#adopt(outcome);
-    });
+    this.#dialling = owner.dial(
+      { buffer: () => this.#landing, callback: (length) => this.#read(length) },
+      (outcome) => {
+        if (outcome instanceof Error) this.#lose(outcome);
+        else this.#adopt(outcome);
+      },
+    );
     Connection.#all.add(this);
   }
 
@@ -196,6 +203,7 @@ export class Connection {
     const { head, end, fault } = progress;
     if (head) {
       this.#status = head.status;
+      if ((head.length ?? 0) >= DOWNLOAD_SIZE) this.#landing = LANDING;
       this.#waitsFor = undefined;
     }
     if (fault !== undefined) {
@@ -206,6 +214,7 @@ export class Connection {
     }
     if (end) {
       this.#receiver = this.#parser = undefined;
+      this.#landing = SHORT_LANDING;
       this.resume();
       if (this.#status !== 101 && !isBlank(end.rest)) this.#owner.onSurplus();
     }
