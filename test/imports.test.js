@@ -32,7 +32,7 @@ t.test('no module imports itself by way of others', async (t) => {
   );
   t.strictSame(
     modules.filter((module) => !done.has(module)),
-    ['auth/hash-worker'],
-    'and only the worker is not imported',
+    ['lookup-process', 'auth/hash-worker'],
+    'and only what runs as a thread or process is not imported',
   );
 });
