@@ -1,18 +1,26 @@
 import dns from 'node:dns';
 import t from 'tap';
 import { startGateway } from '#rig/gateway';
-import { startServer } from '#rig/ldap-stand-in';
 
-t.test("a directory's host is looked up in the way that holds up no other name", async (t) => {
-  const lookups = t.capture(dns.promises, 'lookup', async () => [{ address: '127.0.0.1', family: 4 }]);
+t.test('directories whose name server hangs take one lookup thread between them', async (t) => {
+  const realTimeout = setTimeout;
+  t.capture(globalThis, 'setTimeout', (run, ms, ...rest) =>
+    realTimeout(run, ms >= 3000 && ms <= 3500 ? 50 : ms, ...rest),
+  );
+  const realLookup = dns.lookup;
+  const lookups = t.capture(
+    dns,
+    'lookup',
+    (name, ...rest) => name === 'hung.test' || realLookup(name, ...rest),
+  );
   const password_query = 'SELECT hash, name FROM users WHERE name = ?';
-  for (const scheme of ['ldap', 'mysql', 'postgres']) {
-    const server = await startServer(t, (socket) => socket.destroy());
-    const url = `${scheme}://localhost:${new URL(server.url).port}`;
-    const staff =
-      scheme === 'ldap' ? { ldap: { url, base: 'dc=a' } } : { sql: { url: `${url}/db`, password_query } };
-    const gateway = await startGateway(t, { config: { realms: { staff } } });
-    await gateway.server.close({ grace: 0 });
-    t.strictSame([lookups()[0]?.args[0], server.sockets.length > 0], ['localhost', true], scheme);
-  }
+  const realms = {
+    ldap: { ldap: { url: 'ldaps://hung.test', base: 'dc=a' } },
+    mysql: { sql: { url: 'mysql://hung.test/db', password_query } },
+    postgres: { sql: { url: 'postgres://hung.test/db', password_query } },
+  };
+  const routes = Object.keys(realms).map((realm) => ({ path: `/${realm}`, realm, require: 'valid-user' }));
+  const { send } = await startGateway(t, { config: { realms, routes } });
+  for (const { path } of routes) t.equal((await send(path, { login: 'lena:pw' })).status, 503, path);
+  t.equal(lookups().filter(({ args }) => args[0] === 'hung.test').length, 1);
 });
