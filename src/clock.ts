@@ -8,10 +8,11 @@ export interface Clock {
   readonly elapsed?: Stopwatch;
 }
 
-const stopwatches = new WeakMap<Clock, Stopwatch>([[Date.now, () => performance.now()]]);
+const stopwatches = new WeakMap<Clock, Stopwatch>();
 
 /** The one stopwatch that goes with a clock. On a stand-in without `elapsed`, each step forward is time that has passed. */
 export function stopwatchOf(clock: Clock): Stopwatch {
+  if (clock === Date.now) return () => performance.now();
   const stopwatch = clock.elapsed ?? stopwatches.get(clock) ?? countForwardSteps(clock);
   stopwatches.set(clock, stopwatch);
   return stopwatch;

@@ -1,9 +1,10 @@
-import type { Clock } from '../clock.js';
+import { type Clock, type Stopwatch, stopwatchOf } from '../clock.js';
 import { boundedMap } from './expiring-set.js';
 
 /** The guesses of one window, which began with the first of them. */
 export interface Count {
   readonly points: number;
+  /** By the clock's stopwatch. */
   readonly until: number;
 }
 
@@ -27,15 +28,18 @@ const MAX_COUNTERS = 100_000;
 
 export class MemoryCounters implements Counters {
   readonly #counts = boundedMap<Count>(MAX_COUNTERS);
+  readonly #elapsed: Stopwatch;
 
   constructor(
     private readonly seconds: number,
-    private readonly clock: Clock,
-  ) {}
+    clock: Clock,
+  ) {
+    this.#elapsed = stopwatchOf(clock);
+  }
 
   get(key: string): Count | undefined {
     const count = this.#counts.peek(key);
-    return count && count.until > this.clock() ? count : undefined;
+    return count && count.until > this.#elapsed() ? count : undefined;
   }
 
   set(key: string, count: Count): void {
@@ -44,7 +48,7 @@ export class MemoryCounters implements Counters {
   }
 
   add(key: string, change: number, limit = Infinity): Change {
-    const { points = 0, until = this.clock() + this.seconds * 1000 } = this.get(key) ?? {};
+    const { points = 0, until = this.#elapsed() + this.seconds * 1000 } = this.get(key) ?? {};
     const refused = points >= limit;
     const count = { points: refused ? points : Math.max(0, points + change), until, refused };
     this.set(key, count);

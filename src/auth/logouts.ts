@@ -7,85 +7,82 @@ export interface Logout {
   readonly name: string;
   readonly id: string;
   readonly expires: number;
-  /** Set if the user has only exchanged it for a new session. This is not passed on to other replicas. */
-  readonly renewed?: boolean;
+  /** Set if it stands for earlier logouts too. It then ends each of the user's sessions that expires no later. */
+  readonly andEarlier?: true | undefined;
 }
 
-interface UserLogouts {
-  /** By session id. */
-  readonly ended: Map<string, Logout>;
-  /** Every session has ended that began by `began` and expires by `expires`. */
-  floor?: { readonly began: number; readonly expires: number };
-}
+type User = Pick<Logout, 'realm' | 'name'>;
 
 export const KEPT_FOR_A_USER = 257;
 const MAX_USERS = 100_000;
-const SWEEP_INTERVAL = 60_000;
 
 /** Names a user across realms. */
-export function userKey({ realm, name }: Pick<Logout, 'realm' | 'name'>): string {
+export function userKey({ realm, name }: User): string {
   return `${realm}\n${name}`;
 }
 
 /**
- * Remembers ended sessions until they would have expired. Forgetting one to make room would bring its cookie
- * back to life. So once a user has KEPT_FOR_A_USER logouts, the oldest also ends every session older than it.
+ * Remembers ended sessions. Forgetting one would bring its cookie back to life, even one that has expired, since the
+ * clock may be wrong. So a user's expired logouts, and those beyond KEPT_FOR_A_USER, are merged into one that ends
+ * all sessions as old as they are. A logout touches no other user's record.
  */
 export class Logouts {
-  readonly #byUser = new Map<string, UserLogouts>();
-  /** When each user's last logout became known here, by `performance.now`. It outlasts the ended session. */
+  /** Hears of each logout that is new here, and of each merged one. */
+  onChange: ((logout: Logout) => void) | undefined;
+  /** Sessions that began before this time may have been logged out at a replica that has not been heard yet. */
+  unknownBefore = -Infinity;
+  /** In the order in which their sessions expire. */
+  readonly #byUser = new Map<string, readonly Logout[]>();
+  /** When each user's last logout became known here, by `performance.now`. */
   readonly #latest = boundedMap<number>(MAX_USERS);
-  #nextSweep = 0;
 
   constructor(private readonly clock: Clock) {}
 
-  add({ realm, name, id, expires, renewed }: Logout): void {
-    this.#sweep();
-    const logout = { realm, name, id, expires };
+  /** `renewed`: the user has only exchanged the session for a new one, which `cameSince` does not count. */
+  add({ realm, name, id, expires, andEarlier }: Logout, renewed = false): void {
+    const logout = { realm, name, id, expires, andEarlier };
     const key = userKey(logout);
-    const user: UserLogouts = this.#byUser.get(key) ?? { ended: new Map() };
-    if (user.ended.has(id)) return;
-    this.#byUser.set(key, user);
-    if (!renewed) this.#latest.set(key, performance.now());
-    if (user.ended.set(id, logout).size < KEPT_FOR_A_USER) return;
-    const oldestFirst = [...user.ended.values()].sort((a, b) => a.expires - b.expires);
-    for (const dropped of oldestFirst.splice(0, oldestFirst.length - KEPT_FOR_A_USER))
-      user.ended.delete(dropped.id);
-    // By expiry alone, the floor would also end all sessions to come after `lifetime` is shortened.
-    // It never goes back with the clock, which would revive the sessions that were dropped.
-    const began = Math.max(this.clock(), user.floor?.began ?? 0);
-    user.floor = { began, expires: oldestFirst[0]?.expires ?? expires };
+    const isNew = !this.has(logout);
+    if (!isNew && !(andEarlier && expires > this.endedUpTo(logout))) return;
+    if (isNew && !renewed) this.#latest.set(key, performance.now());
+    const others = this.of(logout).filter((other) => other.id !== id);
+    this.#byUser.set(key, this.#mergeOldest([...others, logout].sort((a, b) => a.expires - b.expires)));
+    this.onChange?.(logout);
   }
 
-  has(session: Logout & { readonly began: number }): boolean {
-    const user = this.#byUser.size === 0 ? undefined : this.#byUser.get(userKey(session));
-    if (!user) return false;
-    const { ended, floor } = user;
-    return (
-      ended.has(session.id) || (!!floor && session.expires <= floor.expires && session.began <= floor.began)
+  has(session: Logout): boolean {
+    if (this.#byUser.size === 0) return false;
+    return this.of(session).some(
+      ({ id, expires, andEarlier }) => id === session.id || (andEarlier && session.expires <= expires),
     );
   }
 
+  /** Every session of this user has ended that expires by this time. */
+  endedUpTo(user: User): number {
+    return this.of(user).findLast(({ andEarlier }) => andEarlier)?.expires ?? -Infinity;
+  }
+
   /** Whether this user has logged out, here or at another replica, since `time` (by `performance.now`). */
-  cameSince(user: Pick<Logout, 'realm' | 'name'>, time: number): boolean {
+  cameSince(user: User, time: number): boolean {
     return this.#latest.size > 0 && (this.#latest.peek(userKey(user)) ?? -Infinity) > time;
   }
 
-  /** The logouts whose sessions have not expired yet, of the users with these keys or else of all. */
-  list(users: Iterable<string> = this.#byUser.keys()): Logout[] {
-    const now = this.clock();
-    return [...users]
-      .flatMap((key) => [...(this.#byUser.get(key)?.ended.values() ?? [])])
-      .filter(({ expires }) => expires > now);
+  of(user: User): readonly Logout[] {
+    return this.#byUser.get(userKey(user)) ?? [];
   }
 
-  #sweep(): void {
+  *all(): Generator<Logout> {
+    for (const logouts of this.#byUser.values()) yield* logouts;
+  }
+
+  #mergeOldest(logouts: readonly Logout[]): readonly Logout[] {
     const now = this.clock();
-    if (now < this.#nextSweep) return;
-    this.#nextSweep = now + SWEEP_INTERVAL;
-    for (const [key, { ended }] of this.#byUser) {
-      for (const { id, expires } of ended.values()) if (expires <= now) ended.delete(id);
-      if (ended.size === 0) this.#byUser.delete(key);
-    }
+    const lastExpired = logouts.findLastIndex(({ expires }) => expires <= now);
+    const [oldest, ...rest] = logouts.slice(Math.max(0, lastExpired, logouts.length - KEPT_FOR_A_USER));
+    // Redis holds only KEPT_FOR_A_USER, so a full list may already lack older ones.
+    if (!oldest || (lastExpired < 1 && logouts.length < KEPT_FOR_A_USER)) return logouts;
+    const merged = { ...oldest, andEarlier: true } as const;
+    this.onChange?.(merged);
+    return [merged, ...rest];
   }
 }

@@ -104,23 +104,25 @@ export class Sessions {
     for (let tries = 0; tries < MAX_COOKIES && (at = header.indexOf(start, at + 1)) !== -1; tries++) {
       if (at > 0 && header[at - 1] !== ' ' && header[at - 1] !== ';') continue;
       const end = header.indexOf(';', at);
-      const value = header.slice(at + start.length, end === -1 ? undefined : end);
-      const session = this.#verified.get(value) ?? this.#verify(value);
+      const session = this.#verify(header.slice(at + start.length, end === -1 ? undefined : end));
       if (session && this.isLive(session)) return session;
     }
     return undefined;
   }
 
-  /** Every live session that `read` could give for this header once those before it have ended. */
-  readAll(header = ''): Session[] {
-    const pairs = header.split(/[; ]/).filter((pair) => pair.startsWith(this.#cookieStart));
-    return pairs.slice(0, MAX_COOKIES).flatMap((pair) => this.read(pair) ?? []);
+  /** Every session that `read` could ever give for this header. One that is not live may be so later, or elsewhere. */
+  readAll(header = '', start = this.#cookieStart): Session[] {
+    const pairs = header.split(/[; ]/).filter((pair) => pair.startsWith(start));
+    return pairs.slice(0, MAX_COOKIES).flatMap((pair) => this.#verify(pair.slice(start.length)) ?? []);
   }
 
   /** A session ends at the expiry in its cookie, or sooner if `lifetime` has been shortened. */
   isLive(session: Session): boolean {
+    const { logouts, clock } = this.parts;
+    // Without a `secret`, no other replica can read the cookie, and so none can have ended it.
+    if (session.began < logouts.unknownBefore && this.settings.secret !== undefined) return false;
     const end = Math.min(session.expires, session.began + this.settings.lifetime);
-    return end > this.parts.clock() && !this.parts.logouts.has(session);
+    return end > clock() && !logouts.has(session);
   }
 
   /** Whether the session began under this binding and this secret. */
@@ -133,8 +135,11 @@ export class Sessions {
 
   /** A session and its cookie's value, for a caller that sets a cookie of another name. */
   create(name: string, binding: string): { value: string; session: Session } {
-    const began = Math.floor(this.parts.clock());
-    const expires = Math.floor(began + this.settings.lifetime);
+    const { logouts, clock } = this.parts;
+    // Neither may make the new session count as ended, as after a clock was ahead or `lifetime` was shortened.
+    const began = Math.max(Math.floor(clock()), logouts.unknownBefore);
+    const endedUpTo = logouts.endedUpTo({ realm: this.realm, name });
+    const expires = Math.max(Math.floor(began + this.settings.lifetime), endedUpTo + 1);
     const bytes = randomBytes(16);
     bytes.writeUIntBE(began, 0, 6);
     const id = bytes.toString('base64url').slice(0, -1) + DATED;
@@ -145,7 +150,8 @@ export class Sessions {
   }
 
   #verify(sent: string): Session | undefined {
-    if (!VALUE.test(sent)) return undefined;
+    const known = this.#verified.get(sent);
+    if (known || !VALUE.test(sent)) return known;
     // A slice would keep the whole Cookie header alive for as long as it is remembered.
     const value = Buffer.from(sent).toString();
     const [, name = '', expires, id = '', seal = '', signature = ''] = VALUE.exec(value) ?? [];

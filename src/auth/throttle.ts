@@ -1,4 +1,4 @@
-import type { Clock } from '../clock.js';
+import { type Clock, type Stopwatch, stopwatchOf } from '../clock.js';
 import type { ThrottleSettings } from '../config/config.js';
 import type { Change, Counters } from './counters.js';
 import { boundedMap, ExpiringSet } from './expiring-set.js';
@@ -36,6 +36,7 @@ export type TurnedAway =
 /** A counter at its limit. A part that is undefined stands for all: every client, or every user. */
 export interface Block extends Partial<Pair> {
   readonly key: string;
+  /** By the clock's stopwatch. */
   readonly until: number;
 }
 
@@ -72,6 +73,7 @@ const LANE = { running: 8, waiting: 1024 };
  * two counts together reach the limit, remembered passwords are not consulted.
  */
 export class Throttle {
+  readonly #elapsed: Stopwatch;
   readonly #familiar: ExpiringSet;
   /** The counters last seen at their limit. Only `allowsShortcut` and reports go by it: `guard` asks the counters. */
   readonly #blocks = boundedMap<Block>(MAX_BLOCKS);
@@ -84,9 +86,10 @@ export class Throttle {
   constructor(
     readonly settings: ThrottleSettings,
     private readonly counters: Counters,
-    private readonly clock: Clock,
+    clock: Clock,
     familiar = new ExpiringSet(MAX_PAIRS, clock),
   ) {
+    this.#elapsed = stopwatchOf(clock);
     this.#familiar = familiar;
     this.#unchecked = new ExpiringSet(MAX_PAIRS, clock);
   }
@@ -111,7 +114,7 @@ export class Throttle {
     )
       return false;
     const block = this.#blocks.peek(key);
-    return !block || block.until <= this.clock();
+    return !block || block.until <= this.#elapsed();
   }
 
   /** Runs `check` in its turn, if the limits allow. A result that is not `right` or `wrong` is an unchecked guess. */
@@ -129,7 +132,7 @@ export class Throttle {
   }
 
   blocks(): Block[] {
-    const now = this.clock();
+    const now = this.#elapsed();
     return [...this.#blocks.values()].filter((block) => block.until > now);
   }
 
@@ -179,7 +182,7 @@ export class Throttle {
       for (const counter of counters) {
         const { points, until, refused } = await this.#charge(counter, weight, decided);
         if (refused)
-          return { kind: 'throttled', retryAfter: Math.max(1, Math.ceil((until - this.clock()) / 1000)) };
+          return { kind: 'throttled', retryAfter: Math.max(1, Math.ceil((until - this.#elapsed()) / 1000)) };
         charges.push({ ...counter, before: points - weight, until });
       }
       const afresh = charges.some(
@@ -192,7 +195,7 @@ export class Throttle {
       if (result?.kind !== 'wrong' && !guess.repeated) {
         if (permit && result?.kind !== 'right') await this.#countUnchecked(pair, counters, guess, permit);
         // After its window a counter no longer holds this guess.
-        const live = charges.filter(({ until }) => until > this.clock());
+        const live = charges.filter(({ until }) => until > this.#elapsed());
         await Promise.all(
           live.map(async (charge) => this.#note(charge, await this.counters.add(charge.key, -1))),
         );

@@ -1,13 +1,13 @@
 import { hash } from 'node:crypto';
 import { Secret, TOTP } from 'otpauth';
-import type { Count } from './counters.js';
+import type { Tallied } from './tally.js';
 
 /** Where used codes and wrong guesses are counted. */
 export interface CodeCounts {
   /** Undefined if the replicas cannot be asked. Then a code that one of them has seen could be used again. */
-  add(key: string, change: number, lifetime: number): Promise<Count | undefined>;
-  /** Resolves once the counts would outlast a restart, as far as the config provides for that. */
-  save(): Promise<void>;
+  add(key: string, change: number, lifetime: number): Promise<Tallied | undefined>;
+  /** Resolves to false if `state_dir` cannot take the counts. Then a restart would let a code be used again. */
+  save(): Promise<boolean>;
 }
 
 export type CodeVerdict =
@@ -23,8 +23,8 @@ const LIMITS = [
   { guesses: 5, window: 5 * MINUTE },
   { guesses: 20, window: 24 * 60 * MINUTE },
 ];
-/** A code is accepted for 90 seconds. The rest allows for replicas whose clocks differ. */
-const USED_FOR = 5 * MINUTE;
+/** A code is accepted for 90 seconds. The rest allows for a clock that is set back. */
+const USED_FOR = 48 * 60 * MINUTE;
 
 /** 160 random bits, in Base32. */
 export function newSecret(): string {
@@ -51,7 +51,7 @@ export async function checkCode(
 ): Promise<CodeVerdict> {
   const keyOf = (...parts: (string | number)[]): string =>
     hash('sha256', [secret, ...parts].join('\n'), 'base64url');
-  const charge = ({ window }: (typeof LIMITS)[number], change: number): Promise<Count | undefined> =>
+  const charge = ({ window }: (typeof LIMITS)[number], change: number): Promise<Tallied | undefined> =>
     counts.add(keyOf(loggedOut, window), change, window);
   const limits = shown ? [] : LIMITS;
 
@@ -60,13 +60,14 @@ export async function checkCode(
     const count = await charge(limit, 1);
     if (!count) return { kind: 'unavailable' };
     if (count.points > limit.guesses)
-      return { kind: 'throttled', retryAfter: Math.max(1, Math.ceil((count.until - now) / 1000)) };
+      return { kind: 'throttled', retryAfter: Math.max(1, Math.ceil(count.left / 1000)) };
   }
   const matches =
     /^\d{6}$/.test(code) && new TOTP({ secret }).validate({ token: code, timestamp: now }) !== null;
   const uses = matches ? await counts.add(keyOf(code), 1, USED_FOR) : undefined;
   if (matches) await Promise.all(limits.map((limit) => charge(limit, -1)));
-  if (matches || !shown) await counts.save();
+  // Right and wrong get the same answer, or a guess that was not stored would still have been tried.
+  if ((matches || !shown) && !(await counts.save())) return { kind: 'unavailable' };
   if (!matches) return { kind: 'wrong' };
   if (!uses) return { kind: 'unavailable' };
   return { kind: uses.points === 1 ? 'right' : 'used' };

@@ -1,6 +1,7 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { quoted } from '../accounts/names.js';
 import type { Block } from '../auth/throttle.js';
+import { stopwatchOf } from '../clock.js';
 import type { Snapshot } from '../gate/snapshot.js';
 import { duration } from '../pages/refusal.js';
 import { HtgateError } from '../problem.js';
@@ -28,7 +29,7 @@ async function rowOf({ services, context }: ConsoleCall, block: Block): Promise<
     realm: block.realm,
     user: await provenName(block, context.snapshot),
     anyUser: block.name === undefined,
-    left: duration((block.until - services.clock()) / 1000),
+    left: duration((block.until - stopwatchOf(services.clock)()) / 1000),
   };
 }
 

@@ -74,9 +74,9 @@ export function mayAdminister(user: User, { snapshot, client }: RequestContext):
 }
 
 export async function logOut(services: Services, context: RequestContext): Promise<Reply> {
-  await endCode(services, context);
+  const stored = await endCode(services, context);
   if (queryOf(context).has('forget')) return forgetReply(context, CHALLENGE);
-  const page = loggedOutPage({ site: SITE, next: '/', forget: [`${LOGOUT_PATH}?forget=1`] });
+  const page = loggedOutPage({ site: SITE, next: '/', forget: [`${LOGOUT_PATH}?forget=1`], stored });
   return withHeaders(page, { 'set-cookie': codeCookie(context) });
 }
 

@@ -27,11 +27,11 @@ export function hasGivenCode({ headers }: RequestContext, realm: LiveRealm, acco
   return session?.name === account.name && !!realm.sessions?.fits(session, codeBinding(realm, account));
 }
 
-/** Ends the request's cookie, so that a copy of it is refused too. */
-export async function endCode(services: Services, { snapshot, headers }: RequestContext): Promise<void> {
+/** Ends the request's cookie, so that a copy of it is refused too. Resolves to whether that is stored. */
+export async function endCode(services: Services, { snapshot, headers }: RequestContext): Promise<boolean> {
   const realm = snapshot.realms.get(snapshot.config.console?.realm ?? '');
-  const session = realm?.sessions?.read(headers.cookie, `${COOKIE}=`);
-  if (session) await services.endSession(session);
+  const sessions = realm?.sessions?.readAll(headers.cookie, `${COOKIE}=`) ?? [];
+  return (await Promise.all(sessions.map((session) => services.endSession(session)))).every(Boolean);
 }
 
 /** Differs from the binding of the site's sessions, so that neither cookie can stand in for the other. */

@@ -1,4 +1,4 @@
-import { access, constants, mkdir, rm } from 'node:fs/promises';
+import { access, constants, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorCode, HtgateError } from '../problem.js';
 import { readAccountFile, statOf } from './read.js';
@@ -8,13 +8,16 @@ import { replaceFile, type WriteGuard } from './write.js';
 /** Nothing but this server writes the files, so there is no other writer to look out for. */
 const UNGUARDED: WriteGuard = { before: () => undefined, after: () => undefined };
 
-/** One kind of thing that the server remembers. It is stored as `{ "format": 1, "data": … }`. */
+/** Closes a `StateJournal`, so that one that was cut off shows. */
+export const JOURNAL_END = '\n"end"\n';
+
+/** One kind of thing that the server remembers. It is stored in an envelope: `{ "format": 1, "data": … }`. */
 export interface StateFile<T> {
   readonly name: string;
   /** Raised when a release changes the data in a way that earlier ones cannot read. */
   readonly format: number;
-  /** Returns undefined, or throws, if the data is damaged. */
-  readonly parse: (data: unknown) => T | undefined;
+  /** Takes this format or an earlier one, with the entries of a `StateJournal`. Returns undefined, or throws, if it is damaged. */
+  readonly parse: (data: unknown, journal: unknown[] | undefined) => T | undefined;
   /** Completes "or delete it, and …", as in "htgate orders a new certificate". */
   readonly ifDeleted: string;
 }
@@ -22,7 +25,7 @@ export interface StateFile<T> {
 /** A file whose content this release cannot use, whoever reads it. */
 export class DamagedState extends HtgateError {}
 
-/** The folder `state_dir`. Its files are private to one server, and are written whole or not at all. */
+/** The folder `state_dir`. Its files are private to one server. */
 export class StateDir {
   #lastWrite: Promise<unknown> = Promise.resolve();
 
@@ -43,40 +46,61 @@ export class StateDir {
     }
   }
 
-  /** Undefined if the file does not exist. A damaged one throws an HtgateError: it never passes for a missing one. */
-  async read<T>({ name, format, parse, ifDeleted }: StateFile<T>): Promise<T | undefined> {
+  /**
+   * Undefined if the file does not exist. A damaged one throws an HtgateError: it never passes for a missing one.
+   * `onRead` gets the file as it was on the disk.
+   */
+  async read<T>(file: StateFile<T>, onRead?: (bytes: Buffer) => void): Promise<T | undefined> {
+    const { name, format, parse, ifDeleted } = file;
     const place = join(this.path, name);
     if (!(await statOf(place))) return undefined;
     const { bytes } = await readAccountFile(place);
+    onRead?.(bytes);
     let fault = 'this file is damaged. Restore it from a backup';
     try {
-      const stored = JSON.parse(bytes.toString()) as { format?: unknown; data?: unknown };
-      const value = stored.format === format ? parse(stored.data) : undefined;
-      if (value !== undefined) return value;
+      const { envelope, lines } = split(bytes.toString());
+      const stored = JSON.parse(envelope) as { format?: unknown; data?: unknown };
       if (typeof stored.format === 'number' && stored.format > format)
         fault = `this file has format ${stored.format}, and this htgate reads format ${format}. Run the newer htgate that wrote it`;
+      else if (Number.isInteger(stored.format)) {
+        const value = parse(
+          stored.data,
+          lines?.flatMap((line): unknown => JSON.parse(line)),
+        );
+        if (value !== undefined) return value;
+      }
     } catch {
       // The parser's own message would quote the file, which holds secrets.
     }
     throw new DamagedState('bad-file', { place, message: `${fault}, or delete it, and ${ifDeleted}.` });
   }
 
+  write<T>(file: StateFile<T>, data: T): Promise<void> {
+    return this.replace(file, [envelopeOf(file, data)]);
+  }
+
   /** Writes happen in the order of the calls. One that fails throws an HtgateError and leaves the old file. */
-  write<T>({ name, format }: StateFile<T>, data: T): Promise<void> {
+  replace({ name }: StateFile<unknown>, pieces: readonly Buffer[]): Promise<void> {
     const path = join(this.path, name);
-    const bytes = Buffer.from(`${JSON.stringify({ format, data }, null, 2)}\n`);
     const written = this.#lastWrite.then(async () => {
       await this.create();
-      await replaceFile(path, [bytes], undefined, UNGUARDED, 0o600).catch((error: unknown) => {
+      await replaceFile(path, pieces, undefined, UNGUARDED, 0o600).catch((error: unknown) => {
         throw writeFailure(path, error);
       });
     });
     this.#lastWrite = written.catch(() => undefined);
     return written;
   }
+}
 
-  /** Deletes the file, if it can. */
-  async remove({ name }: Pick<StateFile<never>, 'name'>): Promise<void> {
-    await rm(join(this.path, name)).catch(() => undefined);
-  }
+export function envelopeOf({ format }: StateFile<unknown>, data: unknown): Buffer {
+  return Buffer.from(`${JSON.stringify({ format, data }, null, 2)}\n`);
+}
+
+/** A journal's last line is left out: it has the spaces, and any part of a write that was cut short. */
+function split(text: string): { envelope: string; lines?: string[] } {
+  if (!text.endsWith(JOURNAL_END)) return { envelope: text };
+  const lines = text.slice(0, -JOURNAL_END.length).split('\n');
+  const envelope = lines.splice(0, lines.indexOf('}') + 1).join('');
+  return { envelope, lines: lines.slice(0, -1) };
 }

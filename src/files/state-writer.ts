@@ -1,12 +1,10 @@
-import type { StateDir, StateFile } from './state-dir.js';
-
 const MIN_DELAY = 1000;
 const RETRY_DELAY = 10_000;
 /** Turning the data into text holds up requests. `writeSoon` waits this many times as long as that last took. */
 const REST_FACTOR = 200;
 
 /** Keeps a file of `state_dir` in step with data that changes often. A write that fails is reported and repeated. */
-export class StateWriter<T> {
+export class StateWriter {
   #running = Promise.resolve(true);
   /** The write that has not begun, and so will hold every change made until it does. */
   #next: Promise<boolean> | undefined;
@@ -16,10 +14,9 @@ export class StateWriter<T> {
   #closed = false;
 
   constructor(
-    private readonly dir: StateDir,
-    private readonly file: StateFile<T>,
+    /** Writes the data as it is now. */
+    private readonly save: () => Promise<void>,
     private readonly report: (error: unknown) => void,
-    private readonly data: () => T,
   ) {}
 
   /** Resolves to whether the data as it is now has reached the disk. */
@@ -42,7 +39,7 @@ export class StateWriter<T> {
     this.#next = this.#timer = undefined;
     try {
       const began = performance.now();
-      const written = this.dir.write(this.file, this.data());
+      const written = this.save();
       this.#delay = Math.max(MIN_DELAY, REST_FACTOR * (performance.now() - began));
       await written;
       this.#failing = false;

@@ -137,7 +137,7 @@ function sizeOf(pieces: readonly Buffer[]): number {
 }
 
 /** Goes on after a short write, so that a full disk ends in an error. */
-async function writeAt(file: FileHandle, pieces: readonly Buffer[], start: number): Promise<void> {
+export async function writeAt(file: FileHandle, pieces: readonly Buffer[], start: number): Promise<void> {
   for (let done = 0; done < sizeOf(pieces);) {
     const left = [];
     let offset = 0;

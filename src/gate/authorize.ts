@@ -82,6 +82,7 @@ function toDecision(
         identity,
         user,
         answers,
+        newCookie: undefined,
         fault: undefined,
       };
     }

@@ -43,6 +43,8 @@ export interface AllowedRequest {
   readonly user: User | undefined;
   /** What `ask` services said. */
   readonly answers: Answers | undefined;
+  /** Set as the response begins: the Set-Cookie value of the session that it started, or else empty. */
+  newCookie: string | undefined;
   /** For the log: why the response failed or was cut, if it was. */
   fault: { readonly reason: ForwardFault | 'revoked'; readonly cause: string | undefined } | undefined;
 }

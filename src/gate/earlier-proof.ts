@@ -26,10 +26,11 @@ export function stateOfProof(
   }
   if (earlier.proof !== 'session') {
     const samePassword = [account.hash, services.rehasher.formerHash(account)].includes(earlier.account.hash);
-    return samePassword && !needsFactor(realm.settings, account) ? 'good' : 'withdrawn';
+    const loggedOut = realm.sessions && account.profile?.loggedOut !== earlier.account.profile?.loggedOut;
+    return samePassword && !loggedOut && !needsFactor(realm.settings, account) ? 'good' : 'withdrawn';
   }
   const { session } = earlier;
-  if (!sessionFits(services, realm, session, account) || services.isLoggedOut(session)) return 'withdrawn';
+  if (!sessionFits(services, realm, session, account) || services.logouts.has(session)) return 'withdrawn';
   return realm.sessions?.isLive(session) ? 'good' : 'lapsed';
 }
 

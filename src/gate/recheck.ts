@@ -1,5 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Credentials } from '../auth/basic.js';
+import type { Session } from '../auth/sessions.js';
+import { type Stopwatch, stopwatchOf } from '../clock.js';
 import { poll } from '../files/poll.js';
 import type { Question } from '../policy/decide.js';
 import { findRoutes } from '../policy/routing.js';
@@ -20,6 +22,8 @@ interface OpenRequest {
   context: RequestContext;
   /** The user as the app was told of them. The proof changes if a password takes over from an expired cookie. */
   identity: Identity | undefined;
+  /** The session that admitted it, or that its response started. */
+  session: Session | undefined;
   /** What `ask` services said, by question. A question that a reload has raised has no answer at first. */
   answers: Map<string, Fact<AskResult | undefined>> | undefined;
   /** Whether the request's password has ever been found right. One that came beside a cookie starts unchecked. */
@@ -49,9 +53,11 @@ export class OpenRequests {
   readonly #freeSlots: number[] = [];
   readonly #rounds = poll(() => this.#round(), INTERVAL);
   readonly #facts: SlowFacts;
+  readonly #elapsed: Stopwatch;
 
   constructor(private readonly services: Services) {
-    this.#facts = new SlowFacts(services.clock);
+    this.#elapsed = stopwatchOf(services.clock);
+    this.#facts = new SlowFacts(this.#elapsed);
   }
 
   /** Rechecks the request until its response is over. */
@@ -60,9 +66,10 @@ export class OpenRequests {
     const { identity } = allowed;
     this.#slots[slot] = {
       allowed,
-      allowedAt: this.services.clock(),
+      allowedAt: this.#elapsed(),
       context,
       identity,
+      session: identity?.proof === 'session' ? identity.session : undefined,
       answers: undefined,
       passwordWasRight: identity?.proof === 'password',
       doubts: undefined,
@@ -127,7 +134,7 @@ export class OpenRequests {
 
     const identity = { ...earlier, realm, account };
     const proof = stateOfProof(this.services, earlier, realm, account);
-    if (proof === 'withdrawn') return undefined;
+    if (proof === 'withdrawn' || this.#hasLoggedOut(open, identity)) return undefined;
     if (proof === 'good' && !this.#mustAskDirectory(open, identity)) return identity;
     const credentials = credentialsFor(this.services, context, identity);
     if (!credentials) return proof === 'good' ? identity : undefined;
@@ -146,12 +153,28 @@ export class OpenRequests {
   }
 
   /**
+   * Whether a logout has ended a request that a password keeps open. It goes with its session. Once that has expired,
+   * the browser has another, which cannot be told from the user's other sessions: then any logout of theirs counts.
+   */
+  #hasLoggedOut(open: OpenRequest, { realm: { name, sessions }, account, proof }: Identity): boolean {
+    const { newCookie } = open.allowed;
+    if (!sessions || proof === 'token' || (!open.session && newCookie === undefined)) return false;
+    const session = (open.session ??= sessions.readAll(newCookie)[0]);
+    if (session && sessions.isLive(session)) return false;
+    const { logouts } = this.services;
+    return (
+      (session !== undefined && logouts.has(session)) ||
+      logouts.cameSince({ realm: name, name: account.name }, open.context.started)
+    );
+  }
+
+  /**
    * A directory that checks passwords has no hash that could change or vanish, so only trying the password again
    * shows that a user was removed. The password cache lets such a try through once a minute.
    */
   #mustAskDirectory({ allowedAt }: OpenRequest, { account, proof }: Identity): boolean {
     if (!account.check) return false;
-    return proof === 'password' || Math.abs(this.services.clock() - allowedAt) >= COOKIE_SUFFICES;
+    return proof === 'password' || this.#elapsed() - allowedAt >= COOKIE_SUFFICES;
   }
 
   /** Whether the password is right, or undefined if there is no verdict. */

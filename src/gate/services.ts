@@ -1,11 +1,10 @@
 import type { Logger } from 'pino';
 import type { HashPool } from '../auth/hash-pool.js';
 import type { LastLogins } from '../auth/last-logins.js';
-import type { Logout } from '../auth/logouts.js';
+import type { Logout, Logouts } from '../auth/logouts.js';
 import type { PasswordCache } from '../auth/password-cache.js';
 import type { PasswordLogin } from '../auth/password-login.js';
 import type { Rehasher } from '../auth/rehasher.js';
-import type { Session } from '../auth/sessions.js';
 import type { CodeCounts } from '../auth/totp.js';
 import type { Clock } from '../clock.js';
 import type { Ask } from './ask.js';
@@ -26,8 +25,9 @@ export interface Services {
   readonly hashes: HashPool;
   readonly rehasher: Rehasher;
   readonly ask: Ask;
-  readonly endSession: (session: Logout) => Promise<void>;
-  readonly isLoggedOut: (session: Session) => boolean;
+  /** Resolves to false if the logout holds only in this server's memory so far. `renewed`: a new session replaces it. */
+  readonly endSession: (session: Logout, renewed?: boolean) => Promise<boolean>;
+  readonly logouts: Pick<Logouts, 'has' | 'cameSince'>;
   readonly codeCounts: CodeCounts;
   /** Undefined without `state_dir`. */
   readonly lastLogins: LastLogins | undefined;

@@ -1,4 +1,4 @@
-import type { Clock } from '../clock.js';
+import type { Stopwatch } from '../clock.js';
 import { Turns } from '../turns.js';
 
 /** Something that takes time to find out. The last value is used while the next one is fetched. */
@@ -18,7 +18,7 @@ export interface Pace {
 export class SlowFacts {
   readonly #queues = new Map<string, { readonly turns: Turns; jobs: number }>();
 
-  constructor(private readonly clock: Clock) {}
+  constructor(private readonly elapsed: Stopwatch) {}
 
   /** Starts `fetch` in its turn if the fact is too old, and then gives its promise. */
   renew<Value>(
@@ -27,15 +27,14 @@ export class SlowFacts {
     source: string,
     fetch: () => Promise<Value>,
   ): Promise<void> | undefined {
-    // The clock may also have been set back.
-    if (fact.fetching || Math.abs(this.clock() - fact.fetchedAt) < pace.lifetime) return undefined;
+    if (fact.fetching || this.elapsed() - fact.fetchedAt < pace.lifetime) return undefined;
     fact.fetching = true;
     const queue = this.#queues.get(source) ?? { turns: new Turns(pace.atOnce), jobs: 0 };
     this.#queues.set(source, queue);
     queue.jobs++;
     return queue.turns
       .run(async () => {
-        fact.fetchedAt = this.clock();
+        fact.fetchedAt = this.elapsed();
         fact.value = await fetch();
         fact.fetching = false;
       })

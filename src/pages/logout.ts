@@ -14,7 +14,7 @@ import { challengeOf } from './refusal.js';
 import { jsonReply, linkTo, replyOf, withHeaders } from './replies.js';
 import { returnAddress } from './return-address.js';
 import { endSession } from './session-change.js';
-import { loggedOutPage, logoutPage } from './views/logout.js';
+import { loggedOutPage, logoutPage, NOT_STORED } from './views/logout.js';
 
 /** How long a logout without a cookie is kept, to be passed on to a Redis that is down just now. */
 const KEPT_WITHOUT_COOKIE = 5 * 60_000;
@@ -30,16 +30,17 @@ export async function logout(call: PageCall): Promise<PageResult> {
   if (!form) return formatFor(context) === 'html' ? logoutPage({ site, next }) : askForPost(call);
 
   // `?forget` ends sessions too: another tab may have begun one with the Basic login that the browser still had.
-  const refusal = await leave(call, realms);
+  const { refusal, stored } = await leave(call, realms);
   const forget = realms.map((realm) => linkTo('/.htgate/logout', { realm: realm.name, forget: 1 }));
+  const unstored = (): Promise<Reply> => noticeReply(NOT_STORED, context);
   const answers = {
     forget: () => forgetReply(context, challengeOf(first, context), readCredentials(context, first)),
-    html: () => loggedOutPage({ site, next, forget }),
-    json: () => jsonReply(200, { loggedOut: realms.map((realm) => realm.name) }),
-    text: () => replyOf(200, 'text/plain', 'You are logged out.\n'),
+    html: () => loggedOutPage({ site, next, forget, stored }),
+    json: () => (stored ? jsonReply(200, { loggedOut: realms.map((realm) => realm.name) }) : unstored()),
+    text: () => (stored ? replyOf(200, 'text/plain', 'You are logged out.\n') : unstored()),
   };
   const removals = realms.flatMap((realm) => cookieRemovals(context, realm));
-  const reply = withHeaders(answers[query.has('forget') ? 'forget' : formatFor(context)](), {
+  const reply = withHeaders(await answers[query.has('forget') ? 'forget' : formatFor(context)](), {
     'set-cookie': removals,
   });
   return refusal ? { kind: 'worded', refusal, reply } : reply;
@@ -52,7 +53,7 @@ function realmsToLeave(call: PageCall): LiveRealm[] {
   return [...context.snapshot.realms]
     .filter(([name]) => (query.get('realm') ?? name) === name)
     .map(([, realm]) => realm)
-    .filter((realm) => inReach.includes(realm) || realm.sessions?.read(context.headers.cookie));
+    .filter((realm) => inReach.includes(realm) || realm.sessions?.readAll(context.headers.cookie).length);
 }
 
 /**
@@ -61,18 +62,23 @@ function realmsToLeave(call: PageCall): LiveRealm[] {
  * user their cookies. Gives the refusal, for the log, only if the login is no realm's: a browser sends one realm's
  * login to the logout of all, and fail2ban would count that as a guess.
  */
-async function leave(call: PageCall, realms: readonly LiveRealm[]): Promise<Refusal | undefined> {
+async function leave(
+  call: PageCall,
+  realms: readonly LiveRealm[],
+): Promise<{ refusal?: Refusal; stored: boolean }> {
   const { services, context } = call;
   const report = (user: string, realm: string): void =>
     services.log.info({ client: context.client.address, user, realm }, 'logged out');
   const inReach = realmsInReach(call);
   const unproven: LiveRealm[] = [];
   let accepted = false;
+  let stored = true;
   for (const realm of realms) {
     const credentials = readCredentials(context, realm);
     const name =
       typeof credentials === 'string' || credentials.name === STAND_IN ? undefined : credentials.name;
-    const session = await endSession(call, realm);
+    const { session, ...ended } = await endSession(call, realm);
+    stored &&= ended.stored;
     if (session) report(session.name, realm.name);
     if (name === undefined) continue;
     if (userNamed(services, context, realm, name) === session?.name) accepted = true;
@@ -90,14 +96,15 @@ async function leave(call: PageCall, realms: readonly LiveRealm[]): Promise<Refu
     // Basic brings such a user no cookie, and a thief of the password must not keep them from getting one.
     if (needsFactor(realm.settings, identity.account)) continue;
     const expires = Math.floor(services.clock() + KEPT_WITHOUT_COOKIE);
-    await services.endSession({ realm: realm.name, name: identity.account.name, id: randomUUID(), expires });
+    const logout = { realm: realm.name, name: identity.account.name, id: randomUUID(), expires };
+    if (!(await services.endSession(logout))) stored = false;
     report(identity.account.name, realm.name);
   }
-  if (accepted || !refusal) return undefined;
+  if (accepted || !refusal) return { stored };
   for (const realm of unproven.filter(({ sessions }) => !sessions))
     if ((await logIn(services, context, realm, readCredentials(context, realm))).kind === 'identity')
-      return undefined;
-  return refusal;
+      return { stored };
+  return { refusal, stored };
 }
 
 /** A 200 would let a program believe that it had logged out. */

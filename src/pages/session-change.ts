@@ -6,18 +6,21 @@ import type { Reply } from '../http/reply.js';
 import type { PageCall } from './page.js';
 
 /**
- * Ends the sessions that the request has in this realm, so that a copy of a cookie is refused too, and gives the
- * first. A browser has two if it kept a cookie of its host beside one of `session.domain`.
+ * Ends the sessions that the request has in this realm, so that a copy of a cookie is refused too. A browser has two
+ * if it kept a cookie of its host beside one of `session.domain`. Gives the first that had not ended yet, and whether
+ * all the logouts are stored, those that an earlier try left unstored too.
  */
 export async function endSession(
   { services, context }: PageCall,
   realm: LiveRealm,
   successor?: string,
-): Promise<Session | undefined> {
+): Promise<{ session: Session | undefined; stored: boolean }> {
   const sessions = realm.sessions?.readAll(context.headers.cookie) ?? [];
-  for (const session of sessions)
-    await services.endSession({ ...session, renewed: session.name === successor });
-  return sessions[0];
+  const session = sessions.find((each) => !services.logouts.has(each));
+  const stored = await Promise.all(
+    sessions.map((each) => services.endSession(each, each.name === successor)),
+  );
+  return { session, stored: stored.every(Boolean) };
 }
 
 /** Replaces the request's session with a new one, and gives the header that hands it over. */

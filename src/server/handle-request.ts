@@ -65,7 +65,7 @@ function needsHttps({ client, routing }: RequestContext): boolean {
 function hooksFor(context: RequestContext, allowed: AllowedRequest): ForwardHooks {
   const { identity, route } = allowed;
   return {
-    newCookie: () => cookieDue(context, identity),
+    newCookie: () => (allowed.newCookie = cookieDue(context, identity) ?? '') || undefined,
     fail(reason, cause) {
       allowed.fault ??= { reason, cause };
       const retry = reason === 'overloaded' && { retryAfter: RETRY_SOON_SECONDS };

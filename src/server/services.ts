@@ -1,4 +1,5 @@
 import type { DestinationStream } from 'pino';
+import type { AccountStore } from '../accounts/store.js';
 import { HashPool } from '../auth/hash-pool.js';
 import { PasswordCache } from '../auth/password-cache.js';
 import { PasswordLogin } from '../auth/password-login.js';
@@ -13,7 +14,7 @@ import type { Services } from '../gate/services.js';
 import type { Snapshot } from '../gate/snapshot.js';
 import type { KeptState } from './kept-state.js';
 import { createLog } from './log.js';
-import { closeStores, SnapshotBuilder } from './snapshot-builder.js';
+import { closeStores, SnapshotBuilder, storesOnlyIn } from './snapshot-builder.js';
 
 /** The services, and what the server alone may do with them. */
 export interface RunningServices extends Services {
@@ -27,6 +28,8 @@ export interface RunningServices extends Services {
 
 /** Requests that began under the old config may still be waiting for its stores. */
 const STORE_AFTERLIFE = 30_000;
+/** In a rush of reloads, the stores of only this many old configs stay open. */
+const MAX_RETIRING = 4;
 
 /** Opens everything of a server but its listeners. */
 export async function startServices(
@@ -61,7 +64,7 @@ export async function startServices(
   const passwords = new PasswordLogin(passwordCache, (...login) => rehasher.upgrade(...login), clock);
   const asker = new Asker();
   let stopAccessLog = initial.log.access ? events.subscribe(access) : undefined;
-  const retiring = new Map<NodeJS.Timeout, () => Promise<void>>();
+  const retiring = new Set<() => Promise<void>>();
 
   async function apply(config: Config): Promise<void> {
     const old = snapshot;
@@ -71,21 +74,27 @@ export async function startServices(
     stopAccessLog?.();
     stopAccessLog = config.log.access ? events.subscribe(access) : undefined;
     if (checksPasswordsAnew(old, next)) passwordCache.forget();
+    retireLater(storesOnlyIn(old.realms, next.realms));
+  }
 
+  /** Gets the stores alone, so that nothing else of the old config stays in memory. */
+  function retireLater(stores: readonly AccountStore[]): void {
+    if (stores.length === 0) return;
     const retire = (): Promise<void> => {
       clearTimeout(timer);
-      retiring.delete(timer);
-      return closeStores(old.realms, next.realms);
+      retiring.delete(retire);
+      return closeStores(stores);
     };
     const timer = setTimeout(() => void retire(), STORE_AFTERLIFE).unref();
-    retiring.set(timer, retire);
+    const [oldest] = retiring.add(retire);
+    if (retiring.size > MAX_RETIRING) void oldest?.();
   }
 
   async function close(): Promise<void> {
-    const retired = [...retiring.values()].map((retire) => retire());
+    const retired = [...retiring].map((retire) => retire());
     await Promise.all([
       ...retired,
-      closeStores(snapshot.realms),
+      closeStores(storesOnlyIn(snapshot.realms)),
       hashes.close(),
       asker.close(),
       shared.close(),
@@ -104,8 +113,8 @@ export async function startServices(
     hashes,
     rehasher,
     ask: (question) => asker.ask(question),
-    endSession: (session) => shared.endSession(session),
-    isLoggedOut: (session) => shared.logouts.has(session),
+    endSession: (...logout) => shared.endSession(...logout),
+    logouts: shared.logouts,
     codeCounts: shared.codeCounts,
     lastLogins: kept?.lastLogins,
     stateDir: kept?.dir,

@@ -36,7 +36,7 @@ export class SnapshotBuilder {
       for (const store of storesOnlyIn(realms, previous?.realms)) this.#warn(store.warnings);
       return { config, realms, throttle };
     } catch (error) {
-      await closeStores(realms, previous?.realms);
+      await closeStores(storesOnlyIn(realms, previous?.realms));
       throw error;
     }
   }
@@ -57,7 +57,6 @@ export class SnapshotBuilder {
       logouts: this.shared.logouts,
       clock,
     };
-    this.shared.secretInUse ||= realm.session !== undefined && realm.session.secret === undefined;
     const sessions = realm.session && new Sessions(realm.name, realm.session, parts);
     return {
       name: realm.name,
@@ -89,12 +88,12 @@ export class SnapshotBuilder {
   }
 }
 
-/** Closes the stores of `realms` that `kept` does not use. */
-export async function closeStores(realms: Snapshot['realms'], kept?: Snapshot['realms']): Promise<void> {
-  await Promise.all(storesOnlyIn(realms, kept).map((store) => store.close()));
+export async function closeStores(stores: readonly AccountStore[]): Promise<void> {
+  await Promise.all(stores.map((store) => store.close()));
 }
 
-function storesOnlyIn(realms: Snapshot['realms'], others: Snapshot['realms'] | undefined): AccountStore[] {
+/** The stores of `realms` that `others` does not use. */
+export function storesOnlyIn(realms: Snapshot['realms'], others?: Snapshot['realms']): AccountStore[] {
   return [...realms]
     .filter(([name, { store }]) => others?.get(name)?.store !== store)
     .map(([, { store }]) => store);

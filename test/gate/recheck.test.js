@@ -6,7 +6,9 @@ import { basic } from '#rig/client';
 import { ALICE, BOB } from '#rig/expect';
 import { writeFinished } from '#rig/folder';
 import { htpasswdOf, startGateway } from '#rig/gateway';
+import { cookiesOf, postForm } from '#rig/site';
 import { cookieOf, isCut, openStream, roundsPassed, streamingApp } from '#rig/streams';
+import { startTeam } from '#rig/team';
 import { until } from '#rig/until';
 import { startUpstream } from '#rig/upstream';
 
@@ -187,4 +189,36 @@ t.test('passwords sent beside a cookie are guesses like any other', async (t) =>
   time.now += 60_000;
   await until('all are closed, the right one too', () => guesses.every(isCut));
   t.equal((await gateway.send('/short', ALICE)).status, 429);
+});
+
+const ENDINGS = {
+  'a logout': async (team) =>
+    team.post('/.htgate/logout', {}, { headers: await cookieOf(team, ALICE.login) }),
+  'a logout with the expired cookie': (team, headers) => team.post('/.htgate/logout', {}, { headers }),
+  'a logout with the password': (team) => team.post('/.htgate/logout', {}, ALICE),
+  '`user logout`': (team) => team.edit(({ profiles }) => profiles.logOut('alice')),
+};
+
+for (const [ending, end] of Object.entries(ENDINGS)) {
+  t.test(`${ending} cuts streams that a password has kept open past their session`, async (t) => {
+    const team = await startTeam(t, { app: streamingApp, realm: { session: true, second_factor: 'off' } });
+    const headers = await cookieOf(team, ALICE.login);
+    const streams = [await openStream(team, '/', { ...ALICE, headers }), await openStream(team, '/', ALICE)];
+    team.time.now += 13 * 3_600_000;
+    await roundsPassed(team);
+    t.notOk(streams.some(isCut));
+    await end(team, headers);
+    await t.resolves(until('they are closed', () => streams.every(isCut)));
+  });
+}
+
+t.test('a stream that began a session ends with its logout, and not with that of another', async (t) => {
+  const { gateway, headers } = await startWithSessions(t);
+  const logOut = ({ cookie }) => postForm(gateway.url, '/.htgate/logout', {}, { headers: { cookie } });
+  const stream = await openStream(gateway, '/', ALICE);
+  await logOut(headers);
+  await roundsPassed(gateway);
+  t.notOk(isCut(stream));
+  await logOut(cookiesOf(stream).headers);
+  await t.resolves(until('it is closed', () => isCut(stream)));
 });

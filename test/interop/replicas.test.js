@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { join } from 'node:path';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { Redis } from 'ioredis';
 import { pino } from 'pino';
 import t from 'tap';
@@ -148,7 +148,7 @@ t.test('killing Redis locks nobody out and renews no allowance, and neither does
     guess(4),
     guess(5, 429),
   ]);
-  await logOut(b, during);
+  t.equal((await logOut(b, during)).status, 503, 'a logout that the others cannot hear of is not done');
   await expectStatuses(t, b, [['/', during, 401]]);
   t.match(await (await fetch(`${b.urls.metrics}/metrics`)).text(), /^htgate_redis_down 1$/m);
   t.equal((await fetch(`${b.urls.metrics}/ready`)).status, 200);
@@ -376,5 +376,112 @@ t.test(
     await a.logged({ level: 'warn' });
     t.same(await statusesOf([a, codeFor(secret, a.time.now + STEP)], [a, recoveryCodes[0]]), [303, 503]);
     await expectStatuses(t, b, [['/', session, 200]]);
+  },
+);
+
+async function startTeams(t, count, config) {
+  const port = await freePort();
+  const redis = await startRedis(t, port);
+  const realm = { session: { ...SESSION, login: 'form' } };
+  const options = { config: { throttle: configFor(port).throttle, ...config }, realm };
+  const first = await startTeam(t, options);
+  const { secret } = await first.enrol('alice');
+  const files = { 'staff.profiles': first.read('staff.profiles') };
+  const start = () => startTeam(t, { ...options, time: first.time, files });
+  const teams = [first];
+  while (teams.length < count) teams.push(await start());
+  return { port, redis, teams, start, code: (steps = 0) => codeFor(secret, first.time.now + steps * STEP) };
+}
+
+const tryCode = async (team, code) => (await team.answer(await team.askCode('alice'), code)).status;
+const joins = ({ logs }) => logs.filter(({ msg }) => msg.startsWith('sharing')).length;
+
+const EMPTYINGS = {
+  restarted: async (t, site) => {
+    await site.redis.stop('SIGKILL');
+    site.redis = await startRedis(t, site.port);
+  },
+  flushed: (t, { port }) => withClient(port, LOSSES.flushed),
+};
+
+for (const [how, empty] of Object.entries(EMPTYINGS)) {
+  t.test(`a used code and a block on guesses outlast a Redis that is ${how}, at every replica`, async (t) => {
+    const site = await startTeams(t, 2);
+    const [a, b] = site.teams;
+    const expectAfterEmptying = async (code, status) => {
+      const before = joins(b);
+      await empty(t, site);
+      // It starts before the others are back.
+      const late = await site.start();
+      if (how === 'restarted') await until('it is back', () => joins(b) > before);
+      for (const team of [late, b]) t.equal(await tryCode(team, code), status);
+      await until('it is back', async () => (await tryCode(a, code)) === status);
+    };
+    t.equal(await tryCode(a, site.code()), 303);
+    await expectAfterEmptying(site.code(), 403);
+    for (let count = 0; count < 5; count++) await tryCode(a, 'wrong');
+    await expectAfterEmptying(site.code(1), 429);
+  });
+}
+
+t.test('a used code outlasts a restart of the only replica, and then one of Redis', async (t) => {
+  const site = await startTeams(t, 1);
+  await tryCode(site.teams[0], site.code());
+  await site.teams[0].server.close();
+  const next = await site.start();
+  await withClient(site.port, LOSSES.flushed);
+  t.equal(await tryCode(next, site.code()), 403);
+});
+
+t.test('a replica that starts while Redis is away takes no older cookie until it has joined', async (t) => {
+  const { a, redis, port } = await startAll(t);
+  const [ended, kept, leaving] = [await logIn(a), await logIn(a), await logIn(a)];
+  t.equal((await logOut(a, ended)).status, 200);
+  await redis.stop('SIGKILL');
+  const late = await startReplica(t, port);
+  await expectStatuses(t, late, [
+    ['/', ended, 401],
+    ['/', kept, 401],
+    ['/', await logIn(late), 200],
+  ]);
+  await logOut(late, leaving);
+  await startRedis(t, port);
+  await expectSoon(t, late, kept, 200);
+  await expectStatuses(t, late, [['/', ended, 401]]);
+  await expectSoon(t, a, leaving, 401);
+});
+
+t.test('`state_dir` keeps the logouts of other replicas too', async (t) => {
+  const { a, redis, port } = await startAll(t);
+  const config = { ...configFor(port), state_dir: makeFolder(t) };
+  const keeper = await startGateway(t, { config });
+  const [ended, kept] = [await logIn(a), await logIn(a)];
+  await logOut(a, ended);
+  await expectSoon(t, keeper, ended, 401);
+  await Promise.all([a.server.close(), keeper.server.close(), redis.stop('SIGKILL')]);
+  const empty = await freePort();
+  await startRedis(t, empty);
+  await expectStatuses(t, await startGateway(t, { config: { ...config, ...configFor(empty) } }), [
+    ['/', ended, 401],
+    ['/', kept, 200],
+  ]);
+});
+
+t.test(
+  'a Redis user without channels is told the rules that the manual has, and those suffice',
+  async (t) => {
+    const port = await freePort();
+    await startRedis(t, port);
+    const allow = (...rules) =>
+      withClient(port, (client) => client.acl('SETUSER', 'gate', 'reset', 'on', '>pw', ...rules));
+    await allow('~htgate:*', '+@all');
+    const throttle = { redis: `redis://gate:pw@127.0.0.1:${port}/2` };
+    const team = await startTeam(t, { config: { throttle } });
+    const [, rules] = /ACL rules (.*?)\)/.exec((await team.logged({ level: 'warn' })).msg);
+    t.match(readFileSync('docs/reference/scaling.md', 'utf8'), rules);
+    await allow(...rules.split(' '));
+    await until('it has joined', () => joins(team) === 1);
+    const { session, recoveryCodes } = await team.enrol('alice');
+    t.same([recoveryCodes.length, (await team.post('/.htgate/logout', {}, session)).status], [10, 200]);
   },
 );

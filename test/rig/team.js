@@ -32,8 +32,10 @@ export const recoveryCodesOf = ({ text }) => [...new Set(text.match(/\b(?:[a-z\d
 export const tokenOf = ({ text }) => /htgate_[\da-f]{48}/.exec(text)?.[0];
 
 /** A site with profiles and a console, on a clock that moves only when `time.now` is set. */
-export async function startTeam(t, { realm, config, files, time = { now: Date.now() }, ...options } = {}) {
-  const clock = () => time.now;
+export async function startTeam(
+  t,
+  { realm, config, files, time = { now: Date.now() }, clock = () => time.now, ...options } = {},
+) {
   const site = await startConsole(t, {
     config: { realms: { staff: { ...TEAM_REALM, ...realm } }, ...config },
     files: { 'staff.profiles': NO_PROFILES, ...files },
@@ -68,7 +70,7 @@ export async function startTeam(t, { realm, config, files, time = { now: Date.no
       const session = await site.logIn(name);
       const page = await site.post('/.htgate/account', fields, session);
       const { secret } = ticketOf(page);
-      const done = await answer(page, codeFor(secret, time.now), session);
+      const done = await answer(page, codeFor(secret, clock()), session);
       time.now += STEP;
       return { secret, session: cookiesOf(done), recoveryCodes: recoveryCodesOf(done) };
     },

@@ -1,13 +1,16 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { SESSIONS } from '#dist/auth/kept-files';
 import { LAST_LOGINS } from '#dist/auth/last-logins';
 import { StateDir } from '#dist/files/state-dir';
 import { StateWriter } from '#dist/files/state-writer';
 import { runCli } from '#rig/cli';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { failWith } from '#rig/faults';
 import { makeFolder } from '#rig/folder';
-import { codeFor, startTeam } from '#rig/team';
+import { CONSOLE, cookiesOf } from '#rig/site';
+import { codeFor, startTeam, STEP, TEAM_REALM } from '#rig/team';
 import { until } from '#rig/until';
 
 const start = (t, state, options) =>
@@ -84,23 +87,96 @@ t.test('last logins are written in the background, and only for users who got in
   });
 });
 
-t.test(
-  'a logout that cannot be written still holds, and a restart does not bring its session back',
-  async (t) => {
-    const state = makeFolder(t);
-    const team = await start(t, state);
-    const session = await team.logIn('alice');
-    const failing = t.capture(StateDir.prototype, 'write', () =>
-      Promise.reject(new Error('the disk is full.')),
-    );
-    t.equal((await team.post('/.htgate/logout', {}, session)).status, 200);
-    t.ok(await team.logged({ level: 'error' }));
-    t.notOk(existsSync(join(state, 'sessions.json')));
-    failing.restore();
-    await expectStatuses(t, team, [['/', session, 401]]);
-    await expectStatuses(t, await start(t, copyOf(t, state)), [['/', session, 401]]);
+/** From now on no file can be made in a `state_dir`. With `EIO`, none can be overwritten either. */
+const fillDisk = (t, code = 'ENOSPC') =>
+  failWith(t, 'open', code, code === 'EIO' ? /sessions\.json/ : /\.json\.htgate-/);
+
+const TWO_REALMS = {
+  console: { ...CONSOLE, realm: 'staff' },
+  realms: {
+    staff: TEAM_REALM,
+    shared: { htpasswd: 'staff.htpasswd', session: { secret: 's'.repeat(32) } },
   },
-);
+  routes: [
+    { path: '/shared', realm: 'shared' },
+    { path: '/**', realm: 'staff' },
+  ],
+};
+
+t.test('on a full disk, each logout that was reported as done outlasts a restart', async (t) => {
+  const state = makeFolder(t);
+  const team = await start(t, state, { config: TWO_REALMS });
+  const logIn = async (at) => ({ at, ...cookiesOf(await team.send(at, BOB)) });
+  const [done, kept] = [[await logIn('/'), await logIn('/shared')], await logIn('/shared')];
+  for (const session of done) await team.post('/.htgate/logout', {}, session);
+  const emptyDisk = fillDisk(t);
+  let last, response;
+  do {
+    last = await logIn(done.length % 2 ? '/' : '/shared');
+    response = await team.post('/.htgate/logout', {}, last);
+  } while (response.status === 200 && done.push(last) < 500);
+  t.ok(done.length > 100, 'the room that was set aside takes the first ones');
+  t.match(response, { status: 503, text: 'a copy of the cookie may still work' });
+  t.match(response.headers['set-cookie'], [/^htgate\.staff=; /, /^htgate\.shared=; /]);
+  t.ok(await team.logged({ level: 'error' }));
+  const again = { headers: { ...last.headers, accept: 'application/json' } };
+  t.equal((await team.post('/.htgate/logout', {}, again)).status, 503, 'nor is a second try');
+  await expectStatuses(t, team, [[last.at, last, 401]]);
+
+  const restarted = await start(t, copyOf(t, state), { config: TWO_REALMS });
+  const statuses = await Promise.all(done.map(async (one) => (await restarted.send(one.at, one)).status));
+  t.same(new Set(statuses), new Set([401]));
+  await expectStatuses(t, restarted, [['/shared', kept, 200]]);
+
+  emptyDisk();
+  t.equal((await team.post('/.htgate/logout', {}, again)).status, 200);
+  const later = await start(t, copyOf(t, state), { config: TWO_REALMS });
+  await expectStatuses(t, later, [[last.at, last, 401]]);
+});
+
+t.test('no code passes while it cannot be stored as used', async (t) => {
+  const team = await start(t, makeFolder(t));
+  const { secret } = await team.enrol('alice');
+  const mend = fillDisk(t, 'EIO');
+  const page = await team.askCode('alice');
+  for (const code of [codeFor(secret, team.time.now), 'wrong'])
+    t.equal((await team.answer(page, code)).status, 503);
+  mend();
+  t.equal((await team.answer(page, codeFor(secret, team.time.now + STEP))).status, 303);
+});
+
+t.test('a logout beside 100,000 others leaves what is stored of them untouched', async (t) => {
+  const expires = Date.now() + 3_600_000;
+  const logouts = Array.from({ length: 100_000 }, (_, n) => ({
+    realm: 'staff',
+    name: `u${n}`,
+    id: 'a',
+    expires,
+  }));
+  const data = { secret: 's'.repeat(32), logouts, codes: [] };
+  const state = makeFolder(t, { 'sessions.json': JSON.stringify({ format: 1, data }) });
+  const team = await start(t, state);
+  const { ino } = statSync(join(state, 'sessions.json'));
+  await team.post('/.htgate/logout', {}, await team.logIn('alice'));
+  t.equal(statSync(join(state, 'sessions.json')).ino, ino);
+  t.equal((await new StateDir(state).read(SESSIONS)).entries.length, 100_001);
+});
+
+t.test('a restart under a wrong date brings no session back', async (t) => {
+  const [state, time] = [makeFolder(t), { now: Date.now() }];
+  const first = await start(t, state, { time });
+  const ended = [await first.logIn('alice'), await first.logIn('alice')];
+  for (const session of ended) await first.post('/.htgate/logout', {}, session);
+  await first.server.close();
+  const ahead = await start(t, state, { time: { now: time.now + 400 * 86_400_000 } });
+  await ahead.post('/.htgate/logout', {}, await ahead.logIn('bob'));
+  await ahead.server.close();
+  const back = await start(t, state, { time });
+  await expectStatuses(t, back, [
+    ...ended.map((session) => ['/', session, 401]),
+    ['/', await back.logIn('alice'), 200],
+  ]);
+});
 
 t.test('a damaged file stops the start, and is left as it is', async (t) => {
   for (const name of ['sessions.json', 'logins.json', 'clients.json']) {
@@ -119,10 +195,8 @@ t.test('changes made during a write are in the next one, and a failure is report
   const [dir, file, errors] = [new StateDir(path), { name: 'n.json', format: 1, parse: (data) => data }, []];
   let value = 0;
   const writer = new StateWriter(
-    dir,
-    file,
+    () => dir.write(file, value),
     (error) => errors.push(error),
-    () => value,
   );
   writeFileSync(path, 'in the way');
   t.same([await writer.write(), await writer.write(), errors.length], [false, false, 1]);
@@ -134,19 +208,6 @@ t.test('changes made during a write are in the next one, and a failure is report
   await writer.write();
   t.same([await first, await dir.read(file)], [true, 1]);
   await writer.close();
-});
-
-t.test('with a secret in the config, a failed write keeps the earlier logouts', async (t) => {
-  const [state, realm] = [makeFolder(t), { session: { login: 'form', secret: 's'.repeat(32) } }];
-  const team = await start(t, state, { realm });
-  const [earlier, later] = [await team.logIn('alice'), await team.logIn('alice')];
-  await team.post('/.htgate/logout', {}, earlier);
-  const failing = t.capture(StateDir.prototype, 'write', () =>
-    Promise.reject(new Error('the disk is full.')),
-  );
-  await team.post('/.htgate/logout', {}, later);
-  failing.restore();
-  await expectStatuses(t, await start(t, copyOf(t, state), { realm }), [['/', earlier, 401]]);
 });
 
 t.test('a server that stops late does not undo a logout at the one that has taken over', async (t) => {

@@ -12,7 +12,7 @@ export interface Replicated {
   /** Runs on each new connection: Redis may have lost everything, and this replica may have missed anything. */
   join(redis: Redis): Promise<void>;
   /** Sends what changed here while `join` was running. */
-  flush(redis: Redis): Promise<void>;
+  flush?(redis: Redis): Promise<void>;
 }
 
 /** Between pings while Redis is up, and between tries while it is down. */
@@ -20,6 +20,7 @@ const INTERVAL = 1000;
 const COMMAND_TIMEOUT = 1000;
 const CONNECT_TIMEOUT = 2000;
 const BATCH = 200;
+const ACL_RULES = '~htgate:* &htgate:* +@all -@dangerous +info';
 
 /** The connections to Redis. Nothing queues for them: after any failure the link is down until it has rejoined. */
 export class Link {
@@ -73,19 +74,19 @@ export class Link {
     const [redis, subscriber] = [this.#createClient(), this.#createClient()];
     this.#clients = [redis, subscriber];
     subscriber.on('message', (channel: string, message: string) => {
-      this.#parts.find((part) => part.channel === channel)?.hear(message);
+      for (const part of this.#parts) if (part.channel === channel) part.hear(message);
     });
     try {
       await Promise.all([redis.connect(), subscriber.connect()]);
       if (this.#database !== 0) await redis.select(this.#database);
       await this.#warnOfEviction(redis);
-      await subscriber.subscribe(...this.#parts.map((part) => part.channel));
+      await subscriber.subscribe(...new Set(this.#parts.map((part) => part.channel)));
       for (const part of this.#parts) await part.join(redis);
       if (!this.#clients.includes(redis)) return;
       this.#state = 'up';
       this.log.info(`sharing the throttle and logouts through Redis at ${this.#address.host}`);
       this.#timer = setInterval(() => void this.run(() => this.#ping()), INTERVAL).unref();
-      await Promise.all(this.#parts.map((part) => part.flush(redis)));
+      for (const part of this.#parts) await part.flush?.(redis);
     } catch (error) {
       this.#fail(redis, error);
     }
@@ -140,9 +141,20 @@ export function keyPart(text: string): string {
 }
 
 /** Sends a batch at a time, so that each command ends well within its timeout. */
-export async function inBatches<T>(items: readonly T[], send: (item: T) => Promise<unknown>): Promise<void> {
-  for (let start = 0; start < items.length; start += BATCH)
-    await Promise.all(items.slice(start, start + BATCH).map(send));
+export async function inBatches<T>(items: Iterable<T>, send: (item: T) => Promise<unknown>): Promise<void> {
+  const batch: Promise<unknown>[] = [];
+  for (const item of items) if (batch.push(send(item)) === BATCH) await Promise.all(batch.splice(0));
+  await Promise.all(batch);
+}
+
+/** Calls `visit` for each key that begins with `prefix`. */
+export async function scan(
+  redis: Redis,
+  prefix: string,
+  visit: (key: string) => Promise<unknown>,
+): Promise<void> {
+  for await (const keys of redis.scanStream({ match: `${prefix}*`, count: 1000 }))
+    await inBatches(keys as string[], visit);
 }
 
 /**
@@ -171,7 +183,11 @@ function createClient({ protocol, hostname, port, username, password }: URL): Re
 /** Only the first word of Redis's own errors, as the rest can repeat a command's arguments, a password too. */
 function causeOf(error: unknown): string {
   if (!(error instanceof Error)) return 'the connection closed';
-  if (error.name === 'ReplyError') return `it answered ${/^[A-Z]+/.exec(error.message)?.[0] ?? 'an error'}`;
+  if (error.name === 'ReplyError') {
+    const code = /^[A-Z]+/.exec(error.message)?.[0] ?? 'an error';
+    const denied = code === 'NOPERM' || /^ERR The user executing the script can't/.test(error.message);
+    return denied ? `it answered ${code}: give this user the ACL rules ${ACL_RULES}` : `it answered ${code}`;
+  }
   return (
     errorCode(error) ?? (/timed out/i.test(error.message) ? 'no answer in time' : 'the connection closed')
   );

@@ -1,5 +1,5 @@
 import type { Redis } from 'ioredis';
-import type { Clock } from '../../clock.js';
+import { type Clock, type Stopwatch, stopwatchOf } from '../../clock.js';
 import { type Change, type Count, type Counters, MemoryCounters } from '../counters.js';
 import { inBatches, keyPart, type Link, type Replicated } from './link.js';
 
@@ -37,6 +37,7 @@ const DELETE_SCRIPT = `
  */
 export class SharedCounters implements Counters, Replicated {
   readonly channel: string;
+  readonly #elapsed: Stopwatch;
   readonly #copy: MemoryCounters;
   /** The counters that changed while Redis could not be told. */
   #unsent: MemoryCounters;
@@ -50,6 +51,7 @@ export class SharedCounters implements Counters, Replicated {
     private readonly clock: Clock,
   ) {
     this.channel = `${link.channelPrefix}guesses`;
+    this.#elapsed = stopwatchOf(clock);
     this.#copy = new MemoryCounters(seconds, clock);
     this.#unsent = new MemoryCounters(seconds, clock);
   }
@@ -63,7 +65,7 @@ export class SharedCounters implements Counters, Replicated {
   }
 
   isFull(key: string): boolean {
-    return this.#fullUntil > this.clock() && (this.get(key)?.points ?? 0) >= this.limit;
+    return this.#fullUntil > this.#elapsed() && (this.get(key)?.points ?? 0) >= this.limit;
   }
 
   async add(key: string, change: number, limit?: number): Promise<Change> {
@@ -87,7 +89,7 @@ export class SharedCounters implements Counters, Replicated {
     if (id === undefined) return;
     // Until this replica has sent its copy, Redis may announce a lower count than the true one.
     if (this.cutOff && Number(points) < (this.#copy.get(id)?.points ?? 0)) return;
-    this.#keep(id, { points: Number(points), until: this.clock() + Number(left) });
+    this.#keep(id, { points: Number(points), until: this.#elapsed() + Number(left) });
   }
 
   async join(redis: Redis): Promise<void> {
@@ -103,7 +105,7 @@ export class SharedCounters implements Counters, Replicated {
   async #addInRedis(redis: Redis, id: string, change: number, limit = 0): Promise<Change> {
     const reply = await redis.eval(ADD_SCRIPT, 1, PREFIX + id, this.channel, change, this.seconds, limit);
     const [points, left, refused] = reply as [number, number, number];
-    return { points, until: this.clock() + left, refused: refused === 1 };
+    return { points, until: this.#elapsed() + left, refused: refused === 1 };
   }
 
   /** Raises these counters in Redis to what the copy holds. */
@@ -112,7 +114,7 @@ export class SharedCounters implements Counters, Replicated {
     return inBatches(ids, async (id) => {
       const count = this.#copy.get(id);
       if (!count) return;
-      const left = Math.max(1, Math.ceil(count.until - this.clock()));
+      const left = Math.max(1, Math.ceil(count.until - this.#elapsed()));
       await redis.eval(RAISE_SCRIPT, 1, PREFIX + id, this.channel, count.points, left);
     });
   }
