@@ -77,7 +77,7 @@ export function admits(versions, { name, password, token }, path, logouts = Infi
 }
 
 /** Each file has what keeps people out at its end, so that half of it is more open than the whole. Tokens are left out. */
-export function filesOf({ users, groups, adminOpen }, { upstream, consolePort }) {
+export function filesOf({ users, groups, adminOpen }, { upstream, throttle }) {
   const userLine = ([name, { password, locked }]) =>
     htpasswdOf({ [name]: password }).replace(':', locked ? ':!' : ':');
   const profileLines = ([name, { expired, factor }]) =>
@@ -94,15 +94,21 @@ export function filesOf({ users, groups, adminOpen }, { upstream, consolePort })
         .join(''),
     'htgate.yaml': `listen: \${ADDRESS:-127.0.0.1:0}
 upstream: ${upstream}
-throttle: off
-state_dir: state
-console: { listen: '127.0.0.1:${consolePort}', realm: staff, require: { groups: operators } }
+throttle: ${JSON.stringify(throttle)}
+state_dir: \${STATE:-state-0}
+console: { listen: '127.0.0.1:\${CONSOLE:-0}', realm: staff, require: { groups: operators } }
 realms:
   staff:
-    { htpasswd: users, htgroup: groups, profiles: profiles, second_factor: optional, session: { login: form } }
+    htpasswd: users
+    htgroup: groups
+    profiles: profiles
+    second_factor: optional
+    session: { login: form, secret: ${'s'.repeat(32)} }
+  coders: { htpasswd: coders, profiles: coders.profiles, second_factor: required, session: { login: form } }
   guests: { htpasswd: guests, account: true }
 routes:
   - { path: /guests, realm: guests }
+  - { path: /coders, realm: coders }
   - path: /admin
     realm: staff
     require:

@@ -1,16 +1,17 @@
 import { once } from 'node:events';
-import { closeSync, openSync, renameSync, writeFileSync, writeSync } from 'node:fs';
+import { closeSync, existsSync, openSync, renameSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { runCli } from '#rig/cli';
 import { send } from '#rig/client';
-import { freePort } from '#rig/daemon';
+import { freePort, startDaemon } from '#rig/daemon';
 import { makeFolder } from '#rig/folder';
 import { htpasswdOf } from '#rig/gateway';
 import { startServe } from '#rig/serve';
 import { postForm } from '#rig/site';
 import { until } from '#rig/until';
 import { startUpstream } from '#rig/upstream';
+import { coderFiles } from './endings.js';
 import { filesOf, FIRST } from './model.js';
 
 const CONSOLE_CHANGES = {
@@ -23,18 +24,43 @@ const CONSOLE_CHANGES = {
   leave: 'remove-member',
 };
 
-/** A real server on the model's files, and the things that can be done to it. Each edit says if it was acknowledged. */
-export async function startSite(t) {
+const PRELOAD = join(import.meta.dirname, 'in-server.js');
+const DAY = 86_400_000;
+
+/**
+ * A real server on the model's files, or two that share a Redis, and the things that can be done to them. Each edit
+ * says if it was acknowledged.
+ */
+export async function startSite(t, { steps, withRedis }) {
   const upstream = await startUpstream(t);
-  const [port, consolePort] = [await freePort(), await freePort()];
-  const textsOf = (version) => filesOf(version, { upstream: upstream.url, consolePort });
-  const cwd = makeFolder(t, { ...textsOf(FIRST), guests: htpasswdOf({ guest: 'guest-pw' }) });
-  async function start() {
-    const started = await startServe(t, { cwd, port, stdout: 'ignore' });
-    await until('the console listens', () => send(`http://127.0.0.1:${consolePort}`, '/').catch(() => false));
-    return started;
+  const redisPort = await freePort();
+  const startRedis = () =>
+    startDaemon(
+      t,
+      redisPort,
+      ['redis-server', '--bind', '127.0.0.1', '--port', `${redisPort}`, '--save', ''],
+      {
+        cwd: makeFolder(t),
+      },
+    );
+  let redis = withRedis && (await startRedis());
+  const throttle = withRedis ? { failures: 10_000, redis: `redis://127.0.0.1:${redisPort}` } : 'off';
+  const textsOf = (version) => filesOf(version, { upstream: upstream.url, throttle });
+  const guests = htpasswdOf({ guest: 'guest-pw' });
+  const cwd = makeFolder(t, { ...textsOf(FIRST), ...coderFiles(steps), guests, 'faults.json': '{}' });
+  async function start(number, port, consolePort) {
+    const env = { STATE: `state-${number}`, CONSOLE: consolePort };
+    const started = await startServe(t, { cwd, port, env, stdout: 'ignore', preload: PRELOAD });
+    const consoleUrl = `http://127.0.0.1:${consolePort}`;
+    await until('the console listens', () => send(consoleUrl, '/').catch(() => false));
+    return { ...started, consoleUrl, again: () => start(number, port, consolePort) };
   }
-  let server = await start();
+  const servers = [];
+  while (servers.length < (withRedis ? 2 : 1))
+    servers.push(await start(servers.length, await freePort(), await freePort()));
+  const [{ url, consoleUrl }] = servers;
+  let faults = {};
+  let restarting;
   const at = (file) => join(cwd, file);
   const answers = (pending, status) =>
     pending.then(
@@ -47,24 +73,40 @@ export async function startSite(t) {
     renameSync(at('new'), at(file));
   }
 
-  function moveAside(file) {
+  function lose(file) {
     renameSync(at(file), at('aside'));
-    return () => renameSync(at('aside'), at(file));
+    return () => {
+      if (existsSync(at(file))) throw new Error(`${file} was started anew`);
+      renameSync(at('aside'), at(file));
+    };
+  }
+
+  async function setFaults(next) {
+    await restarting;
+    replace('faults.json', JSON.stringify((faults = next)));
+    await Promise.all(servers.map(({ child }) => child.kill('SIGUSR2') && once(child, 'message')));
+    return () => setFaults({});
+  }
+
+  async function restart(signal, number) {
+    const { child, ended, again } = servers[number];
+    child.kill(signal);
+    const { code, errors } = await ended;
+    if (signal === 'SIGTERM' && code !== 0) throw new Error(`htgate stopped with ${code}: ${errors}`);
+    servers[number] = await again();
   }
 
   return {
     at,
     textsOf,
     replace,
-    url: server.url,
-    reload: () => server.child.kill('SIGHUP'),
-
-    async restart(signal) {
-      server.child.kill(signal);
-      const { code, errors } = await server.ended;
-      if (signal === 'SIGTERM' && code !== 0) throw new Error(`htgate stopped with ${code}: ${errors}`);
-      server = await start();
-    },
+    urls: servers.map((server) => server.url),
+    /** As the servers see it. */
+    date: () => Date.now() + (faults.jump ?? 0),
+    reload: () => servers.forEach(({ child }) => child.kill('SIGHUP')),
+    /** Restarts the servers with these numbers, or all, at once. */
+    restart: (signal, numbers = [...servers.keys()]) =>
+      (restarting = Promise.all(numbers.map((number) => restart(signal, number)))),
 
     async editByCommand({ verb, name, group, password }) {
       const secret = verb === 'add' || verb === 'passwd' ? ['--password-stdin', '--cost', '4'] : [];
@@ -83,15 +125,12 @@ export async function startSite(t) {
     editByConsole({ verb, name, group, password }) {
       const fields = { change: CONSOLE_CHANGES[verb], name, group, password };
       const target = verb === 'add' ? '/users' : `/user?name=${name}`;
-      return answers(
-        postForm(`http://127.0.0.1:${consolePort}`, target, fields, { login: 'root:root-pw' }),
-        303,
-      );
+      return answers(postForm(consoleUrl, target, fields, { login: 'root:root-pw' }), 303);
     },
 
     changeGuestPassword(current, password) {
       const [fields, login] = [{ current, password, again: password }, `guest:${current}`];
-      return answers(postForm(server.url, '/.htgate/account?realm=guests', fields, { login }), 200);
+      return answers(postForm(url, '/.htgate/account?realm=guests', fields, { login }), 200);
     },
 
     /** Rewrites a file in place, a line at a time. Gives its longest pause, in milliseconds. */
@@ -111,16 +150,27 @@ export async function startSite(t) {
 
     /** Each outage returns how to end it. */
     outages: {
-      'group file': () => moveAside('groups'),
-      'profile file': () => moveAside('profiles'),
+      'user file': () => lose('users'),
+      'group file': () => lose('groups'),
+      'profile file': () => lose('profiles'),
+      'clock ahead': () => setFaults({ jump: DAY }),
+      'clock behind': () => setFaults({ jump: -DAY }),
+      'full disk': () => setFaults({ disk: 'full' }),
+      'broken disk': () => setFaults({ disk: 'broken' }),
+      ...(withRedis && {
+        async Redis() {
+          await redis.stop('SIGKILL');
+          return async () => (redis = await startRedis());
+        },
+      }),
       app() {
         const { port } = upstream.server.address();
         upstream.server.close().closeAllConnections();
         return () => once(upstream.server.listen(port, '127.0.0.1'), 'listening');
       },
       async descriptors() {
-        await server.hog(true);
-        return () => server.hog(false);
+        await servers[0].hog(true);
+        return () => servers[0].hog(false);
       },
     },
   };

@@ -12,12 +12,22 @@ const HOG = fileURLToPath(new URL('descriptor-hog.js', import.meta.url));
  * `htgate serve` as a process of its own, for the config in `cwd`, which must have `listen: ${ADDRESS}`.
  * `descriptors` is its limit. `hog(true)` makes it open files until it can open no more, and `hog(false)` closes them.
  */
-export async function startServe(t, { cwd, stdout = 'pipe', descriptors = 1024, port, tls } = {}) {
+export async function startServe(
+  t,
+  { cwd, stdout = 'pipe', descriptors = 1024, port, tls, env, preload } = {},
+) {
   const address = `127.0.0.1:${port ?? (await freePort())}`;
-  const command = [process.execPath, '--import', HOG, MAIN, 'serve'];
+  const command = [
+    process.execPath,
+    '--import',
+    HOG,
+    ...(preload ? ['--import', preload] : []),
+    MAIN,
+    'serve',
+  ];
   const child = spawn('sh', ['-c', `ulimit -n ${descriptors} && exec "$@"`, 'sh', ...command], {
     cwd,
-    env: { PATH: process.env.PATH, ADDRESS: address },
+    env: { PATH: process.env.PATH, ADDRESS: address, ...env },
     stdio: ['ignore', stdout, 'pipe', 'ipc'],
   });
   let errors = '';
