@@ -17,6 +17,8 @@ export class DocumentReader {
   /** The node that each alias means. Anchor names can be reused, so each alias is resolved only once. */
   readonly #targets = new Map<Alias, ParsedNode | undefined>();
   readonly #seen = new Set<ParsedNode>();
+  /** The `base` and `group_base` under `ldap`, where '' is the root of the tree. */
+  readonly #mayBeEmpty = new Set<unknown>();
   #values = 0;
   #characters = 0;
   #overLimit = false;
@@ -96,7 +98,8 @@ export class DocumentReader {
       );
   }
 
-  #fillScalar(entry: Entry, { value, type, anchor, range }: Scalar): void {
+  #fillScalar(entry: Entry, node: Scalar): void {
+    const { value, type, anchor, range } = node;
     const text = String(value);
     const replaced = text.includes('${') ? this.substitution.apply(text) : undefined;
     const result = replaced?.ok ? replaced.value : text;
@@ -104,7 +107,7 @@ export class DocumentReader {
     this.#characters += result.length;
     if (replaced && !replaced.ok) {
       entry.report(replaced.message);
-    } else if (result.trim() === '') {
+    } else if (result.trim() === '' && !(text === '' && type !== 'PLAIN' && this.#mayBeEmpty.has(node))) {
       entry.report(`${EMPTY}${anchor === undefined ? '' : '; if it starts with &, put it in quotes'}.`);
     } else if (type === 'PLAIN' && /^(?:~|null)$/i.test(text)) {
       entry.report(`${EMPTY}; if it is a name, put it in quotes.`);
@@ -131,6 +134,8 @@ export class DocumentReader {
       // As in `{ users: alice }` with such a space after the brace or the colon.
       const space = findSpecialSpace(key.match(/^.|:.|.$/g)?.join('') ?? '');
       if (space) this.findings.add('suspicion', position, `this key holds ${space}. Type a plain one.`);
+      if (key === 'ldap' && isMap(pair.value))
+        for (const name of ['base', 'group_base']) this.#mayBeEmpty.add(pair.value.get(name, true));
       const child = this.#entry(pair.value, position, depth + 1);
       const earlier = entry.children.get(key);
       if (key === '<<') merged.push(...child.items());

@@ -1,9 +1,8 @@
-import { isIP } from 'node:net';
 import type { LdapSource } from '../accounts/directories/ldap/source.js';
 import { rejected } from '../policy/compiled.js';
-import { hostName } from '../policy/host.js';
 import type { Entry, Schema } from './entry.js';
 import { certificates } from './read-tls.js';
+import { serverName } from './read-upstream.js';
 import { flag, listOf, oneOf, parsed, text } from './schemas.js';
 import type { SourceFiles } from './source-files.js';
 import { accepted, parseUrl } from './values.js';
@@ -25,13 +24,6 @@ const serverUrl = parsed((source) => {
     : rejected(
         'this URL must hold only a host and a port. Put the rest in `base`, `user_filter`, `bind_dn` and `bind_password`.',
       );
-});
-
-const serverName = parsed((source) => {
-  const name = isIP(source) === 0 ? !source.includes(':') && hostName(source) : source;
-  return name
-    ? accepted(name)
-    : rejected(`"${source}" is not a server's name. Write it like dc1.example.com, with no port.`);
 });
 
 /** An empty one is the root of the whole tree. */

@@ -16,7 +16,7 @@ const hostHeader = parsed((source) => {
     : rejected(`"${source}" is not a host. Write preserve, upstream or a host name.`);
 });
 
-const serverName = parsed((source) => {
+export const serverName = parsed((source) => {
   const name = isIP(source) === 0 ? !source.includes(':') && hostName(source) : source;
   return name
     ? accepted(name)

@@ -58,6 +58,8 @@ t.test('settings that cannot work, or would be less safe than they look, are ref
     [{ url: 'ldap://host/ou=people?uid?sub?(active=1)' }, /only a host and a port/],
     [{ url: 'ldaps://gate:hunter2@host' }, /only a host and a port/],
     [{ base: undefined }, /`base` is missing/],
+    [{ base: ' ' }, /is empty/],
+    [{ bind_dn: '', bind_password: 'pw' }, /is empty/],
     [{ base: 'example.com' }, /is not a DN/],
     [{ start_tls: true }, /has TLS already/],
     [{ url: 'ldap://host', ca: selfSigned('host').cert }, /`ca` is for TLS/],

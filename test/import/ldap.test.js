@@ -34,12 +34,18 @@ t.test('the URL and its mode give the server, and never less TLS', async (t) => 
   }
 });
 
+t.test('a URL without a DN gives an empty base', async (t) => {
+  for (const url of ['ldap://gc:3268/?uid', 'ldap://gc/', 'ldap://gc']) {
+    const { problems, realms } = imported(t, { '/': `${LOGIN}\nAuthLDAPURL ${url}\nRequire valid-user` });
+    t.strictSame([problems, realms.staff.ldap.base], [[], ''], url);
+  }
+});
+
 t.test('LDAP lines that cannot be translated let nobody log in, and show no password', async (t) => {
   for (const lines of [
     '',
     'AuthLDAPURL ldap://reader:hunter2@dir/dc=a',
     'AuthLDAPURL ldap:///dc=a',
-    'AuthLDAPURL ldap://dir/',
     'AuthLDAPURL ldap://dir/dc=a?uid?deep',
     'AuthLDAPURL ldap://dir/dc=a?uid)(cn',
     'AuthLDAPURL ldap://dir/dc=a SECURE',

@@ -132,3 +132,10 @@ t.test('the primary group counts, and so does every group that holds it', async 
   const literal = await startSite(t, { group_filter: '(member={dn})' });
   t.equal((await literal.send('/', { login })).text, 'direct', 'a filter of direct members finds no others');
 });
+
+t.test('the global catalog takes an empty base, and gets a warning', async (t) => {
+  const login = addUser('gina');
+  const { statusOf, logs } = await startSite(t, { url: 'ldap://127.0.0.1:3268', base: '' });
+  t.strictSame([await statusOf({ login }), await statusOf({ login: 'nobody:pw' })], [200, 401]);
+  t.match(JSON.stringify(logs), /global catalog has no/);
+});

@@ -43,7 +43,7 @@ export function readLdap(
   const sound =
     hosts.every((host) => SERVER.test(host) && URL.canParse(`ldap://${host}`)) &&
     /^(?:none|ssl|(?:start)?tls)$/i.test(mode) &&
-    /^[\w.-]+ *=/.test(base) &&
+    /^(?:[\w.-]+ *=|$)/.test(base) &&
     !/[\x00-\x1f]/.test(base + filter) &&
     !findSpecialSpace(base);
   if (!sound || ![attribute, ...members].every((name) => ATTRIBUTE.test(name))) {
