@@ -10,5 +10,7 @@ process.on('message', ({ key, name, options }: LookupQuestion) => {
     process.send?.(answer);
   });
 });
+// Without a listener, a signal meant for the server's log would open the debugger.
+process.on('SIGUSR1', () => undefined);
 // An orderly exit would wait for the lookups that hang.
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));

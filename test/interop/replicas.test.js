@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { join } from 'node:path';
 import { readFileSync, writeFileSync } from 'node:fs';
+import { createInterface } from 'node:readline';
 import { Redis } from 'ioredis';
 import { pino } from 'pino';
 import t from 'tap';
@@ -11,6 +12,8 @@ import { freePort, startDaemon } from '#rig/daemon';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { makeFolder } from '#rig/folder';
 import { startGateway } from '#rig/gateway';
+import { selfSigned } from '#rig/self-signed';
+import { startServe } from '#rig/serve';
 import { codeFor, startTeam, STEP } from '#rig/team';
 import { until } from '#rig/until';
 
@@ -485,3 +488,18 @@ t.test(
     t.same([recoveryCodes.length, (await team.post('/.htgate/logout', {}, session)).status], [10, 200]);
   },
 );
+
+t.test('`rediss://` is used only with a certificate that is trusted', async (t) => {
+  const [port, pair] = [await freePort(), selfSigned('localhost')];
+  const throttle = `throttle: { redis: 'rediss://localhost:${port}' }`;
+  const config = `listen: \${ADDRESS}\nupstream: http://app\n${throttle}\nroutes: [{ path: /**, require: deny }]\n`;
+  const cwd = makeFolder(t, { ...pair, 'htgate.yaml': config });
+  const settings = `--bind 127.0.0.1 --port 0 --tls-port ${port} --tls-cert-file cert --tls-key-file key --tls-auth-clients no`;
+  await startDaemon(t, port, ['redis-server', ...settings.split(' '), '--save', ''], { cwd });
+  const newsOf = async (env) => {
+    const { child } = await startServe(t, { cwd, env });
+    for await (const line of createInterface(child.stdout)) if (line.includes('Redis')) return line;
+  };
+  t.match(await newsOf({}), /cannot use Redis.*SELF_SIGNED/);
+  t.match(await newsOf({ NODE_EXTRA_CA_CERTS: 'cert' }), 'sharing the throttle');
+});

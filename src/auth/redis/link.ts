@@ -1,8 +1,10 @@
 import { hash } from 'node:crypto';
-import { isIP } from 'node:net';
+import { connect, isIP, type Socket } from 'node:net';
 import { unescape } from 'node:querystring';
-import { Redis } from 'ioredis';
+import { connect as connectTls } from 'node:tls';
+import { AbstractConnector, Redis } from 'ioredis';
 import type { Logger } from 'pino';
+import { lookup } from '../../lookup.js';
 import { errorCode } from '../../problem.js';
 
 /** State that each replica holds whole, and keeps in step with the others' through Redis. */
@@ -163,12 +165,23 @@ export async function scan(
  */
 function createClient({ protocol, hostname, port, username, password }: URL): Redis {
   const host = hostname.replace(/^\[|\]$/g, '');
+  const target = { host, port: Number(port || 6379), lookup };
+  const tls = protocol === 'rediss:' ? { servername: isIP(host) === 0 ? host : undefined } : undefined;
+  /** ioredis's own takes no `lookup`, so a name server that hangs would hold up the names of upstreams too. */
+  class Connector extends AbstractConnector {
+    constructor() {
+      super(0);
+    }
+
+    override connect(): Promise<Socket> {
+      return Promise.resolve((this.stream = tls ? connectTls({ ...target, ...tls }) : connect(target)));
+    }
+  }
   return new Redis({
-    host,
-    port: Number(port || 6379),
+    Connector,
+    tls,
     username: unescape(username),
     password: unescape(password),
-    ...(protocol === 'rediss:' && { tls: isIP(host) === 0 ? { servername: host } : {} }),
     protocol: 2,
     lazyConnect: true,
     enableOfflineQueue: false,
@@ -176,7 +189,6 @@ function createClient({ protocol, hostname, port, username, password }: URL): Re
     retryStrategy: () => null,
     connectTimeout: CONNECT_TIMEOUT,
     commandTimeout: COMMAND_TIMEOUT,
-    disconnectTimeout: 0,
   });
 }
 

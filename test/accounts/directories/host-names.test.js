@@ -2,10 +2,10 @@ import dns from 'node:dns';
 import t from 'tap';
 import { startGateway } from '#rig/gateway';
 
-t.test('directories whose name server hangs take one lookup thread between them', async (t) => {
+t.test('directories and a Redis whose name server hangs take one lookup thread between them', async (t) => {
   const realTimeout = setTimeout;
   t.capture(globalThis, 'setTimeout', (run, ms, ...rest) =>
-    realTimeout(run, ms >= 3000 && ms <= 3500 ? 50 : ms, ...rest),
+    realTimeout(run, ms >= 2000 && ms <= 3500 ? 50 : ms, ...rest),
   );
   const realLookup = dns.lookup;
   const lookups = t.capture(
@@ -20,7 +20,9 @@ t.test('directories whose name server hangs take one lookup thread between them'
     postgres: { sql: { url: 'postgres://hung.test/db', password_query } },
   };
   const routes = Object.keys(realms).map((realm) => ({ path: `/${realm}`, realm, require: 'valid-user' }));
-  const { send } = await startGateway(t, { config: { realms, routes } });
+  const { send } = await startGateway(t, {
+    config: { realms, routes, throttle: { redis: 'redis://hung.test' } },
+  });
   for (const { path } of routes) t.equal((await send(path, { login: 'lena:pw' })).status, 503, path);
   t.equal(lookups().filter(({ args }) => args[0] === 'hung.test').length, 1);
 });
