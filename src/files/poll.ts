@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Time as the code that follows files sees it. Passed in, so that tests move it instead of waiting. */
+/** The source of polls and pauses. Passed in, so that tests need not wait for them. */
 export interface Timer {
-  /** In milliseconds. It never goes back. */
+  /** As `performance.now()`: in milliseconds, and it never goes back. */
   now(): number;
   sleep(milliseconds: number): Promise<void>;
   readonly poll: typeof poll;

@@ -1,9 +1,9 @@
-import { setTimeout as pause } from 'node:timers/promises';
 import { isToken } from '../accounts/profiles/grants.js';
 import type { Lookup } from '../accounts/store.js';
 import { type Credentials, parseBasic } from '../auth/basic.js';
 import type { Login } from '../auth/password-login.js';
 import type { Session } from '../auth/sessions.js';
+import type { Timer } from '../files/poll.js';
 import { LIKE_BASIC } from '../http/header-names.js';
 import { RETRY_SOON_SECONDS } from '../http/reply.js';
 import { namesSeveralHosts } from '../policy/routing.js';
@@ -76,7 +76,7 @@ export function logIn(
 
 /** Checks a password under the throttle, whether it came in a header or a form. It never takes a token. */
 export function checkPassword(
-  { passwords }: Services,
+  { passwords, timer }: Services,
   context: RequestContext,
   realm: LiveRealm,
   credentials: SentCredentials,
@@ -99,7 +99,7 @@ export function checkPassword(
   };
   const login = realm.digest?.login(passwords, attempt, context) ?? passwords.login(attempt);
   return login instanceof Promise
-    ? login.then(holdBackFloods).then((done) => rightOrRefused(done, realm))
+    ? login.then((done) => holdBackFloods(done, timer)).then((done) => rightOrRefused(done, realm))
     : rightOrRefused(login, realm);
 }
 
@@ -165,8 +165,10 @@ function passesLogin(
 }
 
 /** Delays a 429 or a full queue's 503. A guesser retries as soon as it is answered, and would use up the CPU. */
-function holdBackFloods(login: Login): Login | Promise<Login> {
-  return login.kind === 'throttled' || login.kind === 'busy' ? pause(FLOOD_DELAY, login) : login;
+function holdBackFloods(login: Login, timer: Timer): Login | Promise<Login> {
+  return login.kind === 'throttled' || login.kind === 'busy'
+    ? timer.sleep(FLOOD_DELAY).then(() => login)
+    : login;
 }
 
 function rightOrRefused(login: Login, realm: LiveRealm): RightPassword | Refusal {

@@ -2,7 +2,6 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Credentials } from '../auth/basic.js';
 import type { Session } from '../auth/sessions.js';
 import { type Stopwatch, stopwatchOf } from '../clock.js';
-import { poll } from '../files/poll.js';
 import type { Question } from '../policy/decide.js';
 import { findRoutes } from '../policy/routing.js';
 import type { AskResult } from './ask.js';
@@ -51,11 +50,12 @@ export class OpenRequests {
   /** Not a Set: V8 keeps what has passed through a long-lived Set until a full collection, which grows the heap. */
   readonly #slots: (OpenRequest | undefined)[] = [];
   readonly #freeSlots: number[] = [];
-  readonly #rounds = poll(() => this.#round(), INTERVAL);
+  readonly #rounds: { close(): void };
   readonly #facts: SlowFacts;
   readonly #elapsed: Stopwatch;
 
   constructor(private readonly services: Services) {
+    this.#rounds = services.timer.poll(() => this.#round(), INTERVAL);
     this.#elapsed = stopwatchOf(services.clock);
     this.#facts = new SlowFacts(this.#elapsed);
   }
@@ -86,7 +86,7 @@ export class OpenRequests {
 
   async #round(): Promise<void> {
     // Ordinary requests end by themselves before they are this old.
-    const before = performance.now() - INTERVAL;
+    const before = this.services.timer.now() - INTERVAL;
     let count = 0;
     for (const open of this.#slots) {
       if (!open || open.context.started >= before) continue;

@@ -7,6 +7,7 @@ import type { PasswordLogin } from '../auth/password-login.js';
 import type { Rehasher } from '../auth/rehasher.js';
 import type { CodeCounts } from '../auth/totp.js';
 import type { Clock } from '../clock.js';
+import type { Timer } from '../files/poll.js';
 import type { Ask } from './ask.js';
 import type { RequestEvents } from './events.js';
 import type { Snapshot } from './snapshot.js';
@@ -19,6 +20,7 @@ export interface Services {
   /** How many log lines could not be written. */
   readonly droppedLines: () => number;
   readonly clock: Clock;
+  readonly timer: Timer;
   readonly events: RequestEvents;
   readonly passwords: PasswordLogin;
   readonly passwordCache: PasswordCache;

@@ -26,7 +26,7 @@ const FIXED: Record<string, (config: Config) => unknown> = {
 export class Reloader {
   #watcher: { close(): void } | undefined;
   #last: Promise<unknown> = Promise.resolve();
-  #retry: NodeJS.Timeout | undefined;
+  #retry: { close(): void } | undefined;
   #complaint: string | undefined;
   #closed = false;
 
@@ -34,7 +34,7 @@ export class Reloader {
     private readonly initial: Config,
     /** `Date.now()` from when that config was read. */
     since: number,
-    private readonly services: Pick<Services, 'snapshot' | 'log' | 'reloads'>,
+    private readonly services: Pick<Services, 'snapshot' | 'log' | 'timer' | 'reloads'>,
     private readonly apply: (config: Config) => Promise<void>,
   ) {
     this.#watch(initial.files, since);
@@ -52,7 +52,7 @@ export class Reloader {
   async close(): Promise<void> {
     this.#closed = true;
     await this.#last;
-    clearTimeout(this.#retry);
+    this.#retry?.close();
     this.#watcher?.close();
   }
 
@@ -64,7 +64,7 @@ export class Reloader {
 
   async #loadAndApply(): Promise<boolean> {
     const { log, reloads } = this.services;
-    clearTimeout(this.#retry);
+    this.#retry?.close();
     const since = Date.now();
     try {
       // The new config may need modules that are not loaded yet.
@@ -82,7 +82,11 @@ export class Reloader {
       // The cure may be in a file that only the new config names, and that nothing watches yet.
       // Trying again by way of the watcher keeps a half-written file out.
       const { files } = this.services.snapshot().config;
-      this.#retry = setTimeout(() => this.#watch(files, 0), RETRY_INTERVAL).unref();
+      this.#retry = this.services.timer.poll(() => {
+        this.#retry?.close();
+        this.#watch(files, 0);
+        return Promise.resolve();
+      }, RETRY_INTERVAL);
       return false;
     }
   }
@@ -113,6 +117,7 @@ export class Reloader {
     this.#watcher?.close();
     this.#watcher = watchFiles(files, () => void this.#enqueue(() => this.#loadAndApply()), {
       since,
+      timer: this.services.timer,
       onDelay: (problem) => this.services.log.warn(formatProblem(problem)),
     });
   }

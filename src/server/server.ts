@@ -2,6 +2,7 @@ import type { DestinationStream } from 'pino';
 import type { Clock } from '../clock.js';
 import type { Config, Route } from '../config/config.js';
 import { onDemand } from '../descriptors.js';
+import { REAL_TIMER, type Timer } from '../files/poll.js';
 import { OpenRequests } from '../gate/recheck.js';
 import type { Services } from '../gate/services.js';
 import type { Snapshot } from '../gate/snapshot.js';
@@ -21,6 +22,8 @@ export interface ServerOptions {
   /** Takes the log lines, in place of standard output. */
   readonly logStream?: DestinationStream | undefined;
   readonly clock?: Clock | undefined;
+  /** For htgate's own tests. It may change in any release. */
+  readonly timer?: Timer | undefined;
 }
 
 /** The URL of each listener that the config has. `http` is that of `listen_http`. */
@@ -41,7 +44,8 @@ const DEFAULT_GRACE = 8000;
 /** Opens the config's stores and runs its tests. Rejects with an `HtgateError` if either fails. */
 export async function createServer(config: Config, options: ServerOptions = {}): Promise<Server> {
   const since = Date.now();
-  const services = await startServices(config, options.clock ?? Date.now, options.logStream);
+  const { clock = Date.now, timer = REAL_TIMER, logStream } = options;
+  const services = await startServices(config, { clock, timer }, logStream);
   const { log } = services;
   const certificates = await openCertificates(config, services).catch(async (error: unknown) => {
     await services.close();

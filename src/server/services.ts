@@ -5,7 +5,6 @@ import { PasswordCache } from '../auth/password-cache.js';
 import { PasswordLogin } from '../auth/password-login.js';
 import { Rehasher } from '../auth/rehasher.js';
 import { SharedState } from '../auth/shared-state.js';
-import type { Clock } from '../clock.js';
 import type { Config } from '../config/config.js';
 import type { StateDir } from '../files/state-dir.js';
 import { Asker } from '../gate/ask.js';
@@ -34,7 +33,7 @@ const MAX_RETIRING = 4;
 /** Opens everything of a server but its listeners. */
 export async function startServices(
   initial: Config,
-  clock: Clock,
+  { clock, timer }: Pick<Services, 'clock' | 'timer'>,
   logStream: DestinationStream | undefined,
 ): Promise<RunningServices> {
   const output = await createLog(initial.log, logStream);
@@ -42,7 +41,7 @@ export async function startServices(
   const access = (event: RequestEvent): void => log.info(event, 'request');
   const reloads = { config: { done: 0, failed: 0 }, accounts: { done: 0, failed: 0 } };
   const shared = new SharedState(clock, log);
-  const builder = new SnapshotBuilder(shared, log, clock, reloads);
+  const builder = new SnapshotBuilder(shared, { log, clock, timer, reloads });
   const events = new RequestEvents();
   let kept: KeptState | undefined;
   let snapshot: Snapshot;
@@ -81,11 +80,11 @@ export async function startServices(
   function retireLater(stores: readonly AccountStore[]): void {
     if (stores.length === 0) return;
     const retire = (): Promise<void> => {
-      clearTimeout(timer);
+      clearTimeout(afterlife);
       retiring.delete(retire);
       return closeStores(stores);
     };
-    const timer = setTimeout(() => void retire(), STORE_AFTERLIFE).unref();
+    const afterlife = setTimeout(() => void retire(), STORE_AFTERLIFE).unref();
     const [oldest] = retiring.add(retire);
     if (retiring.size > MAX_RETIRING) void oldest?.();
   }
@@ -107,6 +106,7 @@ export async function startServices(
     snapshot: () => snapshot,
     log,
     clock,
+    timer,
     events,
     passwords,
     passwordCache,

@@ -1,11 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Logger } from 'pino';
 import { openAccounts } from '../accounts/open.js';
 import type { AccountStore, StoreEvent } from '../accounts/store.js';
 import { challengeFor } from '../auth/basic.js';
 import { Sessions } from '../auth/sessions.js';
 import type { SharedState } from '../auth/shared-state.js';
-import type { Clock } from '../clock.js';
 import type { Config, Realm } from '../config/config.js';
 import { onDemand } from '../descriptors.js';
 import type { Services } from '../gate/services.js';
@@ -17,9 +15,7 @@ import { formatProblem, HtgateError, type Problem } from '../problem.js';
 export class SnapshotBuilder {
   constructor(
     private readonly shared: SharedState,
-    private readonly log: Logger,
-    private readonly clock: Clock,
-    private readonly reloads: Services['reloads'],
+    private readonly services: Pick<Services, 'log' | 'clock' | 'timer' | 'reloads'>,
   ) {}
 
   /** Throws, with nothing left open and `previous` untouched, if a file is unreadable or a test fails. */
@@ -42,7 +38,7 @@ export class SnapshotBuilder {
   }
 
   async #open(realm: Realm, previous: LiveRealm | undefined): Promise<LiveRealm> {
-    const { clock } = this;
+    const { clock, timer } = this.services;
     const digest =
       realm.scheme === 'digest'
         ? (previous?.digest ?? new (await loadDigest()).DigestLogin(clock))
@@ -50,7 +46,12 @@ export class SnapshotBuilder {
     const store =
       previous && isDeepStrictEqual(previous.settings.accounts, realm.accounts)
         ? previous.store
-        : await openAccounts(realm.accounts, { clock, watch: true, onEvent: (event) => this.#report(event) });
+        : await openAccounts(realm.accounts, {
+            clock,
+            timer,
+            watch: true,
+            onEvent: (event) => this.#report(event),
+          });
     const parts = {
       prefix: COOKIE_PREFIX,
       fallbackSecret: this.shared.secret,
@@ -69,22 +70,23 @@ export class SnapshotBuilder {
   }
 
   #report(event: StoreEvent): void {
+    const { log, reloads } = this.services;
     if (event.kind === 'failed') {
-      this.reloads.accounts.failed++;
-      this.log.error(formatProblem(event.problem));
+      reloads.accounts.failed++;
+      log.error(formatProblem(event.problem));
     } else if (event.kind === 'delayed') {
       this.#warn([event.problem]);
     } else if (event.kind === 'recovered') {
-      this.log.info(`${event.place} is available again`);
+      log.info(`${event.place} is available again`);
     } else {
-      this.reloads.accounts.done++;
-      this.log.info(`reloaded ${event.path}`);
+      reloads.accounts.done++;
+      log.info(`reloaded ${event.path}`);
       this.#warn(event.warnings);
     }
   }
 
   #warn(problems: readonly Problem[]): void {
-    for (const problem of problems) this.log.warn(formatProblem(problem));
+    for (const problem of problems) this.services.log.warn(formatProblem(problem));
   }
 }
 

@@ -27,7 +27,7 @@ const FILES = {
  * htgate in this process, before a fresh upstream that runs `app`. The keys of `config` replace those of
  * BASE; as a string it is the whole file, where `${UPSTREAM}` is that upstream. `logs` fills with log records.
  */
-export async function startGateway(t, { config = {}, files, app, env, clock } = {}) {
+export async function startGateway(t, { config = {}, files, app, env, clock, timer } = {}) {
   const upstream = await startUpstream(t, app);
   const textOf = (keys) =>
     typeof keys === 'string' ? keys : JSON.stringify({ ...BASE, upstream: upstream.url, ...keys }, null, 2);
@@ -35,7 +35,7 @@ export async function startGateway(t, { config = {}, files, app, env, clock } = 
   const logs = [];
   const server = await createServer(
     await loadConfig({ file: join(folder, 'htgate.yaml'), env: { UPSTREAM: upstream.url, ...env } }),
-    { clock, logStream: { write: (line) => logs.push(JSON.parse(line)) } },
+    { clock, timer, logStream: { write: (line) => logs.push(JSON.parse(line)) } },
   );
   t.teardown(() => server.close({ grace: 0 }));
   const urls = await server.listen();

@@ -4,6 +4,7 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { loadConfig } from 'htgate';
 import t from 'tap';
+import { REAL_TIMER } from '#dist/files/poll';
 import { startServices } from '#dist/server/services';
 import { makeFolder } from '#rig/folder';
 
@@ -15,7 +16,11 @@ t.test('a rush of reloads keeps no old config, and only the last few stores', as
     'upstream: http://app\nrealms: { staff: { users: { ann: "{PLAIN}pw" }, default_groups: "g${NAME}" } }\n';
   const file = join(makeFolder(t, { 'htgate.yaml': text }), 'htgate.yaml');
   const load = (NAME) => loadConfig({ file, env: { NAME } });
-  const services = await startServices(await load('first'), Date.now, { write() {} });
+  const services = await startServices(
+    await load('first'),
+    { clock: Date.now, timer: REAL_TIMER },
+    { write() {} },
+  );
   t.teardown(() => services.close());
   const [configs, stores] = [[], []];
   for (let round = 0; round < 20; round++) {
