@@ -15,6 +15,8 @@ export type Handler = (request: IncomingMessage, response: ServerResponse) => vo
  */
 export class ClientConnection implements Usage {
   readonly #socket: Socket;
+  /** The TCP socket under a TLS one, or else the same. */
+  readonly #carrier: Socket;
   readonly #handle: Handler;
   readonly #limits: Limits;
   #current: ServerResponse | undefined;
@@ -29,8 +31,9 @@ export class ClientConnection implements Usage {
   #closing = false;
   #unparsable = false;
 
-  constructor(socket: Socket, handle: Handler, limits: Limits) {
+  constructor(socket: Socket, carrier: Socket, handle: Handler, limits: Limits) {
     this.#socket = socket;
+    this.#carrier = carrier;
     this.#handle = handle;
     this.#limits = limits;
   }
@@ -110,6 +113,7 @@ export class ClientConnection implements Usage {
 
   /** Says that this much time has passed. Closes the connection once it has been idle for too long. */
   age(elapsed: number): void {
+    this.#checkPeer();
     // An idle connection need not keep its last request in memory.
     if (!this.#busy() && this.#current?.req.complete) this.#current = undefined;
     if (this.#busy()) this.#idleTime = 0;
@@ -120,6 +124,16 @@ export class ClientConnection implements Usage {
     const response = this.#busy();
     const isIdle = response ? waitingOnClient.has(response) : this.#waiting.length === 0;
     return isIdle ? this.#lastUsed : undefined;
+  }
+
+  /**
+   * A socket that is paused, or has ended, does not hear of a reset or of failed keep-alive probes. An empty write
+   * does, and closes it. TLS would hide that failure, so the write goes to the socket below.
+   */
+  #checkPeer(): void {
+    const socket = this.#socket;
+    const isUnread = socket.isPaused() || socket.readableEnded;
+    if (isUnread && socket.writable && socket.writableLength === 0) this.#carrier.write('');
   }
 
   /** Reads the socket only while little waits. */

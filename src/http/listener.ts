@@ -87,12 +87,12 @@ export function serve(server: http.Server, handle: Handler, limits = LIMITS): Li
   });
   server.prependListener(secure ? 'secureConnection' : 'connection', (socket: Socket) => {
     if (onAllClosed) return void socket.destroy();
-    const connection = new ClientConnection(socket, handle, limits);
+    const carrier = secure ? tcpSockets.get(endsOf(socket) ?? '') : socket;
+    const connection = new ClientConnection(socket, carrier ?? socket, handle, limits);
     connections.set(
       socket.once('close', () => closed(socket)),
       connection,
     );
-    const carrier = secure ? tcpSockets.get(endsOf(socket) ?? '') : socket;
     if (carrier) countClient(carrier, connection);
   });
   for (const event of ['request', 'checkContinue', 'checkExpectation']) {

@@ -6,8 +6,6 @@ import { valuesOf } from '../http/header-names.js';
 import { canOpen, declaredLength, isHandshake } from '../http/incoming.js';
 import { carriesRequests, isWebSocket, protocolsOf, tunnels } from '../http/upgrades.js';
 
-/** How often a side that has finished sending is checked for having gone altogether. */
-const HALF_OPEN_CHECK = 30_000;
 /** Clients choose the names, so only this many of them are logged at `info` for each route. */
 const MAX_REPORTED = 16;
 
@@ -78,21 +76,10 @@ export function openTunnel(
 
 /** After an orderly end the other side may go on sending for as long as it likes. After any other it goes at once. */
 function follow(socket: Socket, other: Socket): void {
-  let check: NodeJS.Timeout | undefined;
   // Node's TLS server would end our side together with the client's.
   socket.allowHalfOpen = true;
-  socket.once('end', () => (check = setInterval(checkPeer, HALF_OPEN_CHECK, socket).unref()));
   socket.once('close', () => {
-    clearInterval(check);
     if (socket.readableEnded && socket.writableFinished) other.destroySoon();
     else other.destroy();
   });
-}
-
-/** Closes a socket whose peer the system knows to be gone, as from keep-alive probes. Nothing reads an ended one. */
-function checkPeer(socket: Socket & { _handle?: { getpeername?(into: object): number | undefined } }): void {
-  if (!socket.writable) return;
-  // An empty write fails then, but under TLS Node hides that. It has no public way to ask for the peer afresh.
-  if (socket._handle?.getpeername?.({})) socket.destroy();
-  else socket.write('');
 }

@@ -1,11 +1,20 @@
 import { once } from 'node:events';
+import { connect } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
 import t from 'tap';
 import { sendRaw } from '#rig/client';
 import { replyOf, startListener } from '#rig/listener';
 import { selfSigned } from '#rig/self-signed';
 import { until } from '#rig/until';
-import { dial, head, noConnectionsTo, requestHead, standsStill } from '#rig/wire';
+import {
+  connectionsOf,
+  dial,
+  head,
+  noConnectionsTo,
+  requestHead,
+  standsStill,
+  startWireUpstream,
+} from '#rig/wire';
 
 const KEEP = 'Connection: keep-alive';
 const CHUNKED = 'Transfer-Encoding: chunked';
@@ -170,4 +179,27 @@ for (const [what, requests, tls] of [
     giveTurn();
     t.equal((await client.closed).match(/HTTP\/1.1 200/g).length, all.length);
   });
+}
+
+for (const [how, tls] of [['without TLS'], ['under TLS', selfSigned('127.0.0.1')]]) {
+  t.test(
+    `${how}, a quiet stream ends when its client is gone, though pipelined requests lie unread`,
+    async (t) => {
+      const upstream = await startWireUpstream(t, (wire) => wire.write(`${head('HTTP/1.1 200 OK')}first`));
+      const { url, listener } = await startListener(t, {
+        upstream: upstream.url,
+        tls,
+        limits: { idleTime: 400 },
+      });
+      const requests = requestHead('GET /', KEEP, `Padding: ${padding(40_000)}`).repeat(5);
+      const tcp = connect(Number(new URL(url).port), '127.0.0.1');
+      const client = tls ? dial(t, url, '', { socket: tcp, ca: tls.cert }).socket : tcp;
+      client.write(requests);
+      await once(client, 'data');
+      await pause(100);
+      t.equal(await connectionsOf(listener.server), 1);
+      tcp.resetAndDestroy();
+      await t.resolves(Promise.all([noConnectionsTo(listener.server), noConnectionsTo(upstream.server)]));
+    },
+  );
 }

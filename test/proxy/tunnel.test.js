@@ -153,16 +153,15 @@ t.test('a handshake with a body is a plain request', async (t) => {
   t.notMatch(app.text, /upgrade/i);
 });
 
-/** An open tunnel whose ends can each stop sending. The timers of sockets and tunnels run 1,000 times as fast. */
+/** An open tunnel whose ends can each stop sending. The timers of sockets and listeners run 1,000 times as fast. */
 async function startHalfOpenTunnel(t, tls) {
-  const [every, { setTimeout: timeOut }] = [setInterval, Socket.prototype];
+  const { setTimeout: timeOut } = Socket.prototype;
   const upstream = await startWireUpstream(t, (wire) => wire.write(AGREED));
-  const rig = await startListener(t, { upstream: upstream.url, tls });
+  const rig = await startListener(t, { upstream: upstream.url, tls, limits: { idleTime: 620 } });
   const client = dial(t, rig.url, HANDSHAKE, { allowHalfOpen: true, ca: tls?.cert });
   await client.sees('\r\n\r\n');
   const [app] = upstream.wires;
   app.socket.removeAllListeners('data').on('data', (text) => (app.text += text)).allowHalfOpen = true;
-  t.capture(globalThis, 'setInterval', (run, time, ...rest) => every(run, time / 1000, ...rest));
   t.capture(Socket.prototype, 'setTimeout', function (time, run) {
     return timeOut.call(this, time / 1000, run);
   });
