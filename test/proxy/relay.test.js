@@ -48,3 +48,22 @@ for (const version of ['1.0', '1.1']) {
     t.equal(body.length, 1_000_000);
   });
 }
+
+t.test('a download of no stated length is passed on in long pieces once it has proved long', async (t) => {
+  const upstream = await startWireUpstream(t, ({ socket }) =>
+    socket.end(head('HTTP/1.1 200 OK') + 'x'.repeat(12_000_000)),
+  );
+  let longest = 0;
+  function gate(allowed, _request, response) {
+    const write = response.write.bind(response);
+    response.write = (piece, encoding) => {
+      longest = Math.max(longest, piece.length);
+      return write(piece, encoding);
+    };
+    return allowed;
+  }
+  const { url } = await startListener(t, { upstream: upstream.url, gate });
+  const [, body] = (await dial(t, url, requestHead('GET / HTTP/1.0')).closed).split('\r\n\r\n');
+  t.equal(body.length, 12_000_000);
+  t.ok(longest > 64 * 1024);
+});

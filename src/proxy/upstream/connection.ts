@@ -58,7 +58,8 @@ export class Connection {
   #hasUpload = false;
   #paused = false;
   #isTunnel = false;
-  #landing = SHORT_LANDING;
+  /** The stated length of the response that is arriving, plus what has come of it. */
+  #size = 0;
   /** The upstream has stopped reading, though its answer may still be there to read. */
   #writeError: Error | undefined;
   /** What `#timer` is running for. One timer serves every request, as a new one for each would burden the heap. */
@@ -72,7 +73,10 @@ export class Connection {
     Connection.#makeRoom();
     this.#owner = owner;
     this.#dialling = owner.dial(
-      { buffer: () => this.#landing, callback: (length) => this.#read(length) },
+      {
+        buffer: () => (this.#size < DOWNLOAD_SIZE ? SHORT_LANDING : LANDING),
+        callback: (length) => this.#read(length),
+      },
       (outcome) => {
         if (outcome instanceof Error) this.#lose(outcome);
         else this.#adopt(outcome);
@@ -190,6 +194,7 @@ export class Connection {
       this.#fail('upstream-failed', 'the upstream sent bytes before the request', true);
     } else if (this.#parser) {
       this.#answered = true;
+      this.#size += length;
       this.#report(this.#parser.push(bytes));
     } else if (socket?.destroyed === false) {
       this.destroy();
@@ -203,7 +208,7 @@ export class Connection {
     const { head, end, fault } = progress;
     if (head) {
       this.#status = head.status;
-      if ((head.length ?? 0) >= DOWNLOAD_SIZE) this.#landing = LANDING;
+      this.#size += head.length ?? 0;
       this.#waitsFor = undefined;
     }
     if (fault !== undefined) {
@@ -214,7 +219,7 @@ export class Connection {
     }
     if (end) {
       this.#receiver = this.#parser = undefined;
-      this.#landing = SHORT_LANDING;
+      this.#size = 0;
       this.resume();
       if (this.#status !== 101 && !isBlank(end.rest)) this.#owner.onSurplus();
     }
