@@ -4,7 +4,7 @@ import { withoutOwnCookies } from '../http/cookies.js';
 import { foldHeaderName, isOwnLogin, joinValues, withoutNominated } from '../http/header-names.js';
 import type { User } from '../policy/requirement.js';
 import { type RequestTarget, stripSegments } from '../policy/target.js';
-import { FROM_A_PLATFORM } from './believed-headers.js';
+import { FROM_A_FRONT } from './believed-headers.js';
 import { groupsValue, userValue } from './identity.js';
 import { type Mount, upstreamDestination } from './mount.js';
 import { compileRouteHeaders, type RouteHeaders } from './route-headers.js';
@@ -122,7 +122,7 @@ function isAddress(address: string): boolean {
 }
 
 function isForwarding(folded: string): boolean {
-  return folded.startsWith('x-forwarded-') || FORWARDING.has(folded) || FROM_A_PLATFORM.test(folded);
+  return folded.startsWith('x-forwarded-') || FORWARDING.has(folded) || FROM_A_FRONT.test(folded);
 }
 
 function keepForwarding(sorted: Sorted, name: string, folded: string, value: string): void {

@@ -202,7 +202,7 @@ t.test(
       [
         'X-User',
         ['X-Email', 'X-User-Role', 'X-Name'],
-        ['X-File-Name', 'X-Request-Id', 'X-User-Agent', 'X-Idempotency'],
+        ['X-File-Name', 'X-Request-Id', 'X-User-Agent', 'X-Idempotency', 'X-User-Token', 'X-Admin-Key'],
       ],
       ['User-Name', ['User-Email', 'Role'], ['User-Agent', 'Idempotency-Key']],
     ]) {
@@ -219,8 +219,14 @@ t.test('a route can set a header of a family that no client may send', async (t)
   t.strictSame(only(/webauth/i, await probe(['X-WebAuth-Role: Admin'])), ['X-WebAuth-Role: Viewer']);
 });
 
-t.test('the user that a hosting platform names passes only from a trusted proxy', async (t) => {
-  const names = ['Tailscale-User-Login', 'Cf-Access-Authenticated-User-Email', 'X-MS-Client-Principal'];
+t.test('a hosting platform’s user and the client’s address pass only from a trusted proxy', async (t) => {
+  const names = [
+    'Tailscale-User-Login',
+    'Cf-Access-Authenticated-User-Email',
+    'X-MS-Client-Principal',
+    'X-Remote-Addr',
+    'Remote-Host',
+  ];
   const lines = forged([...names, ...names.flatMap(twinsOf)]);
   const [direct, behind] = [await startProbe(t), await startProbe(t, { trusted_proxies: '127.0.0.1' })];
   t.strictSame(only(/forged/, await direct(lines)), []);

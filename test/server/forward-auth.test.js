@@ -87,6 +87,9 @@ t.test('an identity header that the front will not overwrite is refused', async 
     'X-Forwarded-Port': 200,
     'Tailscale-User-Login': 200,
     Tailscale_User_Login: 400,
+    'X-Remote-Addr': 200,
+    'REMOTE-HOST': 200,
+    X_Remote_Addr: 400,
   })) {
     t.equal((await check('/open/x', { headers: { [name]: 'alice' } })).status, status, name);
   }

@@ -1,7 +1,7 @@
 import type { Config } from '../../config/config.js';
 import type { RequestContext } from '../../gate/context.js';
 import { foldHeaderName } from '../../http/header-names.js';
-import { believedHeaders, FROM_A_PLATFORM } from '../../proxy/believed-headers.js';
+import { believedHeaders, FROM_A_FRONT } from '../../proxy/believed-headers.js';
 import type { CheckFault } from './front-context.js';
 
 const SCRIPT_NAME = /^(?:x-)?script-name$/;
@@ -33,7 +33,5 @@ function isOverwritten(name: string, { identityHeaders: { user, groups } }: Conf
 
 /** Whether this is an odd spelling, such as X-Script_Name, of a header that the front may set itself. */
 function isLookAlike(name: string, folded: string): boolean {
-  return (
-    name !== folded && name !== 'script_name' && (SCRIPT_NAME.test(folded) || FROM_A_PLATFORM.test(folded))
-  );
+  return name !== folded && name !== 'script_name' && (SCRIPT_NAME.test(folded) || FROM_A_FRONT.test(folded));
 }
