@@ -93,7 +93,12 @@ export class HostFiles {
       this.#byHost = next;
       this.#outage.end();
       for (const commit of checked) commit();
-      for (const [, { file }] of gone) this.context.emit({ kind: 'reloaded', path: file.path, warnings: [] });
+      for (const [host, { file }] of gone) {
+        const heir = this.siteOf(host);
+        const message = `this is gone, so the users of ${heir ?? ''} can log in to its host. If it was lost, restore it.`;
+        const warnings = heir === undefined ? [] : [{ place: file.path, message }];
+        this.context.emit({ kind: 'reloaded', path: file.path, warnings });
+      }
     };
   }
 

@@ -96,7 +96,7 @@ t.test(
   "a host's missing file stands in for 5 s before the wildcard takes over, also at a refresh",
   async (t) => {
     const files = { 'a.test': only('alice'), '*.test': only('bob') };
-    const { store, path, kindOf, timer } = await openHosts(t, files, { watch: true });
+    const { store, path, kindOf, timer, events } = await openHosts(t, files, { watch: true });
     const kinds = () => [kindOf('alice', 'a.test'), kindOf('bob', 'a.test')];
     for (const round of ['once', 'and again']) {
       rmSync(path('hosts/a.test'));
@@ -109,6 +109,7 @@ t.test(
     rmSync(path('hosts/a.test'));
     await timer.advance(5400);
     t.strictSame(kinds(), ['unknown', 'found']);
+    t.match(events.at(-1).warnings, [{ message: /the users of .*\*\.test can log in/ }]);
   },
 );
 
