@@ -1,20 +1,27 @@
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
+import { decodeText } from '../../files/text.js';
 import { errorCode, HtgateError, type Problem } from '../../problem.js';
 import { RESTORE_FILE } from '../files/live-file.js';
 import { FIRST_LINE, LAST_LINE, wordsOf } from '../profiles/profile-line.js';
 import type { AccountSource, AccountStore } from '../store.js';
 import { allPathsOf, type Draft, uneditableSource } from './draft.js';
 import { editFiles, type EditResult } from './edit-files.js';
+import { groupsIn } from './group-lines.js';
 
 // An edit never starts a lost file anew, as that would lift the bans, locks, expiries and second factors in it.
-// A missing file counts as lost unless no realm that reads it has a user yet.
+// A missing file counts as lost unless no realm that reads it shows a sign of ever having had a user.
 
 const LOST_PROFILES =
   'this profile file is missing or empty. Restore it from a backup. To start anew, without the expiries and second factors that it may have held, run `htgate init --profiles`.';
 
+const PERHAPS_LOST =
+  'this was made as for a new site, but a group file has members already. If it was lost, restore it.';
+
 export interface SiteOptions {
   /** Every realm of the config. Default: only the one that is edited. */
   readonly realms?: readonly AccountSource[];
+  /** Those of them that `state_dir` records a login to. */
+  readonly withLogins?: readonly AccountSource[];
   /** Set by a running server. It started with all its files, so any that is missing is lost. */
   readonly store?: AccountStore;
   /** Stands in for `editFiles`. The console's also refuses an edit that would lock its admin out. */
@@ -46,6 +53,7 @@ export function editRealmFiles(
       if (draft.readOnly(path)) continue;
       if (sharing.some(({ profiles }) => profiles === path)) startProfiles(draft, path);
       else draft.create(path);
+      if (listsMembers(source, draft)) draft.warn(path, PERHAPS_LOST);
     }
     plan(draft);
     if (lost.some(({ place }) => draft.steps.some(({ file }) => file.paths.includes(place))))
@@ -79,16 +87,36 @@ function hasProfiles(draft: Draft, path: string): boolean {
   return false;
 }
 
+/** That may be all that is left of a site, or a script may have written it before the first user. */
+function listsMembers({ groupFiles }: AccountSource, draft: Draft): boolean {
+  return groupFiles.some((path) => [...groupsIn(draft.file(path))].some(({ members }) => members.length > 0));
+}
+
 function isNewIn(
   source: AccountSource,
-  { realms = [source], store }: SiteOptions,
+  { realms = [source], withLogins = [], store }: SiteOptions,
 ): (path: string) => boolean {
-  const dependsOn = (realm: AccountSource, path: string): boolean =>
+  const lostItsUsers = (realm: AccountSource): boolean =>
+    withLogins.includes(realm) ||
+    (!realms.some((other) => other.profiles === realm.profiles && mayHaveUsers(other)) &&
+      hasUsersLines(realm.profiles));
+  const dependsOn = (realm: AccountSource, path: string): boolean => {
+    if (!allPathsOf(realm).includes(path)) return false;
+    if (!mayHaveUsers(realm)) return lostItsUsers(realm);
     // The config's own users come before those of any file, so no user file has a say about them.
-    realm.userFiles.some((file) => file.path === path)
-      ? mayHaveUsers({ ...realm, users: [] })
-      : allPathsOf(realm).includes(path) && mayHaveUsers(realm);
+    return !realm.userFiles.some((file) => file.path === path) || mayHaveUsers({ ...realm, users: [] });
+  };
   return (path) => !store && !realms.some((realm) => dependsOn(realm, path));
+}
+
+/** Whether a profile file has more than its first and last line. */
+function hasUsersLines(profiles: string | undefined): boolean {
+  try {
+    const lines = profiles === undefined ? [] : decodeText(readFileSync(profiles)).text.split('\n');
+    return lines.filter((line) => wordsOf(line).length > 0).length > 2;
+  } catch (error) {
+    return errorCode(error) !== 'ENOENT';
+  }
 }
 
 export function mayHaveUsers(source: AccountSource): boolean {

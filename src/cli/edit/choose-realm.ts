@@ -1,11 +1,14 @@
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { sourceOf, type Surroundings } from '../../accounts/edit/draft.js';
+import { mayHaveUsers } from '../../accounts/edit/lost-files.js';
 import { demandProfiles } from '../../accounts/edit/profile-edits.js';
 import { quoted } from '../../accounts/names.js';
 import type { AccountSource, UserFileFormat } from '../../accounts/store.js';
+import { LAST_LOGINS } from '../../auth/last-logins.js';
 import type { Config, Realm } from '../../config/config.js';
 import { surroundingsOf } from '../../config/surroundings.js';
+import { StateDir } from '../../files/state-dir.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import { configOption } from '../help.js';
 import { badUsage } from './password-input.js';
@@ -27,6 +30,7 @@ export interface ChosenRealm extends Partial<Surroundings> {
   readonly realm?: Realm;
   /** Every realm of the config. */
   readonly realms?: readonly AccountSource[];
+  readonly withLogins?: readonly AccountSource[];
 }
 
 /** What a command that reads or changes profiles works on. */
@@ -124,8 +128,19 @@ async function openRealm(flags: RealmFlags, ...hints: Problem[]): Promise<Profil
   const name = flags.realm ?? (names.length === 1 ? names[0] : undefined);
   const realm = name === undefined ? undefined : config.realms.get(name);
   const realms = Array.from(config.realms.values(), ({ accounts }) => accounts);
-  if (realm) return { source: realm.accounts, config, realm, realms, ...surroundingsOf(config, realm) };
+  const withLogins = await emptyRealmsWithLogins(config);
+  if (realm)
+    return { source: realm.accounts, config, realm, realms, withLogins, ...surroundingsOf(config, realm) };
   if (names.length === 0) throw badUsage('--realm', 'the config has no realm. Add one, or use --file.');
   const cause = name === undefined ? 'the config has several realms' : `no realm is named ${quoted(name)}`;
   throw badUsage('--realm', `${cause}. Choose from ${names.map(quoted).join(', ')}.`);
+}
+
+/** Often only the server's own user can read the record of logins. For anyone else it shows nothing. */
+async function emptyRealmsWithLogins({ realms, stateDir }: Config): Promise<AccountSource[]> {
+  const empty = [...realms.values()].filter(({ accounts }) => !mayHaveUsers(accounts));
+  if (stateDir === undefined || empty.length === 0) return [];
+  const record = await new StateDir(stateDir).read(LAST_LOGINS).catch(() => undefined);
+  const names = new Set(record?.toJSON().users.map(([realm]) => realm));
+  return empty.filter(({ name }) => names.has(name)).map(({ accounts }) => accounts);
 }

@@ -21,7 +21,7 @@ const NAMES_SHOWN = 20;
 /** `htgate user import`: adds the users and groups of a DBM file. */
 export async function importUsers(file: string, flags: Flags): Promise<void> {
   if (file === '' || flags.groups === '') throw badUsage('file', 'the name of a file is empty. Give one.');
-  const { source, config, realm, realms, rules } = await chooseRealm(flags, 'user');
+  const { source, config, realm, realms, withLogins, rules } = await chooseRealm(flags, 'user');
   const records = await readDbm(file);
   if (records.length === 0)
     throw new HtgateError('bad-file', { place: file, message: 'it holds no users. Check the path.' });
@@ -40,7 +40,7 @@ export async function importUsers(file: string, flags: Flags): Promise<void> {
   const neighbours = [...(config?.realms.values() ?? [])]
     .filter((other) => other !== realm && pathsOf(other.accounts).some((path) => own.includes(path)))
     .map(({ accounts }) => accounts);
-  const result = await addUsers(source, users, { rules, neighbours, realms });
+  const result = await addUsers(source, users, { rules, neighbours, realms, withLogins });
   const { added, skipped } = result;
 
   if (flags.json) printJson({ added, skipped });

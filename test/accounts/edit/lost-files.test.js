@@ -113,6 +113,33 @@ for (const first of [`user add al --hash ${hash}`, 'user invite al --url https:/
   });
 }
 
+t.test('a site that has lost all its users is known by its profiles or its record of logins', async (t) => {
+  const logins = JSON.stringify({ format: 1, data: { since: 0, users: [['staff', 'bo', 1]] } });
+  const realms = { staff: REALM, guests: { htpasswd: 'guests', htgroup: 'guest-groups' } };
+  const keys = { realms, state_dir: '.', routes: [{ path: '/**', realm: 'staff' }] };
+  for (const left of [{ profiles: SITE.profiles }, { 'logins.json': logins }]) {
+    const site = makeRealm(t, left, keys);
+    for (const line of [`user add cy --hash ${hash}`, 'group add new'])
+      t.match(await run(site, `${line} --realm staff`), { code: 1, stderr: REFUSAL.message }, line);
+    t.same(readdirSync(site.folder), ['htgate.yaml', ...Object.keys(left)]);
+    t.match(await run(site, `user add cy --hash ${hash} --realm guests`), { code: 0 }, 'a new realm');
+  }
+});
+
+t.test("a new realm may share a profile file that has another realm's users", async (t) => {
+  const realms = {
+    staff: { htpasswd: 'users', profiles: 'profiles' },
+    guests: { htpasswd: 'guests', htgroup: 'groups', profiles: 'profiles' },
+  };
+  const site = withRealms(t, { users: SITE['more-users'], profiles: SITE.profiles }, realms);
+  t.match(await run(site, `user add cy --hash ${hash} --realm guests`), { code: 0 });
+});
+
+t.test('a first user beside a group file with members is added, with a warning', async (t) => {
+  const { editor } = makeRealm(t, { groups: SITE.groups }, { realm: REALM });
+  t.match(warningsOf(await editor.addUser('al', { hash })), /If it was lost, restore it/);
+});
+
 t.test('a new site may get its groups before its first user', async (t) => {
   const { editor, read } = makeRealm(t, {}, { realm: REALM });
   await editor.addGroup('admins');
