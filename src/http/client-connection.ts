@@ -140,11 +140,19 @@ export class ClientConnection implements Usage {
   #pace(): void {
     const socket = this.#socket;
     const isFull = socket.bytesRead - (this.#waiting[0] ?? Infinity) > this.#limits.pipelinedBytes;
-    if (isFull) socket.pause();
-    else if (this.#heldBack) socket.resume();
+    if (isFull) {
+      socket.pause();
+      socket.destroySoon = () => this.#endWithoutReset();
+    } else if (this.#heldBack) socket.resume();
     this.#heldBack = isFull;
     // Node's server goes by the events, and `resume` comes a tick late: after a pause in between, it would read on.
     if (socket.isPaused()) socket.emit('pause');
+  }
+
+  /** Closing a socket with unread bytes sends a reset, which loses the part of a response that has not gone out. */
+  #endWithoutReset(): void {
+    const socket = this.#socket.end();
+    setTimeout(() => socket.destroy(), this.#limits.lingerTime).unref();
   }
 
   #busy(): ServerResponse | undefined {

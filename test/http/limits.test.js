@@ -203,3 +203,24 @@ for (const [how, tls] of [['without TLS'], ['under TLS', selfSigned('127.0.0.1')
     },
   );
 }
+
+t.test(
+  'a stop lets a slow client have all of its response, though pipelined requests lie unread',
+  async (t) => {
+    const upstream = await startWireUpstream(t, () => undefined);
+    const { url, listener, closes } = await startListener(t, {
+      upstream: upstream.url,
+      limits: { lingerTime: 1500 },
+    });
+    const client = dial(t, url, requestHead('GET /', KEEP, `Padding: ${padding(40_000)}`).repeat(5));
+    client.socket.pause();
+    const app = await until('the app has the request', () => upstream.wires[0]?.text && upstream.wires[0]);
+    const stopped = listener.close(60_000);
+    app.write(head('HTTP/1.1 200 OK', 'Content-Length: 1000000') + padding(1_000_000));
+    await until('the response has been handed to the system', () => closes[0].length > 0);
+    await pause(50);
+    client.socket.resume();
+    t.equal((await client.closed).split('\r\n\r\n')[1].length, 1_000_000);
+    await stopped;
+  },
+);
