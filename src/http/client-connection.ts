@@ -86,7 +86,8 @@ export class ClientConnection implements Usage {
     const socket = this.#socket;
     const refusal = refusalOfError(error, this.#limits);
     if (!refusal || socket.readableEnded) return void socket.destroy();
-    if (this.#unparsable) return;
+    // A head that we have stopped reading is not late.
+    if (this.#unparsable || (this.#heldBack && refusal.status === 408)) return;
     this.#unparsable = true;
     const current = this.#current;
     if (current && !current.req.complete) {

@@ -224,3 +224,11 @@ t.test(
     await stopped;
   },
 );
+
+t.test('a pipelined head that is left unread does not run out of time', async (t) => {
+  const delays = [500];
+  const gate = (allowed) => pause(delays.pop()).then(() => allowed);
+  const { url } = await startListener(t, { gate, limits: { headerTime: 150 } });
+  const requests = requestHead('GET /', KEEP, `Padding: ${padding(40_000)}`).repeat(6) + requestHead('GET /');
+  t.equal((await dial(t, url, requests).closed).match(/HTTP\/1.1 200/g).length, 7);
+});
