@@ -45,8 +45,9 @@ export async function orderCertificate(
   const created = await client.post(newOrder, {
     identifiers: hosts.map((value) => ({ type: 'dns', value })),
   });
-  const { authorizations, finalize, status } = parseBody(created, Order);
-  const orderUrl = created.headers.location ?? '';
+  const { authorizations, finalize } = parseBody(created, Order);
+  const orderUrl = created.headers.location;
+  if (!orderUrl) throw new Error('the authority gave the order no URL');
 
   const started: string[] = [];
   for (const url of authorizations) {
@@ -73,16 +74,11 @@ export async function orderCertificate(
     throw new AcmeError(`the authority refused the order (${reasons})`, { remedy });
   }
 
-  if (status !== 'ready') {
-    const order = await poll(orderUrl, Resource, ({ status }) => status === 'pending');
-    if (order.status !== 'ready') throw new Error(`the authority refused the order (${reasonOf(order)})`);
-  }
+  const checked = await poll(orderUrl, Resource, ({ status }) => status === 'pending');
+  if (checked.status !== 'ready') throw new Error(`the authority refused the order (${reasonOf(checked)})`);
   const { key, signingRequest } = await makeSigningRequest(hosts);
-  let order = parseBody(
-    await client.post(finalize, { csr: signingRequest.toString('base64url') }),
-    Finalized,
-  );
-  if (isBeingIssued(order)) order = await poll(orderUrl, Finalized, isBeingIssued);
+  await client.post(finalize, { csr: signingRequest.toString('base64url') });
+  const order = await poll(orderUrl, Finalized, ({ status }) => ['ready', 'processing'].includes(status));
   if (!order.certificate) throw new Error(`the authority did not finish the order (${reasonOf(order)})`);
   const pair = parseKeyPair({ cert: (await client.post(order.certificate)).text, key });
   if (!pair) throw new Error('the authority sent a certificate for another key');
@@ -95,10 +91,6 @@ export async function orderCertificate(
  */
 function isBeingChecked({ status, challenge, error }: z.infer<typeof Authorization>): boolean {
   return status === 'pending' && (!error || ['processing', 'valid'].includes(challenge?.status ?? ''));
-}
-
-function isBeingIssued({ status }: z.infer<typeof Resource>): boolean {
-  return status === 'ready' || status === 'processing';
 }
 
 function reasonOf({ status, error }: z.infer<typeof Resource>): string {

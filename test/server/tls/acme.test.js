@@ -155,6 +155,23 @@ t.test('an order goes on after a busy authority or a stale nonce, at any step', 
   }
 });
 
+t.test('an authority that misbehaves costs a bounded number of requests, and one log line', async (t) => {
+  const unplaced = { status: 'ready', authorizations: [], finalize: 'https://127.0.0.1/' };
+  for (const [response, requests, cause] of [
+    [[400, problem('badNonce', 'stale')], 10, 'answered 400 (stale)'],
+    [busy(503, '0'), 10, 'answered 503 (too many)'],
+    [busy(503, '61'), 1, 'tries again in 61 s'],
+    [[201, 'x'.repeat(2 ** 20 + 1)], 1, 'the answer is too long'],
+    [[201, '<html>\nforged line'], 1, 'the answer is not ACME'],
+    [[201, unplaced], 1, 'gave the order no URL'],
+  ]) {
+    const { outcome, authority } = await order(t, { intercept: (path) => path === '/new-order' && response });
+    t.match(outcome, { issued: false, errors: { length: 1, 0: cause } });
+    t.notMatch(outcome.errors[0], /\n|PRIVATE KEY/);
+    t.equal(authority.orders(), requests, cause);
+  }
+});
+
 t.test('a request is repeated no sooner than Retry-After says, by the date of the authority', async (t) => {
   const byDate = { date: 'Mon, 01 Jan 2001 00:00:00 GMT', 'retry-after': 'Mon, 01 Jan 2001 00:00:01 GMT' };
   for (const refusal of [busy(503, '1'), [503, '', byDate]]) {
