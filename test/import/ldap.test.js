@@ -34,6 +34,12 @@ t.test('the URL and its mode give the server, and never less TLS', async (t) => 
   }
 });
 
+t.test('referrals are ignored only where Apache was told not to follow them', async (t) => {
+  const login = `${LOGIN}\n${URL_LINE}\nRequire valid-user`;
+  for (const [line, referrals] of [['LDAPReferrals Off', 'ignore'], ['LDAPReferrals On'], ['']])
+    t.equal(imported(t, { '/': `${login}\n${line}` }).realms.staff.ldap.referrals, referrals);
+});
+
 t.test('a URL without a DN gives an empty base', async (t) => {
   for (const url of ['ldap://gc:3268/?uid', 'ldap://gc/', 'ldap://gc']) {
     const { problems, realms } = imported(t, { '/': `${LOGIN}\nAuthLDAPURL ${url}\nRequire valid-user` });

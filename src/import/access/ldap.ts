@@ -21,7 +21,7 @@ const KNOWN =
 /** `lines` are the AuthLDAP lines, `login` has the server's own, and `place` is to blame if there are none. */
 export function readLdap(
   lines: readonly Directive[],
-  login: Partial<Record<'ldaptrustedmode' | 'ldaptrustedglobalcert', Directive>>,
+  login: Partial<Record<'ldaptrustedmode' | 'ldaptrustedglobalcert' | 'ldapreferrals', Directive>>,
   place: string,
   { report, pathOf }: { readonly report: Report; readonly pathOf: (file: Directive) => string },
 ): ImportedLdap | Problem {
@@ -94,6 +94,7 @@ export function readLdap(
       url: urls.length > 1 ? urls : urls[0],
       start_tls: startTls || undefined,
       ca: ca && pathOf({ ...ca, args: ca.args.slice(1) }),
+      referrals: /^off$/i.test(login.ldapreferrals?.args.join() ?? '') ? 'ignore' : undefined,
       bind_dn: bindDn?.args[0]?.trim() || undefined,
       bind_password: password?.args[0]
         ? report.variableFor('LDAP_BIND_PASSWORD', password.args[0], password.place)

@@ -15,14 +15,14 @@ const LOGIN_KEYS = [
   'authdigestprovider',
   'authzsendforbiddenonfailure',
 ] as const;
-const LDAP_TLS_KEYS = ['ldaptrustedmode', 'ldaptrustedglobalcert'] as const;
+const MOD_LDAP_KEYS = ['ldaptrustedmode', 'ldaptrustedglobalcert', 'ldapreferrals'] as const;
 const HOST_KEYS = ['order', 'allow', 'deny', 'satisfy'];
 const CONTAINERS = ['<requireall', '<requireany', '<requirenone'];
 
 /** What one section says about access. */
 export interface Settings {
   /** AuthType, AuthName and their kin. A nested section inherits each one that it does not set. */
-  readonly login: Partial<Record<(typeof LOGIN_KEYS | typeof LDAP_TLS_KEYS)[number], Directive>>;
+  readonly login: Partial<Record<(typeof LOGIN_KEYS | typeof MOD_LDAP_KEYS)[number], Directive>>;
   /** The AuthLDAP lines. Any one of them replaces all that were inherited. */
   ldap?: Directive[] | undefined;
   require?: { readonly node: RequireNode; readonly places: readonly string[] } | undefined;
@@ -120,13 +120,13 @@ export function readSettings(
     if (key === 'require' || CONTAINERS.includes(key)) return readRequire(directive, position);
     if (key === '<limit' || key === '<limitexcept') return readLimit(directive, position);
     const loginKey = LOGIN_KEYS.find((known) => known === key);
-    const tlsKey = LDAP_TLS_KEYS.find((known) => known === key);
+    const ldapKey = MOD_LDAP_KEYS.find((known) => known === key);
     const merging = (['and', 'or', 'off'] as const).find((word) => word === args.join().toLowerCase());
     const hostRule = HOST_KEYS.includes(key) ? readHostRule(directive, position.limit, complain) : undefined;
     if (loginKey && (args.length === 1 || (args.length > 1 && key.endsWith('provider')))) {
       settings.login[loginKey] = directive;
-    } else if (tlsKey) {
-      settings.login[tlsKey] = directive;
+    } else if (ldapKey) {
+      settings.login[ldapKey] = directive;
     } else if (key.startsWith('authldap') && isAccessRule(directive) && args.length > 0) {
       (settings.ldap ??= []).push(directive);
     } else if (key === 'authmerging' && merging) {

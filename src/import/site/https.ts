@@ -23,6 +23,7 @@ export function translateHttps(sites: readonly Site[], context: Context): Record
   const { demands, routes, report } = context;
   const written = sites[0]?.address;
   const address = written === undefined || parseListen(`${written}:1`, '/').ok ? written : LOOPBACK;
+  const at = (port: string): string | number => (address === undefined ? Number(port) : `${address}:${port}`);
   // The site without names of its own is Apache's default, and htgate's default is the first certificate.
   const secure = sites
     .filter(({ scheme }) => scheme === 'https')
@@ -33,8 +34,8 @@ export function translateHttps(sites: readonly Site[], context: Context): Record
     const port = secure[0].port ?? '443';
     const plain = findRedirectingPort(port, context);
     return {
-      listen: address === undefined ? Number(port) : `${address}:${port}`,
-      listen_http: plain && Number(plain),
+      listen: at(port),
+      listen_http: plain && at(plain),
       tls: distinct.length > 1 ? distinct : (distinct[0] ?? 'self-signed'),
     };
   }
