@@ -1,8 +1,9 @@
+import { findsNestedGroups, type LdapSource } from '../accounts/directories/ldap/source.js';
 import type { Config, Realm, Route } from '../config/config.js';
 import { collide } from '../config/listen.js';
 import { shortPath } from '../config/source-files.js';
 import { hostMatches } from '../policy/host.js';
-import { involvesLogin } from '../policy/requirement.js';
+import { involvesLogin, partsOf, type Requirement } from '../policy/requirement.js';
 import type { Problem } from '../problem.js';
 
 /** Settings that are valid, but undo a protection or cannot be meant. */
@@ -22,7 +23,8 @@ export function findSettingWarnings(config: Config): Problem[] {
         message: `no route asks for a login to realm "${name}". Use it in a route, or remove it.`,
       });
   }
-  for (const realm of config.realms.values()) problems.push(...findStrayDomain(realm, routes));
+  for (const realm of config.realms.values())
+    problems.push(...findStrayDomain(realm, routes), ...findMissedGroups(realm, routes));
   if (config.trustedProxies.networks?.sources.some((source) => /\/0+$/.test(source))) {
     problems.push({
       place: file === undefined ? 'HTGATE_TRUSTED_PROXIES' : shortPath(file, cwd),
@@ -64,6 +66,20 @@ function findStrayDomain({ name, place, session }: Realm, routes: readonly Route
   if (own.some(({ hosts }) => hosts?.some(isUnder) ?? true)) return [];
   const message = `no host of realm "${name}" lies under ${domain}, so each asks for a login of its own. Set \`session.domain\` to a domain that they share.`;
   return [{ place, message }];
+}
+
+/** Active Directory is known by the attributes that its users log in with. */
+function findMissedGroups({ name, accounts: { directory } }: Realm, routes: readonly Route[]): Problem[] {
+  const ldap = directory && 'loginAttributes' in directory ? (directory as LdapSource) : undefined;
+  if (!ldap || !/samaccountname|userprincipalname/i.test(ldap.users.filter) || findsNestedGroups(ldap))
+    return [];
+  const barsGroup = (rule: Requirement): boolean =>
+    rule.kind === 'not' && [...partsOf(rule)].some((part) => part.kind === 'member' && part.groups.size > 0);
+  const route = routes.find(
+    ({ realm, requirement }) => realm === name && [...partsOf(requirement)].some(barsGroup),
+  );
+  const message = `\`not\` misses a user who is in a group through another, such as Domain Users. In the \`group_filter\` of realm "${name}", use (member:1.2.840.113556.1.4.1941:={dn}).`;
+  return route ? [{ place: route.place, message }] : [];
 }
 
 function loops({ listen }: Config, { upstream }: Route): boolean {

@@ -129,8 +129,19 @@ t.test('the primary group counts, and so does every group that holds it', async 
     t.equal((await site.send('/', { login })).text, groups);
     t.equal(await site.statusOf({ login }, '/guarded'), 403);
   }
-  const literal = await startSite(t, { group_filter: '(member={dn})' });
-  t.equal((await literal.send('/', { login })).text, 'direct', 'a filter of direct members finds no others');
+  const literal = await startSite(t, { group_filter: '(&(objectClass=group)(member={dn}))' });
+  t.equal((await literal.send('/', { login })).text, 'contractors,direct', 'and none that hold those');
+});
+
+t.test('a distribution group that holds the primary group counts as any that holds the user', async (t) => {
+  const login = addUser('dora');
+  const name = 'interns($&{dn})';
+  const list = addGroup('list', addGroup(name, userDn('dora')));
+  samba.change(`dn: ${list}\nchangetype: modify\nreplace: groupType\ngroupType: 8\n`);
+  const groupsNow = async () => decodeURIComponent((await (await startSite(t)).send('/', { login })).text);
+  t.equal(await groupsNow(), `${name},list`);
+  samba.tool('user', 'setprimarygroup', 'dora', name);
+  t.equal(await groupsNow(), `${name},list`);
 });
 
 t.test('the global catalog takes an empty base, and gets a warning', async (t) => {

@@ -334,12 +334,29 @@ t.test('a stream opened under another spelling ends within a minute of a lock', 
   const strict = await startSite(t, slapd, { user_filter: '(&(uid={user})(!(pwdAccountLockedTime=*)))' });
   const stream = await openStream(site, '/stream', { login: BY_MAIL });
   t.match(await strict.who(LENA), 'lena');
-  slapd.replace(personDn('lena'), 'pwdAccountLockedTime', '000001010000Z');
+  slapd.replace(personDn('lena'), 'pwdAccountLockedTime', '20250101000000Z');
   strict.skip(5000);
   t.equal(await strict.who(LENA), 401, 'a filter sees the lock sooner');
   site.skip(60_000);
   await until('the stream is cut', () => isCut(stream));
   t.equal(await site.who(BY_MAIL), 401);
+});
+
+t.test("OpenLDAP's expiry and its lock for good end a session", async (t) => {
+  for (const [attribute, harmless, final] of [
+    ['pwdEndTime', '299901010000+0100', '2020010100Z'],
+    ['pwdAccountLockedTime', '20200101000000Z', '000001010000Z'],
+  ]) {
+    const slapd = await startSlapd(t, { entries: STAFF });
+    const site = await startSite(t, slapd, {}, { realm: { session: true } });
+    const headers = await cookieOf(site, LENA);
+    slapd.replace(personDn('lena'), attribute, harmless);
+    site.skip(5000);
+    t.match(await site.who(undefined, { headers }), 'lena');
+    slapd.replace(personDn('lena'), attribute, final);
+    site.skip(5000);
+    t.equal(await site.who(undefined, { headers }), 401, attribute);
+  }
 });
 
 t.test('a browser that keeps sending another spelling stays in one session, and can log out', async (t) => {

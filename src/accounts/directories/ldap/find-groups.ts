@@ -1,9 +1,10 @@
+import { Filter } from 'ldapts';
 import { quoted } from '../../names.js';
 import type { Query, SearchResult } from './connection.js';
 import { textsOf, Unreadable, valuesOf } from './entry.js';
 import { REFERRAL_ADVICE } from './failures.js';
 import type { Entry } from './responses.js';
-import type { LdapSource } from './source.js';
+import { findsNestedGroups, type LdapSource, NESTED_MEMBER } from './source.js';
 import { fillFilter } from './syntax.js';
 
 export type RunSearch = (query: Query) => Promise<SearchResult>;
@@ -12,42 +13,45 @@ export type RunSearch = (query: Query) => Promise<SearchResult>;
 const NO_ATTRIBUTES = ['1.1'];
 /** Active Directory refers every search of a whole domain to these partitions, which hold no users or groups. */
 const SYSTEM_PARTITION = /^ldaps?:\/\/[^/]*\/(?:DC=(?:Domain|Forest)DnsZones|CN=Configuration),DC=/i;
-/** Active Directory's test for a member at any depth. It misses the primary group, and every group that holds that. */
-const MEMBER_IN_CHAIN = /\(member:1\.2\.840\.113556\.1\.4\.1941:=\{dn\}\)/gi;
+const DIRECT_MEMBER = /\(member=\{dn\}\)/gi;
 
 /** What `findGroups` needs of a user's entry. */
 export function groupAttributes({ groups }: LdapSource): string[] {
-  return groups ? ['primaryGroupID'] : ['primaryGroupID', 'memberOf'];
+  return ['primaryGroupID', 'objectSid', ...(groups ? [] : ['memberOf'])];
 }
 
-/** The DNs of a user's groups. */
+/** The DNs of a user's groups. Active Directory leaves the primary group out of `member` and `memberOf`. */
 export async function findGroups(
-  { groups }: LdapSource,
+  source: LdapSource,
   search: RunSearch,
   entry: Entry,
   user: string,
 ): Promise<string[]> {
+  const { groups } = source;
   const find = (base: string, filter: string): Promise<SearchResult> =>
     search({ base, filter: fillFilter(filter, { user, dn: entry.dn }), attributes: NO_ATTRIBUTES });
   const dnsOf = ({ entries }: SearchResult): string[] => entries.map(({ dn }) => dn);
+  const domain = entry.dn.match(/(?<=,)DC=[^,]*/gi)?.join() ?? '';
+  const primary = primaryGroupTest(entry);
+  const bySid = primary && findsNestedGroups(source) ? await tokenGroupTests(search, entry) : '';
 
   if (!groups) {
-    const bySid = await tokenGroupTests(search, entry);
-    const domain = entry.dn
-      .split(',')
-      .filter((part) => /^DC=/i.test(part))
-      .join();
     // References are passed over: this server's `memberOf` shows no group of another domain either.
     const held = bySid ? dnsOf(await find(domain, `(|${bySid})`)) : [];
     return [...new Set([...memberOf(entry), ...held])];
   }
-  // Any other filter says in so many words who counts as a member.
-  const tests = groups.hasDefaultFilter ? /^.*$/ : MEMBER_IN_CHAIN;
-  const bySid = groups.filter.match(tests) && (await tokenGroupTests(search, entry));
-  const result = await find(
-    groups.base,
-    bySid ? groups.filter.replace(tests, `(|$&${bySid})`) : groups.filter,
-  );
+  let { filter } = groups;
+  if (groups.hasDefaultFilter && bySid) filter = `(|${filter}${bySid})`;
+  else if (primary) {
+    // `tokenGroups` lacks a distribution group that holds the primary group.
+    const [dn] = bySid ? dnsOf(await find(domain, primary)) : [];
+    const value = dn && Filter.escape(dn).replaceAll('{', '\\7b');
+    const holdsPrimary = (test: string): string => (value ? test.replace('{dn}', () => value) : '');
+    filter = filter
+      .replace(DIRECT_MEMBER, `(|$&${primary})`)
+      .replace(NESTED_MEMBER, (test) => `(|${test}${bySid}${holdsPrimary(test)})`);
+  }
+  const result = await find(groups.base, filter);
   checkWhole(result);
   return dnsOf(result);
 }
@@ -63,9 +67,17 @@ function memberOf(entry: Entry): string[] {
   return textsOf(entry, 'memberOf');
 }
 
-/** `(objectSid=…)` for each security group of a user of Active Directory, at any depth. Empty for any other user. */
+/** `(objectSid=…)` for the primary group of a user of Active Directory, which is in the user's own domain. */
+function primaryGroupTest(entry: Entry): string | undefined {
+  const [id] = textsOf(entry, 'primaryGroupID');
+  const [sid] = valuesOf(entry, 'objectSid');
+  if (id === undefined) return undefined;
+  if (sid && isSid(sid) && /^\d+$/.test(id)) return `(objectSid=${sidText(sid).replace(/\d+$/, id)})`;
+  throw new Unreadable(`shows no usable objectSid of ${quoted(entry.dn)}. Let \`bind_dn\` read it.`);
+}
+
+/** `(objectSid=…)` for each of the user's security groups, at any depth. */
 async function tokenGroupTests(search: RunSearch, entry: Entry): Promise<string> {
-  if (valuesOf(entry, 'primaryGroupID').length === 0) return '';
   const filter = fillFilter('(objectClass=*)', { user: '', dn: '' });
   // The server computes this attribute only in a search of the one entry.
   const { entries } = await search({ base: entry.dn, scope: 'base', filter, attributes: ['tokenGroups'] });

@@ -34,3 +34,11 @@ export interface LdapSource extends DirectorySource {
 export function placeOf({ urls }: LdapSource): string {
   return urls.join(', ');
 }
+
+/** Active Directory's test for a member at any depth. */
+export const NESTED_MEMBER = /\(member:1\.2\.840\.113556\.1\.4\.1941:=\{dn\}\)/gi;
+
+/** Whether, on Active Directory, a user also has the groups that hold their groups. */
+export function findsNestedGroups({ groups }: LdapSource): boolean {
+  return !groups || groups.hasDefaultFilter || groups.filter.match(NESTED_MEMBER) !== null;
+}

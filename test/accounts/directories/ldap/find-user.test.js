@@ -16,6 +16,7 @@ const LENA = {
   pwdLastSet: '133000000000000000',
   memberOf: ['CN=Web Admins,DC=example', 'CN=staff,DC=example'],
 };
+const PRIMARY = { primaryGroupID: '513', objectSid: Buffer.from('010100000000000501000000', 'hex') };
 const PARTITIONS = [
   'ldap://DomainDnsZones.example/DC=DomainDnsZones,DC=example',
   'ldaps://ForestDnsZones.example/DC=ForestDnsZones,DC=example',
@@ -64,8 +65,9 @@ t.test('an entry that cannot be read whole admits nobody, and the cause is given
   for (const [change, message] of [
     [{ memberOf: [], 'memberOf;range=0-1499': ['CN=staff,DC=example'] }, /only some of the groups/],
     [{ memberOf: Buffer.from([0xff]) }, /not text/],
-    [{ primaryGroupID: '513' }, /no usable tokenGroups/],
-    [{ primaryGroupID: '513', tokenGroups: Buffer.of(1, 5, 0) }, /no usable tokenGroups/],
+    [{ primaryGroupID: '513' }, /no usable objectSid/],
+    [PRIMARY, /no usable tokenGroups/],
+    [{ ...PRIMARY, tokenGroups: Buffer.of(1, 5, 0) }, /no usable tokenGroups/],
     [{ sAMAccountName: [] }, /shows no samaccountname/],
     [{ sAMAccountName: 'lena\n' }, /control character/],
     [{ sAMAccountName: 'lena ' }, /ends with a space/],
