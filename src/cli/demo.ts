@@ -49,7 +49,7 @@ async function runDemo(folder: string, { port, login }: DemoOptions): Promise<vo
     SECOND_FACTOR: login === 'form' ? 'optional' : 'off',
   };
   const config = await loadConfig({ file, env });
-  const secrets = await addDemoUsers(config.realms.get('staff') as Realm);
+  const secrets = await addDemoUsers(config, config.realms.get('staff') as Realm);
   const server = await createServer(config);
   const stopped = runUntilSignal(server, { grace: 0 });
   urls = await server.listen();

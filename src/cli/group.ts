@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
 import type { EditResult } from '../accounts/edit/edit-files.js';
 import { groupsOf, listGroups, membersOf } from '../accounts/edit/read-accounts.js';
-import { RealmEditor } from '../accounts/edit/realm-editor.js';
+import type { RealmEditor } from '../accounts/edit/realm-editor.js';
 import { unknownUser } from '../accounts/edit/user-entries.js';
 import { quoted } from '../accounts/names.js';
 import type { AccountSource, AccountStore } from '../accounts/store.js';
 import { addRealmOptions, chooseRealm, type RealmFlags } from './edit/choose-realm.js';
 import { printRows, readAndWarn, reportEdit } from './edit/reports.js';
-import { examples } from './help.js';
+import { examples, subcommandsOf } from './help.js';
 import { printJson, printLines } from './report.js';
 
 interface Flags extends RealmFlags {
@@ -26,11 +26,7 @@ export function define(command: Command): void {
         'htgate group list --file staff.htgroup',
       ),
     );
-  const sub = (usage: string, description: string, example: string): Command =>
-    command
-      .command(usage)
-      .description(description)
-      .addHelpText('after', examples(`htgate group ${example}`));
+  const sub = subcommandsOf(command);
   const names = (users: readonly string[]): string => users.map(quoted).join(', ');
 
   sub('add <group> [users...]', 'Add a group.', 'add editors alice bob').action(
@@ -78,8 +74,8 @@ async function edit(
   done: string,
   change: (editor: RealmEditor) => Promise<EditResult>,
 ): Promise<void> {
-  const { source, ...surroundings } = await chooseRealm(flags, 'group');
-  reportEdit(await change(new RealmEditor(source, surroundings)), done);
+  const { editor } = await chooseRealm(flags, 'group');
+  reportEdit(await change(editor), done);
 }
 
 async function list(flags: Flags): Promise<void> {

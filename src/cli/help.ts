@@ -1,4 +1,4 @@
-import { Option } from 'commander';
+import { type Command, Option } from 'commander';
 
 export function configOption(): Option {
   return new Option(
@@ -10,4 +10,15 @@ export function configOption(): Option {
 /** Text for `addHelpText('after', …)`. */
 export function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}
+
+/** Gives a function that adds a subcommand. Its examples are written without `htgate` and the parent's name. */
+export function subcommandsOf(
+  parent: Command,
+): (usage: string, description: string, ...lines: string[]) => Command {
+  return (usage, description, ...lines) =>
+    parent
+      .command(usage)
+      .description(description)
+      .addHelpText('after', examples(...lines.map((line) => `htgate ${parent.name()} ${line}`)));
 }

@@ -1,5 +1,4 @@
 import type { Command } from 'commander';
-import { ProfileEditor } from '../accounts/edit/profile-editor.js';
 import { readAccounts } from '../accounts/edit/read-accounts.js';
 import { unknownUser } from '../accounts/edit/user-entries.js';
 import { quoted } from '../accounts/names.js';
@@ -16,7 +15,7 @@ import {
 } from './edit/choose-realm.js';
 import { expiresOption, futureExpiry } from './edit/expiry-option.js';
 import { printRows, reportEdit } from './edit/reports.js';
-import { examples } from './help.js';
+import { examples, subcommandsOf } from './help.js';
 import { printJson } from './report.js';
 
 interface Flags extends RealmFlags {
@@ -28,11 +27,7 @@ export function define(command: Command): void {
   command
     .description("add, list and remove tokens, which programs send in a password's place")
     .addHelpText('after', examples('htgate token add alice ci --expires 90d', 'htgate token list'));
-  const sub = (usage: string, description: string, ...lines: string[]): Command =>
-    command
-      .command(usage)
-      .description(description)
-      .addHelpText('after', examples(...lines.map((line) => `htgate token ${line}`)));
+  const sub = subcommandsOf(command);
 
   sub(
     'add <user> <label>',
@@ -53,10 +48,10 @@ export function define(command: Command): void {
 
 async function add(user: string, label: string, flags: Flags): Promise<void> {
   const expires = futureExpiry(flags.expires);
-  const { source, realm } = await chooseProfileRealm(flags);
+  const { editor, realm } = await chooseProfileRealm(flags);
   const message = whyNoTokens(realm);
   if (message) throw new HtgateError('bad-config', { place: realm.place, message });
-  const result = await new ProfileEditor(source).addToken(user, label, expires);
+  const result = await editor.profiles.addToken(user, label, expires);
   const until = expires === undefined ? null : formatTime(expires);
   // A directory may take `Alice` for `alice`, but a token goes only with the name as the directory spells it.
   const { name } = result;
@@ -92,11 +87,11 @@ async function list(user: string | undefined, flags: Flags): Promise<void> {
 
 async function remove(user: string, label: string, flags: Flags): Promise<void> {
   const chosen = await chooseProfileRealm(flags);
-  const editor = new ProfileEditor(chosen.source);
+  const { profiles } = chosen.editor;
   // The name as typed comes first, so that a leaked token can be removed while a user file or directory is out of reach.
-  const result = await editor.removeToken(user, label).catch(async (error: unknown) => {
+  const result = await profiles.removeToken(user, label).catch(async (error: unknown) => {
     if (!(error instanceof HtgateError) || error.code !== 'not-found') throw error;
-    return editor.removeToken(
+    return profiles.removeToken(
       await readAccounts(chosen.source, (store) => ownerOf(chosen, store, user)),
       label,
     );

@@ -3,13 +3,12 @@ import { addProfileRealmOptions, addRealmOptions } from './edit/choose-realm.js'
 import { expiresOption, WHEN } from './edit/expiry-option.js';
 import { addHashOptions, readyHashOption } from './edit/hash-options.js';
 import { generateOption, stdinOption } from './edit/password-input.js';
-import { invite } from './edit/user-invite.js';
-import { expire, logout, resetFactor } from './edit/profile-changes.js';
+import { expire, invite, logout, resetFactor } from './edit/profile-changes.js';
 import { add, lock, passwd, remove, rename, unlock } from './edit/user-changes.js';
 import { importUsers } from './edit/user-import.js';
 import { list, show } from './edit/user-reports.js';
 import { verify } from './edit/user-verify.js';
-import { examples } from './help.js';
+import { examples, subcommandsOf } from './help.js';
 
 const NEED_PROFILES = ['invite', 'expire', 'logout', 'reset-factor'];
 const REQUIRE_OLD = 'demand the present password first (with --password-stdin, on the first line)';
@@ -25,11 +24,7 @@ export function define(command: Command): void {
         'htgate user list --realm staff',
       ),
     );
-  const sub = (usage: string, description: string, ...lines: string[]): Command =>
-    command
-      .command(usage)
-      .description(description)
-      .addHelpText('after', examples(...lines.map((line) => `htgate user ${line}`)));
+  const sub = subcommandsOf(command);
 
   addHashOptions(
     sub(

@@ -1,56 +1,49 @@
 import { allPathsOf } from '../accounts/edit/draft.js';
-import { editFiles, type EditResult } from '../accounts/edit/edit-files.js';
-import { ProfileEditor, type ProfileOptions } from '../accounts/edit/profile-editor.js';
-import { type EditorOptions, RealmEditor } from '../accounts/edit/realm-editor.js';
-import { surroundingsOf } from '../config/surroundings.js';
+import { editFiles } from '../accounts/edit/edit-files.js';
+import type { RealmEditor } from '../accounts/edit/realm-editor.js';
 import { runConfigTests } from '../inspect/run-tests.js';
 import type { Stores } from '../inspect/stores.js';
-import { newHash } from '../pages/new-password.js';
-import { refreshStores } from '../pages/refresh.js';
+import { liveEditor } from '../pages/edit-account.js';
+import { refreshStores } from '../pages/own-edits.js';
 import type { Problem } from '../problem.js';
 import { guardAdmin } from './lockout.js';
-import { type ConsoleCall, describeProblem } from './screen.js';
+import { linkHere } from './paging.js';
+import { type ConsoleCall, describeProblem, type Done, nameOf } from './screen.js';
 
-interface Editors {
-  readonly accounts: RealmEditor;
-  readonly profiles: ProfileEditor;
-  /** What both were made with. */
-  readonly options: EditorOptions & ProfileOptions;
+/** `next` is by default the page that the form is on. `warnings` follow those of the edit. */
+interface Extras extends Partial<Omit<Done, 'summary'>> {
+  /** The admin has typed, twice, the password that the edit sets. */
+  readonly retyped?: boolean;
 }
 
 /**
  * Runs one of the commands' edits on the realm being looked at, and puts it in force. The console's own realm is
- * locked and read with it, since two realms can share a file. `retyped` says that the admin has typed, twice, the
- * password that the edit sets.
+ * locked and read with it, since two realms can share a file.
  */
-export async function edit<Result extends EditResult>(
+export async function edit(
   call: ConsoleCall,
-  change: (editors: Editors) => Promise<Result>,
-  retyped = false,
-): Promise<Result> {
+  summary: string,
+  change: (editor: RealmEditor) => Promise<Pick<Done, 'warnings' | 'secret'>>,
+  {
+    retyped = false,
+    next = linkHere(call, { name: nameOf(call) }),
+    warnings: more = [],
+    secret: shown,
+  }: Extras = {},
+): Promise<Done> {
   const { services, context, admin, realm } = call;
-  const { config } = context.snapshot;
-  const [source, own] = [realm.settings.accounts, admin.realm.settings.accounts];
-  const options: Editors['options'] = {
-    ...surroundingsOf(config, realm.settings),
-    clock: services.clock,
-    store: realm.store,
-    makeHash: (password) => newHash(services, password),
+  const editor = liveEditor(call, realm, {
     editFiles: (paths, plan) =>
-      editFiles([...new Set([...paths, ...allPathsOf(own)])], (draft) => {
+      editFiles([...new Set([...paths, ...allPathsOf(admin.realm.settings.accounts)])], (draft) => {
         const demandStillAdmin = guardAdmin(call, draft);
         plan(draft);
         demandStillAdmin(retyped);
       }),
-  };
-  const editors = {
-    accounts: new RealmEditor(source, options),
-    profiles: new ProfileEditor(source, options),
-  };
-  const result = await change({ ...editors, options });
+  });
+  const { warnings = [], secret = shown } = await change(editor);
   await refreshStores(services.snapshot(), realm);
-  const failures = await runConfigTests(config, storesOf(call));
-  return { ...result, warnings: [...result.warnings, ...failures.map(asStartBlocker)] };
+  const failures = await runConfigTests(context.snapshot.config, storesOf(call));
+  return { summary, next, secret, warnings: [...warnings, ...failures.map(asStartBlocker), ...more] };
 }
 
 export function storesOf({ context }: ConsoleCall): Stores {
@@ -59,7 +52,7 @@ export function storesOf({ context }: ConsoleCall): Stores {
 
 /** Why the realm's users, or its groups, cannot be edited. Undefined if they can. */
 export async function whyReadOnly(call: ConsoleCall, what: 'users' | 'groups'): Promise<string | undefined> {
-  const problem = (await new RealmEditor(call.realm.settings.accounts).whyReadOnly())[what];
+  const problem = (await liveEditor(call, call.realm).whyReadOnly())[what];
   return problem && describeProblem(call, problem);
 }
 

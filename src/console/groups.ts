@@ -24,8 +24,8 @@ export const GROUP: Screen = {
   section: 'groups',
   show: showGroup,
   changes: new Map<string, Change>([
-    ['add-member', (call, field) => joinGroup(call, nameOf(call), field('user').trim(), '/group')],
-    ['remove-member', (call, field) => leaveGroup(call, nameOf(call), field('user'), '/group')],
+    ['add-member', (call, field) => joinGroup(call, nameOf(call), field('user').trim())],
+    ['remove-member', (call, field) => leaveGroup(call, nameOf(call), field('user'))],
     ['rename-group', rename],
     ['remove-group', remove],
   ]),
@@ -59,50 +59,33 @@ async function showGroup(call: ConsoleCall): Promise<Content | undefined> {
   return { title: name, html };
 }
 
-/** The page to return to: a membership can be edited on the user's page or on the group's. */
-type From = '/user' | '/group';
-
-async function add(call: ConsoleCall, field: Field): Promise<Done> {
+function add(call: ConsoleCall, field: Field): Promise<Done> {
   const [name, member] = [field('name').trim(), field('user').trim()];
-  const { warnings } = await edit(call, ({ accounts }) =>
-    accounts.addGroup(name, member === '' ? [] : [member]),
-  );
   const summary = `added the group ${quoted(name)}${member === '' ? '' : `, with ${quoted(member)}`}`;
-  return { summary, next: linksOf(call)('/group', { name }), warnings };
+  const next = linksOf(call)('/group', { name });
+  return edit(call, summary, (editor) => editor.addGroup(name, member === '' ? [] : [member]), { next });
 }
 
-async function rename(call: ConsoleCall, field: Field): Promise<Done> {
+function rename(call: ConsoleCall, field: Field): Promise<Done> {
   const [from, to] = [nameOf(call), field('to').trim()];
-  const { warnings } = await edit(call, ({ accounts }) => accounts.renameGroup(from, to));
-  return {
-    summary: `renamed the group ${quoted(from)} to ${quoted(to)}`,
-    next: linksOf(call)('/group', { name: to }),
-    warnings,
-  };
+  const summary = `renamed the group ${quoted(from)} to ${quoted(to)}`;
+  const next = linksOf(call)('/group', { name: to });
+  return edit(call, summary, (editor) => editor.renameGroup(from, to), { next });
 }
 
-async function remove(call: ConsoleCall): Promise<Done> {
-  const name = nameOf(call);
-  const { warnings } = await edit(call, ({ accounts }) => accounts.removeGroup(name));
-  return { summary: `removed the group ${quoted(name)}`, next: linksOf(call)('/groups'), warnings };
+function remove(call: ConsoleCall): Promise<Done> {
+  const [name, next] = [nameOf(call), linksOf(call)('/groups')];
+  return edit(call, `removed the group ${quoted(name)}`, (editor) => editor.removeGroup(name), { next });
 }
 
-export async function joinGroup(call: ConsoleCall, group: string, user: string, from: From): Promise<Done> {
-  const { warnings } = await edit(call, ({ accounts }) => accounts.addMembers(group, [user]));
-  return {
-    summary: `added ${quoted(user)} to ${quoted(group)}`,
-    next: linksOf(call)(from, { name: nameOf(call) }),
-    warnings,
-  };
+export function joinGroup(call: ConsoleCall, group: string, user: string): Promise<Done> {
+  const summary = `added ${quoted(user)} to ${quoted(group)}`;
+  return edit(call, summary, (editor) => editor.addMembers(group, [user]));
 }
 
-export async function leaveGroup(call: ConsoleCall, group: string, user: string, from: From): Promise<Done> {
-  const { warnings } = await edit(call, ({ accounts }) => accounts.removeMembers(group, [user]));
-  return {
-    summary: `took ${quoted(user)} out of ${quoted(group)}`,
-    next: linksOf(call)(from, { name: nameOf(call) }),
-    warnings,
-  };
+export function leaveGroup(call: ConsoleCall, group: string, user: string): Promise<Done> {
+  const summary = `took ${quoted(user)} out of ${quoted(group)}`;
+  return edit(call, summary, (editor) => editor.removeMembers(group, [user]));
 }
 
 /** The end of a summary, as in `, in "admins", "editors"`. */

@@ -1,4 +1,4 @@
-import { type InvitationRequest, inviteUser } from '../accounts/edit/invite.js';
+import type { InvitationRequest, RealmEditor } from '../accounts/edit/realm-editor.js';
 import { commaList, quoted } from '../accounts/names.js';
 import { hostOf } from '../gate/context.js';
 import { checkSite, guessSite } from '../inspect/invitation-site.js';
@@ -46,19 +46,17 @@ async function invite(
     const message = "this is the console's address. Give the one at which users open the site.";
     throw new HtgateError('bad-input', { place: PLACE, message });
   }
-  const { target, warnings } = await edit(call, async ({ accounts, profiles, options }) => {
-    if (!isNew) await accounts.checkEditable(name);
-    else if ((await profiles.lookUp(name)).kind !== 'unknown') {
+  const change = async (editor: RealmEditor): Promise<Pick<Done, 'warnings' | 'secret'>> => {
+    if (!isNew) await editor.checkEditable(name);
+    else if ((await editor.profiles.lookUp(name)).kind !== 'unknown') {
       const message = `${quoted(name)} exists already. Choose another name, or make the link on that user's page.`;
       throw new HtgateError('exists', { place: 'console', message });
     }
-    return inviteUser(realm.settings.accounts, { ...request, realm: realm.name }, options);
-  });
-  memory.sites.set(realm.name, site.origin);
-  return {
-    summary: `${isNew ? 'added and invited' : 'invited'} the user ${quoted(name)}${inGroups(groups)}${until(expires)}`,
-    next: pageOfUser(call, name),
-    warnings: [...warnings, ...site.warnings, ...expiryWarnings(call, name, expires)],
-    secret: { kind: 'invitation', text: site.origin + target },
+    const { target, warnings } = await editor.inviteUser({ ...request, realm: realm.name });
+    memory.sites.set(realm.name, site.origin);
+    return { warnings, secret: { kind: 'invitation', text: site.origin + target } };
   };
+  const summary = `${isNew ? 'added and invited' : 'invited'} the user ${quoted(name)}${inGroups(groups)}${until(expires)}`;
+  const warnings = [...site.warnings, ...expiryWarnings(call, name, expires)];
+  return edit(call, summary, change, { next: pageOfUser(call, name), warnings });
 }

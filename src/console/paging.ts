@@ -1,5 +1,5 @@
 import { listByTurns, STEPS_PER_TURN } from '../accounts/by-turns.js';
-import { type ConsoleCall, linksOf } from './screen.js';
+import { type ConsoleCall, type Link, linksOf } from './screen.js';
 
 export interface Paged<Item> {
   readonly items: readonly Item[];
@@ -22,15 +22,14 @@ export async function pageOf<Item>(
   all: Iterable<Item> | (() => Iterable<Item>),
   { keep = () => true, parameter = 'page' }: { keep?: (item: Item) => boolean; parameter?: string } = {},
 ): Promise<Paged<Item>> {
-  const { query, context } = call;
+  const { query } = call;
   const wanted = Math.max(1, Number.parseInt(query.get(parameter) ?? '', 10) || 1);
   const { items, total, counted } = await listByTurns(() =>
     collect(typeof all === 'function' ? all() : all, keep, wanted),
   );
   const page = Math.min(wanted, Math.ceil(total / PAGE_SIZE));
-  const path = context.routing.kind === 'malformed' ? '/' : context.routing.target.path;
   const linkToPage = (number: number): string =>
-    linksOf(call)(path, { ...Object.fromEntries(query), note: undefined, [parameter]: number });
+    linkHere(call, { ...Object.fromEntries(query), note: undefined, [parameter]: number });
   return {
     items,
     total,
@@ -39,6 +38,12 @@ export async function pageOf<Item>(
     previous: page > 1 ? linkToPage(page - 1) : undefined,
     next: page * PAGE_SIZE < total ? linkToPage(page + 1) : undefined,
   };
+}
+
+/** A link to the screen that is being shown. */
+export function linkHere(call: ConsoleCall, parameters: Parameters<Link>[1]): string {
+  const { routing } = call.context;
+  return linksOf(call)(routing.kind === 'malformed' ? '/' : routing.target.path, parameters);
 }
 
 /** The text of the search box, and a test for whether a string contains it, in any letter case. */

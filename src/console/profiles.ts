@@ -1,14 +1,11 @@
-import { demandProfiles } from '../accounts/edit/profile-edits.js';
+import { profilesKeyFor } from '../accounts/edit/profile-edits.js';
 import { quoted } from '../accounts/names.js';
 import { formatTime } from '../accounts/profiles/time.js';
-import { credentialsOf } from '../auth/basic.js';
 import { parseExpiry, parseFutureExpiry } from '../config/expiry.js';
 import { whyNoTokens } from '../config/profile-realm.js';
-import { checkPassword } from '../gate/authenticate.js';
-import type { Refusal } from '../gate/decision.js';
 import { type ProfileSummary, profileSummary } from '../inspect/profile-summary.js';
 import { testsThatExpire } from '../inspect/profile-warnings.js';
-import { wordsFor } from '../pages/refusal.js';
+import { confirmPassword } from '../pages/confirm-password.js';
 import { HtgateError, type Problem } from '../problem.js';
 import { edit } from './edit.js';
 import { type Change, type ConsoleCall, type Done, type Field, nameOf, pageOfUser } from './screen.js';
@@ -23,14 +20,7 @@ export const PROFILE_CHANGES: readonly (readonly [string, Change])[] = [
   ['reset-factor', resetFactor],
 ];
 
-/** The admin's own password, typed again in a form, was not accepted. */
-export class PasswordRefused extends HtgateError {
-  constructor(readonly refusal: Refusal) {
-    const message =
-      refusal.status === 401 ? 'your own password is wrong. Type it again.' : wordsFor(refusal).message;
-    super('wrong-password', { place: 'console', message });
-  }
-}
+const WRONG_PASSWORD = 'your own password is wrong. Type it again.';
 
 export function profileOf({ services, realm }: ConsoleCall, name: string): Promise<ProfileSummary> {
   const { clock, lastLogins } = services;
@@ -38,14 +28,8 @@ export function profileOf({ services, realm }: ConsoleCall, name: string): Promi
 }
 
 /** The line that the realm's config lacks, as in `profiles: staff.profiles`. Undefined if it has profiles. */
-export function whyNoProfiles({ realm }: ConsoleCall): string | undefined {
-  try {
-    demandProfiles(realm.settings.accounts);
-    return undefined;
-  } catch (error) {
-    if (error instanceof HtgateError) return error.message.slice(error.message.lastIndexOf('profiles: '));
-    throw error;
-  }
+export function whyNoProfiles({ realm: { settings } }: ConsoleCall): string | undefined {
+  return settings.accounts.profiles === undefined ? profilesKeyFor(settings.accounts) : undefined;
 }
 
 /** The optional expiry of a new user or token. */
@@ -66,60 +50,44 @@ export function expiryWarnings(call: ConsoleCall, name: string, expires: number 
   );
 }
 
-async function setExpiry(call: ConsoleCall, expires: number | undefined): Promise<Done> {
+function setExpiry(call: ConsoleCall, expires: number | undefined): Promise<Done> {
   const name = nameOf(call);
-  const { warnings } = await edit(call, ({ profiles }) => profiles.setExpiry(name, expires));
-  return {
-    summary:
-      expires === undefined
-        ? `lifted the expiry of ${quoted(name)}`
-        : `set the expiry of ${quoted(name)} to ${formatTime(expires)}`,
-    next: pageOfUser(call, name),
-    warnings: [...warnings, ...expiryWarnings(call, name, expires)],
-  };
+  const summary =
+    expires === undefined
+      ? `lifted the expiry of ${quoted(name)}`
+      : `set the expiry of ${quoted(name)} to ${formatTime(expires)}`;
+  const warnings = expiryWarnings(call, name, expires);
+  return edit(call, summary, ({ profiles }) => profiles.setExpiry(name, expires), { warnings });
 }
 
-async function logOut(call: ConsoleCall): Promise<Done> {
+function logOut(call: ConsoleCall): Promise<Done> {
   const name = nameOf(call);
-  const { warnings } = await edit(call, ({ profiles }) => profiles.logOut(name));
-  return { summary: `ended the sessions of ${quoted(name)}`, next: pageOfUser(call, name), warnings };
+  return edit(call, `ended the sessions of ${quoted(name)}`, ({ profiles }) => profiles.logOut(name));
 }
 
 async function addToken(call: ConsoleCall, field: Field): Promise<Done> {
   const [name, label, expires] = [nameOf(call), field('label').trim(), futureExpiry(call, field)];
   const message = whyNoTokens(call.realm.settings);
   if (message) throw new HtgateError('bad-config', { place: 'console', message });
-  await confirmPassword(call, field);
-  const { token, warnings } = await edit(call, ({ profiles }) => profiles.addToken(name, label, expires));
-  return {
-    summary: `added the token ${quoted(label)} for ${quoted(name)}${until(expires)}`,
-    next: pageOfUser(call, name),
-    warnings,
-    secret: { kind: 'token', text: token },
-  };
+  await confirmPassword(call, call.admin, WRONG_PASSWORD);
+  const summary = `added the token ${quoted(label)} for ${quoted(name)}${until(expires)}`;
+  return edit(call, summary, async ({ profiles }) => {
+    const { token, warnings } = await profiles.addToken(name, label, expires);
+    return { warnings, secret: { kind: 'token', text: token } };
+  });
 }
 
 /** The form names the `holder` as the profile file does. The page's address may spell a directory's user otherwise. */
-async function removeToken(call: ConsoleCall, field: Field): Promise<Done> {
+function removeToken(call: ConsoleCall, field: Field): Promise<Done> {
   const [name, label] = [field('holder') || nameOf(call), field('label')];
-  const { warnings } = await edit(call, ({ profiles }) => profiles.removeToken(name, label));
-  return {
-    summary: `removed the token ${quoted(label)} of ${quoted(name)}`,
-    next: pageOfUser(call, name),
-    warnings,
-  };
+  const summary = `removed the token ${quoted(label)} of ${quoted(name)}`;
+  const next = pageOfUser(call, name);
+  return edit(call, summary, ({ profiles }) => profiles.removeToken(name, label), { next });
 }
 
-async function resetFactor(call: ConsoleCall, field: Field): Promise<Done> {
+async function resetFactor(call: ConsoleCall): Promise<Done> {
   const name = nameOf(call);
-  await confirmPassword(call, field);
-  const { warnings } = await edit(call, ({ profiles }) => profiles.removeFactor(name));
-  return { summary: `reset the second factor of ${quoted(name)}`, next: pageOfUser(call, name), warnings };
-}
-
-/** Asks for the admin's own password, since a browser may have been left open. */
-async function confirmPassword({ services, context, admin }: ConsoleCall, field: Field): Promise<void> {
-  const credentials = credentialsOf(admin.account.name, field('current'));
-  const checked = await checkPassword(services, context, admin.realm, credentials);
-  if (checked.kind === 'refuse') throw new PasswordRefused(checked);
+  await confirmPassword(call, call.admin, WRONG_PASSWORD);
+  const summary = `reset the second factor of ${quoted(name)}`;
+  return edit(call, summary, ({ profiles }) => profiles.removeFactor(name));
 }

@@ -1,6 +1,7 @@
 import { EditInDoubt } from '../accounts/edit/edit-files.js';
 import { quoted } from '../accounts/names.js';
 import type { Reply } from '../http/reply.js';
+import { PasswordRefused } from '../pages/confirm-password.js';
 import { readForm, unreadFormReply } from '../pages/form.js';
 import { NO_SUCH_PAGE, type PageResult, queryOf, servedTo } from '../pages/page.js';
 import { headersOf } from '../pages/refusal.js';
@@ -8,7 +9,6 @@ import { linkTo, redirectTo, withHeaders } from '../pages/replies.js';
 import { type ErrorCode, HtgateError, type Problem } from '../problem.js';
 import { identifyAdmin, LOGOUT_PATH } from './guard.js';
 import type { Note } from './notes.js';
-import { PasswordRefused } from './profiles.js';
 import { type ConsoleCall, describeProblem, type Done, linksOf, type Screen } from './screen.js';
 import { framePage, renderFaults } from './views/frame.js';
 

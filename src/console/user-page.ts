@@ -1,11 +1,11 @@
 import { listByTurns, STEPS_PER_TURN } from '../accounts/by-turns.js';
 import { uneditableSource } from '../accounts/edit/draft.js';
 import { summarise, type UserSummary } from '../accounts/edit/read-accounts.js';
-import { RealmEditor } from '../accounts/edit/realm-editor.js';
 import { canHaveTokens } from '../accounts/profiles/grants.js';
 import type { ListedUser, Lookup } from '../accounts/store.js';
 import { whyNoTokens } from '../config/profile-realm.js';
 import { whyNotWritable } from '../files/write-failure.js';
+import { liveEditor } from '../pages/edit-account.js';
 import { HtgateError } from '../problem.js';
 import { whyReadOnly } from './edit.js';
 import { suggestedSite } from './invitations.js';
@@ -87,7 +87,7 @@ async function whyFixed(call: ConsoleCall, name: string): Promise<string | undef
   // `checkEditable` reads every file of the realm, so it runs only to explain why the user cannot be edited.
   if (path !== undefined && !(await whyNotWritable(path))) return undefined;
   try {
-    await new RealmEditor(call.realm.settings.accounts).checkEditable(name);
+    await liveEditor(call, call.realm).checkEditable(name);
     return undefined;
   } catch (error) {
     if (error instanceof HtgateError)

@@ -1,8 +1,7 @@
-import type { EditResult } from '../accounts/edit/edit-files.js';
+import { FieldError } from '../accounts/edit/field-error.js';
 import { generatePassword, isShort, TOO_SHORT } from '../accounts/edit/passwords.js';
-import type { RealmEditor } from '../accounts/edit/realm-editor.js';
 import { commaList, quoted } from '../accounts/names.js';
-import { HtgateError, type Problem } from '../problem.js';
+import type { Problem } from '../problem.js';
 import { edit } from './edit.js';
 import { inGroups, joinGroup, leaveGroup } from './groups.js';
 import { inviteExistingUser, inviteNewUser } from './invitations.js';
@@ -37,83 +36,61 @@ export const USER: Screen = {
     ['generate-password', generate],
     ['invite-user', inviteExistingUser],
     ['rename-user', rename],
-    ['lock-user', changeOf('locked', (accounts, name) => accounts.lockUser(name))],
-    ['unlock-user', changeOf('unlocked', (accounts, name) => accounts.unlockUser(name))],
+    ['lock-user', lock],
+    ['unlock-user', unlock],
     ['remove-user', remove],
-    ['add-member', (call, field) => joinGroup(call, field('group').trim(), nameOf(call), '/user')],
-    ['remove-member', (call, field) => leaveGroup(call, field('group'), nameOf(call), '/user')],
+    ['add-member', (call, field) => joinGroup(call, field('group').trim(), nameOf(call))],
+    ['remove-member', (call, field) => leaveGroup(call, field('group'), nameOf(call))],
     ...PROFILE_CHANGES,
   ]),
 };
 
 async function add(call: ConsoleCall, field: Field): Promise<Done> {
-  const [name, groups, expires] = [
-    field('name').trim(),
-    commaList(field('groups')),
-    futureExpiry(call, field),
-  ];
+  const name = field('name').trim();
+  const [groups, expires] = [commaList(field('groups')), futureExpiry(call, field)];
   const password = field('password') || generatePassword();
-  const { warnings } = await edit(call, ({ accounts }) =>
-    accounts.addUser(name, { password }, { groups, expires }),
-  );
-  return {
-    summary: `added the user ${quoted(name)}${inGroups(groups)}${until(expires)}`,
+  const summary = `added the user ${quoted(name)}${inGroups(groups)}${until(expires)}`;
+  return edit(call, summary, (editor) => editor.addUser(name, { password }, { groups, expires }), {
     next: pageOfUser(call, name),
-    warnings: [...warnings, ...warnIfShort(password), ...expiryWarnings(call, name, expires)],
+    warnings: [...warnIfShort(password), ...expiryWarnings(call, name, expires)],
     secret: field('password') === '' ? { kind: 'password', text: password } : undefined,
-  };
+  });
 }
 
 async function setPassword(call: ConsoleCall, field: Field): Promise<Done> {
   const [name, password] = [nameOf(call), field('password')];
   const retyped = field('again') !== '';
   if (retyped && field('again') !== password)
-    throw new HtgateError('bad-input', { place: 'password', message: 'the two differ. Type them again.' });
-  const { warnings } = await edit(call, ({ accounts }) => accounts.setPassword(name, { password }), retyped);
-  return {
-    summary: `set the password of ${quoted(name)}`,
-    next: pageOfUser(call, name),
-    warnings: [...warnings, ...warnIfShort(password)],
-  };
+    throw new FieldError('password', 'the two differ. Type them again.');
+  const summary = `set the password of ${quoted(name)}`;
+  const warnings = warnIfShort(password);
+  return edit(call, summary, (editor) => editor.setPassword(name, { password }), { retyped, warnings });
 }
 
-async function generate(call: ConsoleCall): Promise<Done> {
+function generate(call: ConsoleCall): Promise<Done> {
   const [name, password] = [nameOf(call), generatePassword()];
-  const { warnings } = await edit(call, ({ accounts }) => accounts.setPassword(name, { password }));
-  return {
-    summary: `generated a password for ${quoted(name)}`,
-    next: pageOfUser(call, name),
-    warnings,
-    secret: { kind: 'password', text: password },
-  };
+  const summary = `generated a password for ${quoted(name)}`;
+  const secret = { kind: 'password', text: password } as const;
+  return edit(call, summary, (editor) => editor.setPassword(name, { password }), { secret });
 }
 
-async function rename(call: ConsoleCall, field: Field): Promise<Done> {
+function rename(call: ConsoleCall, field: Field): Promise<Done> {
   const [from, to] = [nameOf(call), field('to').trim()];
-  const { warnings } = await edit(call, ({ accounts }) => accounts.renameUser(from, to));
-  return {
-    summary: `renamed the user ${quoted(from)} to ${quoted(to)}`,
-    next: pageOfUser(call, to),
-    warnings,
-  };
+  const summary = `renamed the user ${quoted(from)} to ${quoted(to)}`;
+  return edit(call, summary, (editor) => editor.renameUser(from, to), { next: pageOfUser(call, to) });
 }
 
-/** Makes a change that needs only the name of the user whose page it is. `verb` is in the past tense. */
-function changeOf(
-  verb: string,
-  change: (accounts: RealmEditor, name: string) => Promise<EditResult>,
-): Change {
-  return async (call) => {
-    const name = nameOf(call);
-    const { warnings } = await edit(call, ({ accounts }) => change(accounts, name));
-    return { summary: `${verb} the user ${quoted(name)}`, next: pageOfUser(call, name), warnings };
-  };
+function lock(call: ConsoleCall): Promise<Done> {
+  return edit(call, `locked the user ${quoted(nameOf(call))}`, (editor) => editor.lockUser(nameOf(call)));
 }
 
-async function remove(call: ConsoleCall): Promise<Done> {
-  const name = nameOf(call);
-  const { warnings } = await edit(call, ({ accounts }) => accounts.removeUser(name));
-  return { summary: `removed the user ${quoted(name)}`, next: linksOf(call)('/users'), warnings };
+function unlock(call: ConsoleCall): Promise<Done> {
+  return edit(call, `unlocked the user ${quoted(nameOf(call))}`, (editor) => editor.unlockUser(nameOf(call)));
+}
+
+function remove(call: ConsoleCall): Promise<Done> {
+  const [name, next] = [nameOf(call), linksOf(call)('/users')];
+  return edit(call, `removed the user ${quoted(name)}`, (editor) => editor.removeUser(name), { next });
 }
 
 function warnIfShort(password: string): Problem[] {

@@ -6,7 +6,6 @@ import { inspectHash } from '../hashes/inspect.js';
 import { partsOf, type Requirement } from '../policy/requirement.js';
 import type { Problem } from '../problem.js';
 
-const NAMES_SHOWN = 3;
 /** Each suggestion scans every name in the realm. */
 const MAX_SUGGESTIONS = 50;
 
@@ -89,7 +88,7 @@ function findStrayMembers(realm: Realm, store: AccountStore, users: ReadonlySet<
 }
 
 /** As in `"a", "b", "c" and 2 more`. */
-export function someOf(names: readonly string[]): string {
-  const shown = names.slice(0, NAMES_SHOWN).map(quoted).join(', ');
-  return names.length > NAMES_SHOWN ? `${shown} and ${names.length - NAMES_SHOWN} more` : shown;
+export function someOf(names: readonly string[], most = 3): string {
+  const shown = names.slice(0, most).map(quoted).join(', ');
+  return names.length > most ? `${shown} and ${names.length - most} more` : shown;
 }

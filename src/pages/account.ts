@@ -8,6 +8,7 @@ import { factorOf } from '../gate/factor.js';
 import type { Reply } from '../http/reply.js';
 import { HtgateError } from '../problem.js';
 import { ACCOUNT_CHANGES, type Show } from './account-changes.js';
+import { PasswordRefused } from './confirm-password.js';
 import { explainFailure } from './edit-failure.js';
 import { type EditingCall, NO_SUCH_PAGE, type PageResult, servedTo } from './page.js';
 import { chooseRealm } from './realm-choice.js';
@@ -35,6 +36,7 @@ export async function account(call: EditingCall): Promise<PageResult> {
   try {
     return servedTo(identity, await change({ ...call, form, identity, show }));
   } catch (error) {
+    if (error instanceof PasswordRefused) return error.answerWith(show(error.status, { error: error.words }));
     const { status, ...words } = explainFailure(services, error);
     return servedTo(identity, show(status, words));
   }

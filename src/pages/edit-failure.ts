@@ -1,10 +1,10 @@
 import { EditInDoubt } from '../accounts/edit/edit-files.js';
+import { type Field, FieldError } from '../accounts/edit/field-error.js';
 import type { Services } from '../gate/services.js';
 import { HtgateError } from '../problem.js';
 import { EditUnderWay } from './own-edits.js';
 
-/** The places of problems that are about what the user typed. All others name files, and are for the log. */
-const TYPED: Readonly<Partial<Record<string, string>>> = {
+const LEADS: Readonly<Record<Field, string>> = {
   password: 'The new password cannot be used',
   label: 'That name cannot be used',
   expiry: 'That expiry cannot be used',
@@ -14,9 +14,7 @@ const TYPED: Readonly<Partial<Record<string, string>>> = {
 /** What to tell a user whose change to their own account failed. It throws any error that is a bug. */
 export function explainFailure({ log }: Services, error: unknown): { status: number; error: string } {
   if (!(error instanceof HtgateError)) throw error;
-  const [problem] = error.problems;
-  const typed = error.code === 'cannot-write' ? undefined : TYPED[problem?.place ?? ''];
-  if (typed) return { status: 400, error: `${typed}: ${problem?.message ?? ''}` };
+  if (error instanceof FieldError) return { status: 400, error: `${LEADS[error.field]}: ${error.reason}` };
   if (error instanceof EditUnderWay)
     return {
       status: 409,

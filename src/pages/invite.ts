@@ -19,7 +19,7 @@ import { invitePage, passwordSetPage } from './views/invite.js';
 
 /** `/.htgate/invite`: the holder of an invitation sets a password. Mail scanners open links, so a GET spends nothing. */
 export async function invite(call: EditingCall): Promise<PageResult> {
-  const { services, context, form } = call;
+  const { services, form } = call;
   const realm = chooseRealm(call, ({ settings }) => settings.accounts.profiles !== undefined);
   if (!realm) return NO_SUCH_PAGE;
   const invited = await invitedUser(call, realm);
@@ -32,9 +32,8 @@ export async function invite(call: EditingCall): Promise<PageResult> {
   if (flaw) return show(400, flaw);
   try {
     // The invitation is sealed with the old hash, so the new password spends it.
-    const account = await setOwnPassword(call, realm, invited, form.get('password') ?? '');
-    const who = { client: context.client.address, user: account.name, realm: realm.name };
-    services.log.info(who, 'set a password by invitation');
+    const password = form.get('password') ?? '';
+    const account = await setOwnPassword(call, realm, invited, password, 'set a password by invitation');
     return await goOn(call, realm, account);
   } catch (error) {
     const failure = explainFailure(services, error);

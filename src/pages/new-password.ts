@@ -1,22 +1,10 @@
 import { isShort, MIN_PASSWORD_LENGTH } from '../accounts/edit/passwords.js';
-import { RealmEditor } from '../accounts/edit/realm-editor.js';
 import type { Account } from '../accounts/store.js';
 import { credentialsOf } from '../auth/basic.js';
 import { hostOf } from '../gate/context.js';
-import type { Services } from '../gate/services.js';
 import type { LiveRealm } from '../gate/snapshot.js';
-import { HtgateError } from '../problem.js';
+import { editOwnAccount } from './edit-account.js';
 import type { EditingCall } from './page.js';
-
-/** Hashes a new password on the hash threads. If they cannot, as when their queue is full, pages give 503. */
-export async function newHash({ hashes }: Pick<Services, 'hashes'>, password: Buffer): Promise<string> {
-  try {
-    return await hashes.make(password);
-  } catch (error) {
-    const message = `it could not be hashed (${(error as Error).message}). Try again in a moment.`;
-    throw new HtgateError('cannot-write', { place: 'password', message });
-  }
-}
 
 /** What is wrong with a form's `password` and `again`, in words for the user. */
 export function flawInNewPassword(form: URLSearchParams): string | undefined {
@@ -30,14 +18,17 @@ export function flawInNewPassword(form: URLSearchParams): string | undefined {
  * Its profile stays the one that was proven, so a session made from it cannot stand for a factor set up since.
  */
 export async function setOwnPassword(
-  { services, context, edits }: EditingCall,
+  call: EditingCall,
   realm: LiveRealm,
   account: Account,
   password: string,
+  summary: string,
 ): Promise<Account> {
+  const { services, context } = call;
   const { name, hash } = account;
-  const editor = new RealmEditor(realm.settings.accounts, { makeHash: (bytes) => newHash(services, bytes) });
-  await edits.run(realm, name, () => editor.setPassword(name, { password }, { ifHash: hash }));
+  await editOwnAccount(call, { realm, account }, summary, (editor) =>
+    editor.setPassword(name, { password }, { ifHash: hash }),
+  );
   const now = await realm.store.find(name, hostOf(context));
   if (now.kind !== 'found') return account;
   // An admin may have set another password right after, and a session under that hash would outlive it.

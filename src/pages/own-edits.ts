@@ -1,8 +1,7 @@
 import { FairQueue } from '../auth/fair-queue.js';
 import type { Services } from '../gate/services.js';
-import type { LiveRealm } from '../gate/snapshot.js';
+import type { LiveRealm, Snapshot } from '../gate/snapshot.js';
 import { HtgateError } from '../problem.js';
-import { refreshStores } from './refresh.js';
 
 const AT_ONCE = 2;
 const MAX_WAITING = 16;
@@ -39,4 +38,10 @@ export class OwnEdits {
       this.#users.delete(user);
     }
   }
+}
+
+/** Puts an edit in force before it is reported as done, also in other realms that read the same files. */
+export async function refreshStores({ realms }: Snapshot, edited: LiveRealm): Promise<void> {
+  const stores = new Set([edited, ...realms.values()].map(({ store }) => store));
+  await Promise.all([...stores].map((store) => store.takeFinished()));
 }

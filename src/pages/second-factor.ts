@@ -1,4 +1,3 @@
-import { ProfileEditor } from '../accounts/edit/profile-editor.js';
 import { recoveryDigest } from '../accounts/profiles/grants.js';
 import type { Account } from '../accounts/store.js';
 import { checkCode, type CodeVerdict, newSecret, setupAddress } from '../auth/totp.js';
@@ -9,6 +8,7 @@ import { bindingOf } from '../gate/session.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import { type Reply, RETRY_SOON_SECONDS } from '../http/reply.js';
 import { HtgateError } from '../problem.js';
+import { editOwnAccount } from './edit-account.js';
 import { explainFailure } from './edit-failure.js';
 import type { EditingCall, WordedRefusal } from './page.js';
 import { duration, headersOf } from './refusal.js';
@@ -125,27 +125,20 @@ async function readPending(step: FactorStep, form: URLSearchParams): Promise<Pen
 }
 
 async function spendRecoveryCode(step: FactorStep, { account }: Pending, code: string): Promise<Passed> {
-  await edit(step, account, 'used a recovery code', (editor) => editor.spendRecoveryCode(account, code));
+  await editOwnAccount(step.call, { ...step, account }, 'used a recovery code', ({ profiles }) =>
+    profiles.spendRecoveryCode(account, code),
+  );
   return passed(step, account);
 }
 
 async function storeFactor(step: FactorStep, account: Account, secret: string): Promise<Passed> {
-  const { profile, recoveryCodes } = await edit(step, account, 'set up a second factor', (editor) =>
-    editor.setFactor(account, secret),
+  const { profile, recoveryCodes } = await editOwnAccount(
+    step.call,
+    { ...step, account },
+    'set up a second factor',
+    ({ profiles }) => profiles.setFactor(account, secret),
   );
   return { ...passed(step, { ...account, profile }), recoveryCodes };
-}
-
-async function edit<Result>(
-  { call: { services, context, edits }, realm }: FactorStep,
-  { name }: Account,
-  summary: string,
-  change: (editor: ProfileEditor) => Promise<Result>,
-): Promise<Result> {
-  const editor = new ProfileEditor(realm.settings.accounts, { clock: services.clock, store: realm.store });
-  const result = await edits.run(realm, name, () => change(editor));
-  services.log.info({ client: context.client.address, user: name, realm: realm.name }, summary);
-  return result;
 }
 
 function passed({ realm }: FactorStep, account: Account): Passed {

@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { RealmEditor } from '#dist/accounts/edit/realm-editor';
-import { surroundingsOf } from '#dist/config/surroundings';
+import { editorOf } from '#dist/config/editor';
 import { parseConfig } from '#dist/config/parse';
 import { makeFolder } from './folder.js';
 
@@ -15,12 +14,12 @@ export function makeRealm(t, files, { realm = { htpasswd: 'users', htgroup: 'gro
   const folder = makeFolder(t, { ...files, 'htgate.yaml': text });
   const config = parseConfig(text, { cwd: folder });
   const staff = config.realms.get('staff');
-  const surroundings = surroundingsOf(config, staff);
+  const editor = editorOf(config, staff, { makeHash: async (bytes) => sha(bytes) });
   return {
     folder,
-    surroundings,
+    references: editor.options,
     source: staff.accounts,
-    editor: new RealmEditor(staff.accounts, { ...surroundings, makeHash: async (bytes) => sha(bytes) }),
+    editor,
     path: (name) => join(folder, name),
     read: (name) => readFileSync(join(folder, name), 'utf8'),
   };

@@ -1,6 +1,5 @@
 import { createHmac } from 'node:crypto';
 import { join } from 'node:path';
-import { inviteUser } from '#dist/accounts/edit/invite';
 import { ProfileEditor } from '#dist/accounts/edit/profile-editor';
 import { RealmEditor } from '#dist/accounts/edit/realm-editor';
 import { loadConfig } from 'htgate';
@@ -47,7 +46,7 @@ export async function startTeam(
   const editors = {
     users: new RealmEditor(source),
     profiles: new ProfileEditor(source, { clock }),
-    invite: (name, more) => inviteUser(source, { realm: 'staff', name, ...more }, { clock }),
+    invite: (name, more) => new RealmEditor(source, { clock }).inviteUser({ realm: 'staff', name, ...more }),
   };
   const askCode = (username, password = `${username}-pw`) =>
     site.post('/.htgate/login', { username, password });

@@ -6,16 +6,17 @@ import { encodeWord, wordsOf } from '../profiles/profile-line.js';
 import type { AccountSource } from '../store.js';
 import {
   allPathsOf,
+  commonPaths,
   type Draft,
   pathsOf,
   type RealmDraft,
   refusal,
-  type NamingRule,
   uneditableSource,
 } from './draft.js';
 import type { EditResult } from './edit-files.js';
+import type { EditorOptions } from './editor-options.js';
 import { groupsIn, withLines } from './group-lines.js';
-import { editRealmFiles, type SiteOptions } from './lost-files.js';
+import { editRealmFiles } from './lost-files.js';
 import { whyNotGroupName, whyNotUserName } from './names.js';
 import { entriesAmong, lineOptions, withRoles } from './user-entries.js';
 
@@ -37,12 +38,6 @@ export interface AddedUsers extends EditResult {
   readonly skipped: readonly Skipped[];
 }
 
-export interface AddOptions extends SiteOptions {
-  readonly rules?: readonly NamingRule[] | undefined;
-  /** Other realms that read one of this realm's files, and whose users a new entry or group could change. */
-  readonly neighbours?: readonly AccountSource[];
-}
-
 export const EXISTS = 'a user of that name exists already';
 const MEMBERS_PER_LINE = 100;
 const MAX_ROLES_LENGTH = 4096;
@@ -52,8 +47,11 @@ const MAX_HASH_LENGTH = 1024;
 export async function addUsers(
   source: AccountSource,
   newcomers: readonly Newcomer[],
-  { neighbours = [], rules = [], ...site }: AddOptions = {},
+  options: EditorOptions = {},
 ): Promise<AddedUsers> {
+  const { realms = [], rules = [] } = options;
+  // A new entry or group could change the users of another realm that reads the same file.
+  const neighbours = realms.filter((other) => other !== source && commonPaths(other, source).length > 0);
   const sources = [source, ...neighbours];
   const unlisted = sources.map(uneditableSource).find(Boolean);
   if (unlisted !== undefined) {
@@ -63,7 +61,7 @@ export async function addUsers(
   const paths = [...allPathsOf(source), ...neighbours.flatMap(pathsOf)];
   const added: Newcomer[] = [];
   const skipped: Skipped[] = [];
-  const result = await editRealmFiles(source, site, { kind: 'add-users', paths }, (draft) => {
+  const result = await editRealmFiles(source, options, { kind: 'add-users', paths }, (draft) => {
     const realm = { source, draft, rules, shared: [] };
     const whyTaken = findTakenNames(realm, sources, newcomers);
     for (const user of newcomers) {

@@ -125,7 +125,7 @@ export interface NamingRule {
 }
 
 /** The parts of a config that refer to a realm's users and files. Edits use it only to warn, and to refuse a risky rename. */
-export interface Surroundings {
+export interface ConfigReferences {
   readonly rules: readonly NamingRule[];
   /** The config's tests that log in. */
   readonly tests?: readonly { readonly place: string; readonly user: string | undefined }[];
@@ -134,13 +134,18 @@ export interface Surroundings {
 }
 
 /** A realm while it is being edited. */
-export interface RealmDraft extends Surroundings {
+export interface RealmDraft extends ConfigReferences {
   readonly source: AccountSource;
   readonly draft: Draft;
 }
 
 export function pathsOf({ userFiles, groupFiles }: AccountSource): string[] {
   return [...userFiles.map(({ path }) => path), ...groupFiles];
+}
+
+/** The user and group files that both realms read. */
+export function commonPaths(one: AccountSource, other: AccountSource): string[] {
+  return pathsOf(one).filter((path) => pathsOf(other).includes(path));
 }
 
 /** The profile file too. */

@@ -3,9 +3,10 @@ import { decodeText } from '../../files/text.js';
 import { errorCode, HtgateError, type Problem } from '../../problem.js';
 import { RESTORE_FILE } from '../files/live-file.js';
 import { FIRST_LINE, LAST_LINE, wordsOf } from '../profiles/profile-line.js';
-import type { AccountSource, AccountStore } from '../store.js';
+import type { AccountSource } from '../store.js';
 import { allPathsOf, type Draft, uneditableSource } from './draft.js';
 import { editFiles, type EditResult } from './edit-files.js';
+import type { EditorOptions } from './editor-options.js';
 import { groupsIn } from './group-lines.js';
 
 // An edit never starts a lost file anew, as that would lift the bans, locks, expiries and second factors in it.
@@ -17,17 +18,6 @@ const LOST_PROFILES =
 const PERHAPS_LOST =
   'this was made as for a new site, but a group file has members already. If it was lost, restore it.';
 
-export interface SiteOptions {
-  /** Every realm of the config. Default: only the one that is edited. */
-  readonly realms?: readonly AccountSource[];
-  /** Those of them that `state_dir` records a login to. */
-  readonly withLogins?: readonly AccountSource[];
-  /** Set by a running server. It started with all its files, so any that is missing is lost. */
-  readonly store?: AccountStore;
-  /** Stands in for `editFiles`. The console's also refuses an edit that would lock its admin out. */
-  readonly editFiles?: typeof editFiles;
-}
-
 /**
  * `add-users` also makes the missing files of a new site. `revoke` only takes access away, which must not wait for a
  * backup: it goes ahead beside a lost file, with a warning.
@@ -37,7 +27,7 @@ export type EditKind = 'add-users' | 'change' | 'revoke';
 /** `editFiles` for some of a realm's files. It rejects with `bad-file` if one of them is lost. */
 export function editRealmFiles(
   source: AccountSource,
-  options: SiteOptions,
+  options: EditorOptions,
   { kind, paths }: { readonly kind: EditKind; readonly paths: readonly string[] },
   plan: (draft: Draft) => void,
 ): Promise<EditResult> {
@@ -65,7 +55,7 @@ export function editRealmFiles(
 /** Those of `paths` that are lost, each with its remedy. */
 export function lostFiles(
   source: AccountSource,
-  options: SiteOptions,
+  options: EditorOptions,
   draft: Draft,
   paths: readonly string[],
 ): Problem[] {
@@ -94,7 +84,7 @@ function listsMembers({ groupFiles }: AccountSource, draft: Draft): boolean {
 
 function isNewIn(
   source: AccountSource,
-  { realms = [source], withLogins = [], store }: SiteOptions,
+  { realms = [source], withLogins = [], store }: EditorOptions,
 ): (path: string) => boolean {
   const lostItsUsers = (realm: AccountSource): boolean =>
     withLogins.includes(realm) ||

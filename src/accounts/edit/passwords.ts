@@ -1,6 +1,7 @@
 import { cutsPassword, inspectHash } from '../../hashes/inspect.js';
 import type { MakeableFormat } from '../../hashes/make.js';
 import { HtgateError } from '../../problem.js';
+import { FieldError } from './field-error.js';
 import { randomText } from './names.js';
 
 /** Text is taken as UTF-8. */
@@ -25,7 +26,7 @@ const MAX_BYTES = 255;
 /** Throws `bad-input` for a password that could not be typed at a login, or that the format would cut short. */
 export function checkNewPassword(password: Password, format: MakeableFormat = 'bcrypt'): void {
   const why = flawIn(Buffer.from(password), format);
-  if (why) throw new HtgateError('bad-input', { place: 'password', message: why });
+  if (why) throw new FieldError('password', why);
 }
 
 function flawIn(password: Buffer, format: MakeableFormat): string | undefined {

@@ -5,16 +5,13 @@ import { EMPTY_PROFILE, hasExpired, type Profile } from '../profiles/profile.js'
 import type { Account, AccountSource, Lookup } from '../store.js';
 import { refusal } from './draft.js';
 import { editFiles, type EditResult, readFiles } from './edit-files.js';
-import { editRealmFiles, type SiteOptions, startProfiles } from './lost-files.js';
+import type { EditorOptions } from './editor-options.js';
+import { FieldError } from './field-error.js';
+import { editRealmFiles, startProfiles } from './lost-files.js';
 import { randomText } from './names.js';
 import { changeProfile, demandProfiles, loggedOut, readProfile } from './profile-edits.js';
-import { readAccounts } from './read-accounts.js';
+import { lookUpIn, readAccounts } from './read-accounts.js';
 import { unknownUser } from './user-entries.js';
-
-/** Without a `store`, the users are read for each edit. */
-export interface ProfileOptions extends SiteOptions {
-  readonly clock?: Clock;
-}
 
 interface ProfileResult extends EditResult {
   /** As it was written. */
@@ -36,7 +33,7 @@ export class ProfileEditor {
 
   constructor(
     private readonly source: AccountSource,
-    private readonly options: ProfileOptions = {},
+    private readonly options: EditorOptions = {},
   ) {
     this.#clock = options.clock ?? Date.now;
   }
@@ -78,9 +75,13 @@ export class ProfileEditor {
       if (hasExpired(profile, now)) throw hasRunOut(account.name);
       const tokens = profile.tokens.filter((token) => token.label !== label);
       if (profile.tokens.some((old) => old.label === label && stateOfGrant(old, account, now) === 'active'))
-        throw refusal('exists', 'label', `there is a token ${quoted(label)}. Remove it, or choose another.`);
+        throw new FieldError(
+          'label',
+          `there is a token ${quoted(label)}. Remove it, or choose another.`,
+          'exists',
+        );
       if (tokens.length >= MAX_TOKENS)
-        throw refusal('bad-input', 'token', `a user can have ${MAX_TOKENS} tokens. Remove one first.`);
+        throw new FieldError('token', `a user can have ${MAX_TOKENS} tokens. Remove one first.`);
       return { ...profile, tokens: [...tokens, { ...grant, label }] };
     });
     return { ...result, token: secret, name: account.name };
@@ -92,7 +93,7 @@ export class ProfileEditor {
       const tokens = profile.tokens.filter((token) => token.label !== label);
       if (tokens.length < profile.tokens.length) return { ...profile, tokens };
       const message = `${quoted(name)} has no token ${quoted(label)}. Check both in the list of tokens.`;
-      throw refusal('not-found', 'label', message);
+      throw new FieldError('label', message, 'not-found');
     });
   }
 
@@ -146,15 +147,12 @@ export class ProfileEditor {
     });
   }
 
-  /** What the realm knows of this name. Only with a `store` does an expiry show. */
+  /** What the realm knows of this name. Without a `store` the users are read for each call, and no expiry shows. */
   async lookUp(name: string): Promise<Exclude<Lookup, { kind: 'unavailable' }>> {
     demandProfiles(this.source);
     const { store } = this.options;
-    const lookup = await (store
-      ? store.find(name, '')
-      : readAccounts({ ...this.source, profiles: undefined }, (opened) => opened.find(name, '')));
-    if (lookup.kind !== 'unavailable') return lookup;
-    throw refusal('bad-file', 'realm', 'its users cannot be reached. Run `htgate check`.');
+    if (store) return lookUpIn(store, name);
+    return readAccounts({ ...this.source, profiles: undefined }, (opened) => lookUpIn(opened, name));
   }
 
   /** The name as the user's source spells it. */
@@ -225,7 +223,7 @@ function hasRunOut(name: string): Error {
 
 function checkLabel(label: string): void {
   const fault = label.length > MAX_LABEL ? `is longer than ${MAX_LABEL} characters` : nameFault(label);
-  if (fault) throw refusal('bad-input', 'label', `it ${fault}. Choose another, such as "laptop".`);
+  if (fault) throw new FieldError('label', `it ${fault}. Choose another, such as "laptop".`);
 }
 
 /** As in `k3x9-mq7d-2vhe-8trn`: 79 bits, in characters that do not look alike. */

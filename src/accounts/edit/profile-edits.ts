@@ -8,6 +8,7 @@ import {
   joinLines,
   LAST_LINE,
   parseProfileLine,
+  type ProfileLine,
   wordsOf,
 } from '../profiles/profile-line.js';
 import { ProfileParser } from '../profiles/profile-table.js';
@@ -17,78 +18,96 @@ import { type RealmDraft, refusal } from './draft.js';
 import type { Line, TextFile } from './text-file.js';
 
 type Realm = Pick<RealmDraft, 'source' | 'draft'>;
+type ProfileChange = (profile: Profile) => Profile;
 
-/** The path of the realm's profile file. Without one, it throws the line to add. */
-export function demandProfiles({ profiles, userFiles }: AccountSource): string {
-  if (profiles !== undefined) return profiles;
-  const name = /([\w-]+)\.\w+$/.exec(userFiles[0]?.path ?? '')?.[1] ?? 'users';
-  const message = `this needs a profile file. Add this line to the realm in the config:  profiles: ${name}.profiles`;
-  throw refusal('bad-config', 'realm', message);
+/** The line of a config that would give the realm a profile file. */
+export function profilesKeyFor({ userFiles }: AccountSource): string {
+  return `profiles: ${/([\w-]+)\.\w+$/.exec(userFiles[0]?.path ?? '')?.[1] ?? 'users'}.profiles`;
+}
+
+/** The path of the realm's profile file. Without one, it throws the line to add, and then any `hints`. */
+export function demandProfiles(source: AccountSource, place = 'realm', ...hints: string[]): string {
+  if (source.profiles !== undefined) return source.profiles;
+  const cause = `this needs a profile file. Add this line to the realm in the config:  ${profilesKeyFor(source)}`;
+  throw new HtgateError(
+    'bad-config',
+    [cause, ...hints].map((message) => ({ place, message })),
+  );
 }
 
 /** Throws unless the realm has a whole profile file. */
 export function readProfile({ source, draft }: Realm, name: string): Profile {
-  const file = draft.file(demandProfiles(source));
-  const parser = new ProfileParser(file.path);
-  const own = linesOf(file, name);
+  return findProfile(draft.file(demandProfiles(source)), name).profile;
+}
+
+export function changeProfile({ source, draft }: Realm, name: string, change: ProfileChange): void {
+  draft.write(withProfile(draft.file(demandProfiles(source)), name, change));
+}
+
+/**
+ * `changeProfile` as the side effect of a lock, a removal or a new password. Those must not fail for the sake of a
+ * profile file that is missing, damaged or read-only, so then it only warns of the `consequence`.
+ */
+export function changeProfileOrWarn(
+  { source, draft }: Realm,
+  name: string,
+  change: ProfileChange,
+  consequence: string,
+): void {
+  if (source.profiles === undefined) return;
   try {
-    // Checking every line of a large file would stall the server, so only a fault in these leads to that.
-    const [first] = file.lines((text) => /^[^\S\r\n]*[^\s#]/m.test(text));
-    const lines = [first, ...own, lastLineOf(file)].flatMap((line) => parser.next(line?.text ?? '') ?? []);
-    parser.finish();
-    return joinLines(lines);
+    const file = draft.file(source.profiles);
+    const changed = withProfile(file, name, change);
+    const readOnly = draft.readOnly(source.profiles);
+    if (readOnly && changed !== file) throw new HtgateError('read-only', readOnly);
+    draft.write(changed);
   } catch (error) {
-    const thorough = new ProfileParser(file.path);
-    for (const { text } of file.lines()) thorough.next(text);
-    thorough.finish();
+    if (!(error instanceof HtgateError)) throw error;
+    draft.warnings.push(...error.problems);
+    draft.warn(source.profiles, `the profile of ${quoted(name)} was not changed, so ${consequence}.`);
+  }
+}
+
+/** A user's profile, the lines that it stands on, and the file's last line. */
+function findProfile(
+  file: TextFile,
+  name: string,
+): { profile: Profile; own: Line[]; last: Line | undefined } {
+  const word = encodeWord(name);
+  const own = [...file.lines(word)].filter(({ text }) => {
+    const words = wordsOf(text);
+    return words[0] === word && words.length > 1 && words.join(' ') !== FIRST_LINE;
+  });
+  const last = [...file.lines(LAST_LINE)].findLast(({ text }) => wordsOf(text).join(' ') === LAST_LINE);
+  const [first] = file.lines((text) => /^[^\S\r\n]*[^\s#]/m.test(text));
+  const parse = (lines: Iterable<Line | undefined>): ProfileLine[] => {
+    const parser = new ProfileParser(file.path);
+    const facts = [];
+    for (const line of lines) facts.push(parser.next(line?.text ?? ''));
+    parser.finish();
+    return facts.filter((fact) => fact !== undefined);
+  };
+  try {
+    return { profile: joinLines(parse([first, ...own, last])), own, last };
+  } catch (error) {
+    // Parsing every line of a large file would stall the server, so that is done only to give a fault its line number.
+    parse(file.lines());
     throw error;
   }
 }
 
 /** Rewrites the user's lines where the first of them stood, or else above the last line. */
-export function changeProfile(realm: Realm, name: string, change: (profile: Profile) => Profile): void {
-  const before = readProfile(realm, name);
-  const lines = formatProfile(name, change(before));
-  if (lines.join('\n') === formatProfile(name, before).join('\n')) return;
-  const file = realm.draft.file(demandProfiles(realm.source));
-  const own = linesOf(file, name);
-  const last = own.length === 0 ? lastLineOf(file) : undefined;
+function withProfile(file: TextFile, name: string, change: ProfileChange): TextFile {
+  const { profile, own, last } = findProfile(file, name);
+  const lines = formatProfile(name, change(profile));
+  if (lines.join('\n') === formatProfile(name, profile).join('\n')) return file;
+  if (own.length === 0 && last) return file.change([[last, [...lines, last.text].join(file.lineEnd)]]);
   // A fact that stays keeps its line, which may have a comment.
   const asWritten = new Map(
     own.map(({ text }) => [formatProfile(name, joinLines([parseProfileLine(wordsOf(text))])).join(), text]),
   );
-  const kept = lines.map((line) => asWritten.get(line) ?? line);
-  const text = [...kept, ...(last ? [last.text] : [])].join(file.lineEnd) || undefined;
-  realm.draft.write(
-    file.change((last ? [last] : own).map((line, at) => [line, at === 0 ? text : undefined])),
-  );
-}
-
-/**
- * `changeProfile` as the side effect of a lock, a removal or a new password. Those must not fail for the sake of a
- * profile file that is missing, damaged or read-only, so then it only warns of the `loss`.
- */
-export function followInProfile(
-  realm: Realm,
-  name: string,
-  change: (profile: Profile) => Profile,
-  loss: string,
-): void {
-  const { source, draft } = realm;
-  if (source.profiles === undefined) return;
-  try {
-    changeProfile(realm, name, (profile) => {
-      const changed = change(profile);
-      const readOnly = draft.readOnly(demandProfiles(source));
-      if (readOnly && formatProfile(name, changed).join() !== formatProfile(name, profile).join())
-        throw new HtgateError('read-only', readOnly);
-      return changed;
-    });
-  } catch (error) {
-    if (!(error instanceof HtgateError)) throw error;
-    draft.warnings.push(...error.problems);
-    draft.warn(source.profiles, `the profile of ${quoted(name)} was not changed, so ${loss}.`);
-  }
+  const text = lines.map((line) => asWritten.get(line) ?? line).join(file.lineEnd) || undefined;
+  return file.change(own.map((line, at) => [line, at === 0 ? text : undefined]));
 }
 
 /** The profile with all its sessions ended. The value differs from the last one even if the clock has been set back. */
@@ -124,7 +143,7 @@ export function handedOver(
 }
 
 /** What stays of a name that has left: its old cookies must not work again if it comes back with the same hash. */
-export function vacated(realm: RealmDraft, name: string): (profile: Profile) => Profile {
+export function vacated(realm: RealmDraft, name: string): ProfileChange {
   return (old) => loggedOut(handedOver(realm, name, old, EMPTY_PROFILE));
 }
 
@@ -136,16 +155,4 @@ export function withNewHash(profile: Profile, oldHash: string, newHash: string):
     tokens: tokens.map((token) => resealed(token, oldHash, newHash)),
     invitation: invitation && resealed(invitation, oldHash, newHash),
   };
-}
-
-function linesOf(file: TextFile, name: string): Line[] {
-  const word = encodeWord(name);
-  return [...file.lines(word)].filter(({ text }) => {
-    const words = wordsOf(text);
-    return words[0] === word && words.length > 1 && words.join(' ') !== FIRST_LINE;
-  });
-}
-
-function lastLineOf(file: TextFile): Line | undefined {
-  return [...file.lines(LAST_LINE)].findLast(({ text }) => wordsOf(text).join(' ') === LAST_LINE);
 }

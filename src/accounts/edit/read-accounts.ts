@@ -2,7 +2,7 @@ import { type HashFormat, inspectHash, type UnusableHash } from '../../hashes/in
 import { encodingsOf } from '../../hashes/encodings.js';
 import { verifyHash } from '../../hashes/verify.js';
 import { openAccounts } from '../open.js';
-import type { AccountSource, AccountStore, ListedUser } from '../store.js';
+import type { AccountSource, AccountStore, ListedUser, Lookup } from '../store.js';
 import { refusal } from './draft.js';
 import { unknownGroup } from './group-edits.js';
 import { sameGroup } from './names.js';
@@ -48,8 +48,7 @@ export function findInDirectory(source: AccountSource, names: Iterable<string>):
   return readAccounts({ ...source, profiles: undefined }, async (store) => {
     const users: UserSummary[] = [];
     for (const name of names) {
-      const lookup = await store.find(name, '');
-      if (lookup.kind === 'unavailable') throw unreachable();
+      const lookup = await lookUpIn(store, name);
       if (lookup.kind !== 'found' || !lookup.account.fromDirectory) continue;
       users.push({ ...summarise({ ...lookup.account, place, file: undefined }), state: 'active' });
     }
@@ -72,15 +71,21 @@ export async function verifyLogin(
   password: Buffer,
   host = '',
 ): Promise<boolean> {
-  const lookup = await store.find(name, host);
-  if (lookup.kind === 'unavailable') throw unreachable();
+  const lookup = await lookUpIn(store, name, host);
   const { hash, check } = lookup.kind === 'found' ? lookup.account : { ...lookup, hash: lookup.decoy };
   const right = check ? await check(password) : (await matchingEncoding(hash, password)) !== undefined;
   return right && lookup.kind === 'found';
 }
 
-function unreachable(): Error {
-  return refusal('bad-file', 'realm', 'its users cannot be reached. Run `htgate check`.');
+/** Rejects if the realm cannot say. */
+export async function lookUpIn(
+  store: AccountStore,
+  name: string,
+  host = '',
+): Promise<Exclude<Lookup, { kind: 'unavailable' }>> {
+  const lookup = await store.find(name, host);
+  if (lookup.kind !== 'unavailable') return lookup;
+  throw refusal('bad-file', 'realm', 'its users cannot be reached. Run `htgate check`.');
 }
 
 export interface Group {

@@ -1,30 +1,42 @@
 import { whyNotWritable } from '../../files/write-failure.js';
-import { type MakeableFormat, makeHash } from '../../hashes/make.js';
+import { makeHash } from '../../hashes/make.js';
 import { HtgateError, type Problem } from '../../problem.js';
+import { quoted } from '../names.js';
 import { EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
 import type { AccountSource } from '../store.js';
-import { allPathsOf, Draft, pathsOf, type RealmDraft, type Surroundings } from './draft.js';
+import { allPathsOf, Draft, pathsOf, type RealmDraft, refusal } from './draft.js';
 import { type EditResult, readFiles } from './edit-files.js';
+import type { EditorOptions } from './editor-options.js';
 import * as groups from './group-edits.js';
-import { type EditKind, editRealmFiles, lostFiles, type SiteOptions } from './lost-files.js';
-import { checkHash, checkNewPassword, type HashMaker, type Secret } from './passwords.js';
-import { changeProfile, demandProfiles, followInProfile, handedOver, loggedOut } from './profile-edits.js';
+import { type EditKind, editRealmFiles, lostFiles, mayHaveUsers } from './lost-files.js';
+import { checkHash, checkNewPassword, generatePassword, type Secret } from './passwords.js';
+import { ProfileEditor, withInvitation } from './profile-editor.js';
+import {
+  changeProfile,
+  demandProfiles,
+  changeProfileOrWarn,
+  handedOver,
+  loggedOut,
+} from './profile-edits.js';
 import * as users from './user-edits.js';
 import { demandEntry, isLocked, type ReadySecret } from './user-entries.js';
 import { removeUser, type RenameOptions, renameUser } from './user-moves.js';
 
-export interface EditorOptions extends Partial<Surroundings>, SiteOptions {
-  /** Default: bcrypt at cost 10, on this thread. */
-  readonly makeHash?: HashMaker;
-  /** What `makeHash` makes, so that a password it would cut short is refused. Default: bcrypt. */
-  readonly format?: MakeableFormat;
-}
-
 interface NewUser {
   readonly groups?: readonly string[] | undefined;
   readonly expires?: number | undefined;
-  /** Adds to the user's first profile. `hash` is what the user file will have. */
-  readonly addToProfile?: (profile: Profile, hash: string) => Profile;
+}
+
+export interface InvitationRequest extends NewUser {
+  readonly realm: string;
+  readonly name: string;
+}
+
+interface Invitation extends EditResult {
+  /** The path and query of the link, to follow the site's origin. */
+  readonly target: string;
+  readonly expires: number;
+  readonly isNewUser: boolean;
 }
 
 /**
@@ -33,10 +45,14 @@ interface NewUser {
  * `bad-file`.
  */
 export class RealmEditor {
+  readonly profiles: ProfileEditor;
+
   constructor(
-    private readonly source: AccountSource,
-    private readonly options: EditorOptions = {},
-  ) {}
+    readonly source: AccountSource,
+    readonly options: EditorOptions = {},
+  ) {
+    this.profiles = new ProfileEditor(source, options);
+  }
 
   /** Why no user can be added, and why no group can be changed. Each is undefined if one can. */
   async whyReadOnly(): Promise<{ users: Problem | undefined; groups: Problem | undefined }> {
@@ -71,10 +87,41 @@ export class RealmEditor {
   }
 
   /** Into the first writable htpasswd file, which is created if the site is new. */
-  async addUser(
+  addUser(name: string, secret: Secret, user: NewUser = {}): Promise<EditResult> {
+    return this.#addUser(name, secret, user);
+  }
+
+  /**
+   * Invites a user to set a password. A new one is added in the same edit, with a random password that nobody is told,
+   * so a command that fails or is killed leaves no user behind, and can be repeated.
+   */
+  async inviteUser({ realm, name, groups = [], expires }: InvitationRequest): Promise<Invitation> {
+    const isNewUser = !mayHaveUsers(this.source) || (await this.profiles.lookUp(name)).kind === 'unknown';
+    let made = { code: '', expires: 0 };
+    let result: EditResult;
+    if (isNewUser) {
+      const { clock = Date.now } = this.options;
+      const invited = (profile: Profile, hash: string): Profile =>
+        (made = withInvitation(profile, { name, hash }, clock())).profile;
+      result = await this.#addUser(name, { password: generatePassword() }, { groups, expires }, invited);
+    } else if (groups.length > 0 || expires !== undefined) {
+      const message = `${quoted(name)} exists already. Leave out the groups and the expiry, or change them by themselves.`;
+      throw refusal('exists', 'user', message);
+    } else {
+      await this.checkEditable(name);
+      result = made = await this.profiles.invite(name);
+    }
+    const { changed, created, warnings } = result;
+    const target = `/.htgate/invite?${new URLSearchParams({ realm, user: name, code: made.code }).toString()}`;
+    return { changed, created, warnings, target, expires: made.expires, isNewUser };
+  }
+
+  /** `addToProfile` adds to the user's first profile, and is given the hash that the user file will have. */
+  async #addUser(
     name: string,
     secret: Secret,
-    { groups = [], expires, addToProfile }: NewUser = {},
+    { groups = [], expires }: NewUser,
+    addToProfile?: (profile: Profile, hash: string) => Profile,
   ): Promise<EditResult> {
     const profiles = expires !== undefined || addToProfile ? demandProfiles(this.source) : undefined;
     const ready = await this.#prepare(secret);
@@ -87,7 +134,8 @@ export class RealmEditor {
         return addToProfile(profile, demandEntry(trial, name).entry.hash);
       };
       // The profile is written first, so that the user is never seen without it.
-      if (profiles === undefined) followInProfile(realm, name, fresh, 'what it says of that name applies');
+      if (profiles === undefined)
+        changeProfileOrWarn(realm, name, fresh, 'what it says of that name applies');
       else changeProfile(realm, name, fresh);
       users.addUser(realm, name, ready, groups);
     }, 'add-users');
@@ -100,7 +148,7 @@ export class RealmEditor {
       (realm) => {
         users.setPassword(realm, name, ready, options.ifHash);
         const cleared = (old: Profile): Profile => ({ ...old, tokens: [], invitation: undefined });
-        followInProfile(realm, name, cleared, 'it may list tokens that have ended');
+        changeProfileOrWarn(realm, name, cleared, 'it may list tokens that have ended');
       },
       'revoke',
       this.#userFiles,
@@ -193,5 +241,5 @@ export class RealmEditor {
 
 function endSessions(realm: RealmDraft, name: string): void {
   const ended = (old: Profile): Profile => loggedOut({ ...old, invitation: undefined });
-  followInProfile(realm, name, ended, 'sessions from before the lock work again after an unlock');
+  changeProfileOrWarn(realm, name, ended, 'sessions from before the lock work again after an unlock');
 }

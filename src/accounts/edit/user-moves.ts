@@ -5,7 +5,7 @@ import { groupsListing, withoutMembers, withTwin } from './group-lines.js';
 import { sameGroup } from './names.js';
 import {
   changeProfile,
-  followInProfile,
+  changeProfileOrWarn,
   handedOver,
   loggedOut,
   readProfile,
@@ -59,7 +59,7 @@ export function removeUser(realm: RealmDraft, name: string): void {
     }
     editGroupFiles(realm, (file) => withoutMembers(file, undefined, [name]));
     if (!resumed && draft.steps.length === 0) demandEntry(realm, name);
-    followInProfile(realm, name, vacated(realm, name), 'its lines are still there');
+    changeProfileOrWarn(realm, name, vacated(realm, name), 'its lines are still there');
   };
   if (uneditableSource(source) || source.profiles !== undefined)
     draft.resumable(['user remove', name], remove);

@@ -1,19 +1,21 @@
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
-import { sourceOf, type Surroundings } from '../../accounts/edit/draft.js';
+import { sourceOf } from '../../accounts/edit/draft.js';
 import { mayHaveUsers } from '../../accounts/edit/lost-files.js';
 import { demandProfiles } from '../../accounts/edit/profile-edits.js';
+import { RealmEditor } from '../../accounts/edit/realm-editor.js';
 import { quoted } from '../../accounts/names.js';
 import type { AccountSource, UserFileFormat } from '../../accounts/store.js';
 import { LAST_LOGINS } from '../../auth/last-logins.js';
 import type { Config, Realm } from '../../config/config.js';
-import { surroundingsOf } from '../../config/surroundings.js';
+import { editorOf } from '../../config/editor.js';
 import { StateDir } from '../../files/state-dir.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import { configOption } from '../help.js';
+import { type HashFlags, hashingOf } from './hash-options.js';
 import { badUsage } from './password-input.js';
 
-export interface RealmFlags {
+export interface RealmFlags extends Partial<HashFlags> {
   readonly config?: string;
   readonly realm?: string;
   readonly file?: string;
@@ -23,14 +25,12 @@ export interface RealmFlags {
 }
 
 /** What a `user` or `group` command works on. */
-export interface ChosenRealm extends Partial<Surroundings> {
+export interface ChosenRealm {
   readonly source: AccountSource;
+  readonly editor: RealmEditor;
   /** Both are undefined with `--file`. */
   readonly config?: Config;
   readonly realm?: Realm;
-  /** Every realm of the config. */
-  readonly realms?: readonly AccountSource[];
-  readonly withLogins?: readonly AccountSource[];
 }
 
 /** What a command that reads or changes profiles works on. */
@@ -80,14 +80,16 @@ export async function chooseRealm(flags: RealmFlags, kind: 'user' | 'group'): Pr
     );
   }
   if (file === '' || groupFile === '') throw badUsage('--file', 'the name of a file is empty. Give one.');
-  if (kind === 'group') return { source: sourceOf({ groupFiles: [resolve(file)] }) };
+  const onlyFiles = (files: Partial<AccountSource>): ChosenRealm => {
+    const source = sourceOf(files);
+    return { source, editor: new RealmEditor(source, hashingOf(flags)) };
+  };
+  if (kind === 'group') return onlyFiles({ groupFiles: [resolve(file)] });
   if ((format === 'htdigest') !== (title !== undefined)) {
     throw badUsage('--title', 'it goes with --file-format htdigest. Give both or neither.');
   }
   const groupFiles = groupFile === undefined ? [] : [resolve(groupFile)];
-  return {
-    source: sourceOf({ userFiles: [{ path: resolve(file), format }], groupFiles, title: title ?? '' }),
-  };
+  return onlyFiles({ userFiles: [{ path: resolve(file), format }], groupFiles, title: title ?? '' });
 }
 
 /** Throws, with the line to add and its place, unless the realm has `profiles`. */
@@ -102,20 +104,11 @@ export async function chooseProfileRealm(flags: RealmFlags): Promise<ProfileReal
 }
 
 export function demandProfileKey({ origin }: Config, { accounts, place }: Realm): void {
-  try {
-    demandProfiles(accounts);
-  } catch (error) {
-    if (!(error instanceof HtgateError)) throw error;
-    const next =
-      origin.file === undefined
-        ? 'Variables alone cannot do that. `htgate init` writes a config.'
-        : 'Then make the file with `htgate init --profiles`.';
-    const messages = [...error.problems.map(({ message }) => message), next];
-    throw new HtgateError(
-      error.code,
-      messages.map((message) => ({ place, message })),
-    );
-  }
+  const hint =
+    origin.file === undefined
+      ? 'Variables alone cannot do that. `htgate init` writes a config.'
+      : 'Then make the file with `htgate init --profiles`.';
+  demandProfiles(accounts, place, hint);
 }
 
 async function openRealm(flags: RealmFlags, ...hints: Problem[]): Promise<ProfileRealm> {
@@ -127,10 +120,10 @@ async function openRealm(flags: RealmFlags, ...hints: Problem[]): Promise<Profil
   const names = [...config.realms.keys()];
   const name = flags.realm ?? (names.length === 1 ? names[0] : undefined);
   const realm = name === undefined ? undefined : config.realms.get(name);
-  const realms = Array.from(config.realms.values(), ({ accounts }) => accounts);
-  const withLogins = await emptyRealmsWithLogins(config);
-  if (realm)
-    return { source: realm.accounts, config, realm, realms, withLogins, ...surroundingsOf(config, realm) };
+  if (realm) {
+    const options = { ...hashingOf(flags), withLogins: await emptyRealmsWithLogins(config) };
+    return { source: realm.accounts, config, realm, editor: editorOf(config, realm, options) };
+  }
   if (names.length === 0) throw badUsage('--realm', 'the config has no realm. Add one, or use --file.');
   const cause = name === undefined ? 'the config has several realms' : `no realm is named ${quoted(name)}`;
   throw badUsage('--realm', `${cause}. Choose from ${names.map(quoted).join(', ')}.`);

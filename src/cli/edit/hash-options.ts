@@ -1,7 +1,8 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
+import type { EditorOptions } from '../../accounts/edit/editor-options.js';
 import { MAX_BCRYPT_COST } from '../../hashes/bcrypt.js';
 import { inspectHash } from '../../hashes/inspect.js';
-import { MAKEABLE_FORMATS, type MakeableFormat, type MakeOptions } from '../../hashes/make.js';
+import { MAKEABLE_FORMATS, type MakeableFormat, makeHash, type MakeOptions } from '../../hashes/make.js';
 import { HtgateError } from '../../problem.js';
 
 export interface HashFlags extends MakeOptions {
@@ -34,6 +35,10 @@ export function readyHashOption(): Option {
     'cost',
     'rounds',
   ]);
+}
+
+export function hashingOf(flags: Partial<HashFlags>): EditorOptions {
+  return { format: flags.format, makeHash: async (password) => warnIfWeak(await makeHash(password, flags)) };
 }
 
 export function warnIfWeak(hash: string, remedy = 'Leave out --format to get bcrypt.'): string {

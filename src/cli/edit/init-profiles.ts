@@ -1,4 +1,4 @@
-import { ProfileEditor } from '../../accounts/edit/profile-editor.js';
+import { editorOf } from '../../config/editor.js';
 import { loadConfig } from '../../config/load.js';
 import { shortPath } from '../../config/source-files.js';
 import { demandProfileKey } from './choose-realm.js';
@@ -14,9 +14,9 @@ export async function startProfileFiles(file: string | undefined): Promise<void>
   const realm = realms.find(({ accounts }) => accounts.profiles !== undefined) ?? realms[0];
   if (!realm) throw badUsage('--profiles', 'the config has no realm. Add one, with `profiles`.');
   demandProfileKey(config, realm);
-  for (const [path, source] of new Map(realms.map(({ accounts }) => [accounts.profiles, accounts]))) {
+  for (const [path, each] of new Map(realms.map((each) => [each.accounts.profiles, each]))) {
     if (path === undefined) continue;
-    const result = await new ProfileEditor(source).start();
+    const result = await editorOf(config, each).profiles.start();
     const warnings = [{ place: path, message: IF_LOST }, ...result.warnings];
     if (result.changed.length > 0) reportEdit({ ...result, warnings }, 'Made a profile file');
     else console.error(`${shortPath(path, process.cwd())} exists, and was left as it is.`);

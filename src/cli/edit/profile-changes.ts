@@ -1,21 +1,47 @@
-import { ProfileEditor } from '../../accounts/edit/profile-editor.js';
 import { quoted } from '../../accounts/names.js';
+import { formatTime } from '../../accounts/profiles/time.js';
 import { parseExpiry } from '../../config/expiry.js';
+import { checkSite } from '../../inspect/invitation-site.js';
+import { printJson } from '../report.js';
 import { chooseProfileRealm, type RealmFlags } from './choose-realm.js';
-import { reportExpiry } from './expiry-option.js';
+import { futureExpiry, reportExpiry } from './expiry-option.js';
 import { reportEdit, warn } from './reports.js';
+
+interface InviteFlags extends RealmFlags {
+  readonly url: string;
+  readonly group?: readonly string[];
+  readonly expires?: string;
+  readonly json?: boolean;
+}
+
+export async function invite(name: string, flags: InviteFlags): Promise<void> {
+  const expires = futureExpiry(flags.expires);
+  const chosen = await chooseProfileRealm(flags);
+  const site = checkSite(chosen.config, chosen.realm, flags.url, '--url', 'bad-usage');
+  const request = { realm: chosen.realm.name, name, groups: flags.group, expires };
+  const invitation = await chosen.editor.inviteUser(request);
+
+  reportEdit(invitation, `${invitation.isNewUser ? 'Added and invited' : 'Invited'} ${quoted(name)}`);
+  reportExpiry(chosen, name, expires);
+  site.warnings.forEach(warn);
+  const until = formatTime(Math.min(invitation.expires, expires ?? Infinity));
+  console.error(`The link works once, until ${until}. Whoever has it can set the password.`);
+  const link = site.origin + invitation.target;
+  if (flags.json) printJson({ name, link, expires: until });
+  else console.log(link);
+}
 
 export async function expire(name: string, when: string, flags: RealmFlags): Promise<void> {
   const expires = parseExpiry(when, Date.now());
   const chosen = await chooseProfileRealm(flags);
-  const result = await new ProfileEditor(chosen.source).setExpiry(name, expires);
+  const result = await chosen.editor.profiles.setExpiry(name, expires);
   reportEdit(result, `${expires === undefined ? 'Removed' : 'Set'} the expiry of ${quoted(name)}`);
   reportExpiry(chosen, name, expires);
 }
 
 export async function logout(name: string, flags: RealmFlags): Promise<void> {
-  const { source, realm } = await chooseProfileRealm(flags);
-  reportEdit(await new ProfileEditor(source).logOut(name), `Ended the sessions of ${quoted(name)}`);
+  const { editor, realm } = await chooseProfileRealm(flags);
+  reportEdit(await editor.profiles.logOut(name), `Ended the sessions of ${quoted(name)}`);
   console.error('Their password and tokens still work, and a browser may remember the password.');
   if (!realm.session)
     warn({
@@ -25,8 +51,8 @@ export async function logout(name: string, flags: RealmFlags): Promise<void> {
 }
 
 export async function resetFactor(name: string, flags: RealmFlags): Promise<void> {
-  const { source, realm } = await chooseProfileRealm(flags);
-  const result = await new ProfileEditor(source).removeFactor(name);
+  const { editor, realm } = await chooseProfileRealm(flags);
+  const result = await editor.profiles.removeFactor(name);
   if (result.changed.length === 0) {
     reportEdit(result, `${quoted(name)} has no second factor`);
     return;

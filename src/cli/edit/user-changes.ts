@@ -1,18 +1,16 @@
 import { generateName } from '../../accounts/edit/names.js';
 import { checkHash, checkNewPassword, type Secret } from '../../accounts/edit/passwords.js';
 import { matchingEncoding } from '../../accounts/edit/read-accounts.js';
-import { RealmEditor } from '../../accounts/edit/realm-editor.js';
 import { quoted } from '../../accounts/names.js';
-import { makeHash } from '../../hashes/make.js';
 import { HtgateError } from '../../problem.js';
 import { printJson } from '../report.js';
-import { chooseProfileRealm, chooseRealm, type ChosenRealm, type RealmFlags } from './choose-realm.js';
+import { chooseProfileRealm, chooseRealm, type RealmFlags } from './choose-realm.js';
 import { futureExpiry, reportExpiry } from './expiry-option.js';
-import { type HashFlags, warnIfWeak } from './hash-options.js';
+import { warnIfWeak } from './hash-options.js';
 import { badUsage, type PasswordFlags, PasswordInput } from './password-input.js';
 import { reportEdit } from './reports.js';
 
-interface Flags extends RealmFlags, PasswordFlags, Partial<HashFlags> {
+interface Flags extends RealmFlags, PasswordFlags {
   readonly group?: readonly string[];
   readonly expires?: string;
   readonly hash?: string;
@@ -33,7 +31,7 @@ export async function add(given: string | undefined, flags: Flags): Promise<void
   const expires = futureExpiry(flags.expires);
   const input = new PasswordInput(flags, { fresh: flags.hash === undefined });
   const chosen = await (expires === undefined ? chooseRealm(flags, 'user') : chooseProfileRealm(flags));
-  const editor = editorOf(chosen, flags);
+  const { editor } = chosen;
   await editor.checkAddable(name, { groups: flags.group });
   const secret = await newSecret(input, flags);
   reportEdit(await editor.addUser(name, secret, { groups: flags.group, expires }), `Added ${quoted(name)}`);
@@ -43,7 +41,7 @@ export async function add(given: string | undefined, flags: Flags): Promise<void
 
 export async function passwd(name: string, flags: Flags): Promise<void> {
   const input = new PasswordInput(flags, { old: flags.requireOld, fresh: flags.hash === undefined });
-  const editor = await openEditor(flags);
+  const { editor } = await chooseRealm(flags, 'user');
   const proof = await proveOld(name, await editor.checkEditable(name), input, flags);
   const secret = await newSecret(input, flags);
   reportEdit(await editor.setPassword(name, secret, proof), `Changed the password of ${quoted(name)}`);
@@ -52,7 +50,7 @@ export async function passwd(name: string, flags: Flags): Promise<void> {
 
 export async function rename(from: string, to: string, flags: Flags): Promise<void> {
   const input = new PasswordInput(flags, { old: flags.requireOld });
-  const editor = await openEditor(flags);
+  const { editor } = await chooseRealm(flags, 'user');
   // After a rename that was cut short, the entry has the new name already.
   const hash = await editor.checkEditable(from).catch((error: unknown) =>
     editor.checkEditable(to).catch(() => {
@@ -65,27 +63,18 @@ export async function rename(from: string, to: string, flags: Flags): Promise<vo
 }
 
 export async function remove(name: string, flags: Flags): Promise<void> {
-  reportEdit(await (await openEditor(flags)).removeUser(name), `Removed ${quoted(name)}`);
+  const { editor } = await chooseRealm(flags, 'user');
+  reportEdit(await editor.removeUser(name), `Removed ${quoted(name)}`);
 }
 
 export async function lock(name: string, flags: Flags): Promise<void> {
-  reportEdit(await (await openEditor(flags)).lockUser(name), `Locked ${quoted(name)}`);
+  const { editor } = await chooseRealm(flags, 'user');
+  reportEdit(await editor.lockUser(name), `Locked ${quoted(name)}`);
 }
 
 export async function unlock(name: string, flags: Flags): Promise<void> {
-  reportEdit(await (await openEditor(flags)).unlockUser(name), `Unlocked ${quoted(name)}`);
-}
-
-async function openEditor(flags: Flags): Promise<RealmEditor> {
-  return editorOf(await chooseRealm(flags, 'user'), flags);
-}
-
-function editorOf({ source, ...surroundings }: ChosenRealm, flags: Flags): RealmEditor {
-  return new RealmEditor(source, {
-    ...surroundings,
-    format: flags.format,
-    makeHash: async (password) => warnIfWeak(await makeHash(password, flags)),
-  });
+  const { editor } = await chooseRealm(flags, 'user');
+  reportEdit(await editor.unlockUser(name), `Unlocked ${quoted(name)}`);
 }
 
 async function newSecret(input: PasswordInput, { hash, format }: Flags): Promise<Secret> {

@@ -1,9 +1,8 @@
 import { usersIn } from '../../accounts/dbm/dbm-users.js';
 import { readDbm } from '../../accounts/dbm/read-dbm.js';
 import { addUsers, EXISTS, type Skipped } from '../../accounts/edit/add-users.js';
-import { pathsOf } from '../../accounts/edit/draft.js';
 import { mentionsOfGroup } from '../../accounts/edit/rules.js';
-import { quoted } from '../../accounts/names.js';
+import { someOf } from '../../inspect/account-warnings.js';
 import { HtgateError } from '../../problem.js';
 import { counted, printJson } from '../report.js';
 import { chooseRealm, type RealmFlags } from './choose-realm.js';
@@ -21,7 +20,7 @@ const NAMES_SHOWN = 20;
 /** `htgate user import`: adds the users and groups of a DBM file. */
 export async function importUsers(file: string, flags: Flags): Promise<void> {
   if (file === '' || flags.groups === '') throw badUsage('file', 'the name of a file is empty. Give one.');
-  const { source, config, realm, realms, withLogins, rules } = await chooseRealm(flags, 'user');
+  const { source, editor } = await chooseRealm(flags, 'user');
   const records = await readDbm(file);
   if (records.length === 0)
     throw new HtgateError('bad-file', { place: file, message: 'it holds no users. Check the path.' });
@@ -33,14 +32,11 @@ export async function importUsers(file: string, flags: Flags): Promise<void> {
       place: '--groups',
       message: 'the file holds no groups. Check the path, or pass --no-groups.',
     });
-  const bars = (group: string): boolean => mentionsOfGroup(rules ?? [], group).some(({ negated }) => negated);
+  const { rules = [] } = editor.options;
+  const bars = (group: string): boolean => mentionsOfGroup(rules, group).some(({ negated }) => negated);
   const { users, commented, strays } = usersIn(records, groupRecords, source.title, bars);
 
-  const own = pathsOf(source);
-  const neighbours = [...(config?.realms.values() ?? [])]
-    .filter((other) => other !== realm && pathsOf(other.accounts).some((path) => own.includes(path)))
-    .map(({ accounts }) => accounts);
-  const result = await addUsers(source, users, { rules, neighbours, realms, withLogins });
+  const result = await addUsers(source, users, editor.options);
   const { added, skipped } = result;
 
   if (flags.json) printJson({ added, skipped });
@@ -71,6 +67,5 @@ function warnOf(names: readonly string[], lead: string): void {
 }
 
 function listOf(names: readonly string[]): string {
-  const shown = names.toSorted().slice(0, NAMES_SHOWN).map(quoted).join(', ');
-  return names.length > NAMES_SHOWN ? `${shown} and ${names.length - NAMES_SHOWN} more` : shown;
+  return someOf(names.toSorted(), NAMES_SHOWN);
 }

@@ -78,12 +78,8 @@ t.test(
   async (t) => {
     const routes = [{ path: '/**', require: { users: 'dave' } }];
     const files = { users: '', groups: 'admins: bob\nroot: carol\n' };
-    const { source, read, surroundings } = makeRealm(t, files, { routes });
-    const result = await addUsers(
-      source,
-      [user('bob', ['Admins']), user('carol'), user('dave')],
-      surroundings,
-    );
+    const { source, read, references } = makeRealm(t, files, { routes });
+    const result = await addUsers(source, [user('bob', ['Admins']), user('carol'), user('dave')], references);
     t.equal(read('groups'), files.groups);
     t.match(warningsOf(result), /already name "carol" and 1 more/);
   },

@@ -1,7 +1,6 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { inviteUser } from '#dist/accounts/edit/invite';
 import { ProfileEditor } from '#dist/accounts/edit/profile-editor';
 import { addUsers } from '#dist/accounts/edit/add-users';
 import { runCli } from '#rig/cli';
@@ -40,7 +39,7 @@ for (const lost of Object.keys(SITE)) {
       'user add, with all options': () => editor.addUser('cy', { hash }, { groups: ['new'], expires: 4e12 }),
       'the check before the password prompt': () => editor.checkAddable('cy'),
       'user import': () => addUsers(source, [{ name: 'cy', hash, groups: ['new'] }]),
-      'user invite': () => inviteUser(source, { realm: 'staff', name: 'cy' }),
+      'user invite': () => editor.inviteUser({ realm: 'staff', name: 'cy' }),
       'user rename': () => editor.renameUser('al', 'cy'),
       'user unlock': () => editor.unlockUser('al'),
       'user expire': () => new ProfileEditor(source).setExpiry('al', 4e12),

@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import t from 'tap';
 import { sourceOf } from '#dist/accounts/edit/draft';
 import { editFiles } from '#dist/accounts/edit/edit-files';
-import { inviteUser } from '#dist/accounts/edit/invite';
 import { ProfileEditor } from '#dist/accounts/edit/profile-editor';
 import { RealmEditor } from '#dist/accounts/edit/realm-editor';
 import { openAccounts } from '#dist/accounts/open';
@@ -118,7 +117,7 @@ const QUICK = { makeHash: async () => SECRET.hash };
 
 for (const [command, run, left] of [
   ['add', (source, how) => new RealmEditor(source, how).addUser('bo', SECRET, NEWCOMER), ['al', 'bo']],
-  ['invite', (source, how) => inviteUser(source, NEWCOMER, how), ['al', 'bo']],
+  ['invite', (source, how) => new RealmEditor(source, how).inviteUser(NEWCOMER), ['al', 'bo']],
   ['rename', (source, how) => new RealmEditor(source, how).renameUser('al', 'bo'), ['bo']],
   ['remove', (source, how) => new RealmEditor(source, how).removeUser('al'), []],
 ]) {
@@ -153,7 +152,7 @@ for (const [command, run, left] of [
 t.test("a new user's invitation fits what each kind of user file stores", async (t) => {
   for (const format of ['htpasswd', 'htdigest', 'plain']) {
     const { source } = makeRealm(t, { users: '' }, { realm: { [format]: 'users', profiles: 'profiles' } });
-    const { target } = await inviteUser(source, { realm: 'staff', name: 'bo' }, QUICK);
+    const { target } = await new RealmEditor(source, QUICK).inviteUser({ realm: 'staff', name: 'bo' });
     const { account } = (await openAccounts(source, { clock: Date.now, watch: false })).find('bo', '');
     const grant = findGrant([account.profile.invitation], new URLSearchParams(target).get('code'));
     t.equal(stateOfGrant(grant, account, Date.now()), 'active', format);

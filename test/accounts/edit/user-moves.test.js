@@ -27,9 +27,9 @@ for (const [edit, plan, names, left] of [
   t.test(
     `wherever a crash cuts off ${edit}, no old password counts and nobody escapes a group`,
     async (t) => {
-      const { source, surroundings } = makeRealm(t, SPREAD, { realm });
+      const { source, references } = makeRealm(t, SPREAD, { realm });
       const draft = await readFiles(pathsOf(source));
-      plan({ source, draft, ...surroundings });
+      plan({ source, draft, ...references });
       t.ok(draft.steps.length >= 3);
       let live;
       for (const { after } of draft.steps) {
@@ -66,11 +66,11 @@ for (const [where, files, keys] of [
     'group remove-user': (draft) => groups.removeMembers(draft, group, ['bob', 'eve']),
   })) {
     t.test(`${edit} in ${where} can be repeated, wherever it was killed`, async (t) => {
-      const { source, surroundings, read } = makeRealm(t, files, { realm: keys });
+      const { source, references, read } = makeRealm(t, files, { realm: keys });
       const save = ({ path, pieces }) => writeFinished(path, Buffer.concat(pieces));
       async function draftEdit() {
         const draft = await readFiles(pathsOf(source));
-        plan({ source, draft, ...surroundings });
+        plan({ source, draft, ...references });
         return draft.steps;
       }
       const steps = await draftEdit();

@@ -1,10 +1,17 @@
-import { type NamingRule, pathsOf, type Surroundings } from '../accounts/edit/draft.js';
+import { commonPaths, type ConfigReferences, type NamingRule, pathsOf } from '../accounts/edit/draft.js';
+import type { EditorOptions } from '../accounts/edit/editor-options.js';
+import { RealmEditor } from '../accounts/edit/realm-editor.js';
 import type { Config, Realm } from './config.js';
 
+/** The editor of a realm's users, groups and profiles, for a command, the console or a user's own page. */
+export function editorOf(config: Config, realm: Realm, options: EditorOptions = {}): RealmEditor {
+  const realms = Array.from(config.realms.values(), ({ accounts }) => accounts);
+  return new RealmEditor(realm.accounts, { ...referencesTo(realm, config), realms, ...options });
+}
+
 /** The rules of every realm that shares a file with this one count too, as an edit changes what they see. */
-export function surroundingsOf(config: Config, realm: Realm): Surroundings {
-  const own = pathsOf(realm.accounts);
-  const inCommon = (other: Realm): string[] => pathsOf(other.accounts).filter((path) => own.includes(path));
+function referencesTo(realm: Realm, config: Config): ConfigReferences {
+  const inCommon = (other: Realm): string[] => commonPaths(other.accounts, realm.accounts);
   const neighbours = [...config.realms.values()].filter((other) => inCommon(other).length > 0);
   const concerned = (name: string | undefined): boolean => neighbours.some((other) => other.name === name);
 
