@@ -55,7 +55,10 @@ export class StateJournal<Entry> {
     try {
       const { buffer } = await file.read(Buffer.alloc(1 + line.length), 0, 1 + line.length, start - 1);
       if (buffer.toString('latin1') !== `\n${' '.repeat(line.length)}`) return false;
-      await writeAt(file, [line], start);
+      // A power cut can keep any part of a write. The line feed makes a line count, so it follows on its own.
+      await writeAt(file, [line.subarray(0, -1)], start);
+      await file.datasync();
+      await writeAt(file, [line.subarray(-1)], start + line.length - 1);
       await file.datasync();
     } finally {
       await file.close();

@@ -1,4 +1,5 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { open as openFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import t from 'tap';
 import { StateDir } from '#dist/files/state-dir';
@@ -35,6 +36,18 @@ t.test('a write that was cut short is passed over, and a file that was cut off i
     writeFileSync(path, damaged);
     await t.rejects(read(), { message: /this file is damaged/ });
   }
+});
+
+t.test('a power cut that keeps only the end of a write leaves a file that can be read', async (t) => {
+  const { add, path, read } = await open(makeFolder(t));
+  await add('one');
+  const handle = await openFile(path);
+  await handle.close();
+  const unsynced = [];
+  t.capture(Object.getPrototypeOf(handle), 'datasync', () => unsynced.push(readFileSync(path, 'utf8')));
+  await add('two');
+  writeFileSync(path, unsynced[0].replace('["tw', '    '));
+  t.same(await read(), ['one']);
 });
 
 t.test('a file that was deleted, or written by another server, is written anew', async (t) => {
