@@ -7,6 +7,8 @@ export interface Logout {
   readonly name: string;
   readonly id: string;
   readonly expires: number;
+  /** Known only where the cookie is at hand. */
+  readonly began?: number;
   /** Set if it stands for earlier logouts too. It then ends each of the user's sessions that expires no later. */
   readonly andEarlier?: true | undefined;
 }

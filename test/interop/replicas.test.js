@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { join } from 'node:path';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
+import { setTimeout as pause } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import { pino } from 'pino';
 import t from 'tap';
@@ -318,6 +319,61 @@ for (const [how, lose] of Object.entries(LOSSES)) {
     ]);
   });
 }
+
+t.test('a logout while the clock is ahead holds at a replica that starts later, alone', async (t) => {
+  const port = await freePort();
+  await startRedis(t, port);
+  let now = Date.now();
+  const first = await startGateway(t, { config: configFor(port), clock: () => now });
+  const [ended, kept] = [await logIn(first), await logIn(first)];
+  now += 86_400_000;
+  t.equal((await logOut(first, ended)).status, 200);
+  await first.server.close();
+  await expectStatuses(t, await startReplica(t, port), [
+    ['/', ended, 401],
+    ['/', kept, 200],
+  ]);
+});
+
+/** Stands in for a replica that never answers a roll call, and runs `react` when it hears the first. */
+async function onRollCall(t, port, react) {
+  const client = new Redis({ host: '127.0.0.1', port, password: PASSWORD, retryStrategy: () => null });
+  t.teardown(() => client.disconnect());
+  await client.on('error', () => undefined).subscribe('htgate:0:logouts');
+  client.once('message', react);
+}
+
+t.test('a replica that starts waits for as long as the others keep sending logouts', async (t) => {
+  const port = await freePort();
+  await startRedis(t, port);
+  const session = await logIn(await startGateway(t, { config: { realms: REALMS } }));
+  const [, expires, id] = session.headers.cookie.split('=')[1].split('.');
+  await onRollCall(t, port, () =>
+    withClient(port, async (client) => {
+      for (const each of ['1', '2', '3', '4', '5', '6', '7', id]) {
+        await pause(200);
+        await client.publish('htgate:0:logouts', JSON.stringify(['staff', 'alice', each, Number(expires)]));
+      }
+    }),
+  );
+  await expectStatuses(t, await startReplica(t, port), [['/', session, 401]]);
+});
+
+t.test(
+  'a replica that loses Redis while it waits for the others serves, and trusts no older cookie',
+  async (t) => {
+    const port = await freePort();
+    const redis = await startRedis(t, port);
+    const other = await startGateway(t, { config: { realms: REALMS } });
+    const session = await logIn(other);
+    await onRollCall(t, port, () => redis.stop('SIGKILL'));
+    const config = { ...configFor(port), listen: '${ADDRESS}', upstream: other.upstream.url };
+    writeFileSync(join(other.folder, 'htgate.yaml'), JSON.stringify(config));
+    const replica = await startServe(t, { cwd: other.folder });
+    t.equal((await replica.send('/', session)).status, 401);
+    t.equal((await replica.send('/', await logIn(replica))).status, 200);
+  },
+);
 
 for (const proof of ['a cookie', 'a password']) {
   t.test(`a slow response brings no cookie after a logout with ${proof} at another replica`, async (t) => {

@@ -33,6 +33,6 @@ export class Replicas {
 
   /** Resolves after the first try to join, whatever came of it. */
   open(): Promise<void> {
-    return this.link.open([this.counters, this.logouts, this.tally, this.#rollCall]);
+    return this.link.open([this.logouts, this.tally, this.counters, this.#rollCall]);
   }
 }

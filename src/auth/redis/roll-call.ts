@@ -5,8 +5,9 @@ import type { Link, Replicated } from './link.js';
 
 /** `resend ID` comes from a replica that joins, and `resent ID` from each other one. */
 const MESSAGE = /^(resend|resent) ([\w-]+)$/;
-/** Replicas of version 0.1.0 never answer. */
-const ANSWER_TIMEOUT = 1000;
+/** A replica that hangs, is itself joining, or has version 0.1.0 never answers. So this much silence ends the wait. */
+const SILENCE = 1000;
+const LONGEST_WAIT = 15_000;
 /** Running replicas are back within this time of Redis's start. */
 const REJOIN_TIME = 1500;
 
@@ -17,7 +18,8 @@ const REJOIN_TIME = 1500;
 export class RollCall implements Replicated {
   readonly channel: string;
   readonly #id = randomUUID();
-  #onAnswer: (() => void) | undefined;
+  #answers = 0;
+  #lastMessage = 0;
   #heardOthers = false;
 
   constructor(
@@ -30,8 +32,9 @@ export class RollCall implements Replicated {
   }
 
   hear(message: string): void {
+    this.#lastMessage = performance.now();
     const [, verb, id] = MESSAGE.exec(message) ?? [];
-    if (verb === 'resent' && id === this.#id) this.#onAnswer?.();
+    if (verb === 'resent' && id === this.#id) this.#answers++;
     if (verb !== 'resend' || id === this.#id) return;
     void this.link.run(async (redis) => {
       for (const part of this.parts) await part.resend(redis);
@@ -41,14 +44,14 @@ export class RollCall implements Replicated {
 
   async join(redis: Redis): Promise<void> {
     if (!this.#heardOthers) await pause(await timeUntilOthersAreBack(redis));
-    let answers = 0;
-    this.#onAnswer = () => answers++;
+    this.#answers = 0;
     const others = (await redis.publish(this.channel, `resend ${this.#id}`)) - 1;
-    if (!this.#heardOthers && answers < others)
-      await new Promise<void>((resolve) => {
-        setTimeout(resolve, ANSWER_TIMEOUT).unref();
-        this.#onAnswer = () => ++answers >= others && resolve();
-      });
+    if (this.#heardOthers) return;
+    const asked = (this.#lastMessage = performance.now());
+    const deadline = (): number => Math.min(this.#lastMessage + SILENCE, asked + LONGEST_WAIT);
+    while (this.#answers < others && performance.now() < deadline()) await pause(5);
+    // The silence may have been Redis's own.
+    await redis.ping();
     this.#heardOthers = true;
     this.onJoined();
   }

@@ -5,7 +5,7 @@ import { inBatches, keyPart, type Link, type Replicated, scan } from './link.js'
 
 const PREFIX = 'htgate:logouts:';
 
-/** A sorted set for each user. Takes the channel, the record, its expiry, and the milliseconds until then. */
+/** A sorted set for each user. Takes the channel, the record, its expiry, and the milliseconds to keep it. */
 const ADD_SCRIPT = `
   if redis.call('zadd', KEYS[1], ARGV[3], ARGV[2]) == 0 then return end
   redis.call('zremrangebyrank', KEYS[1], 0, ${-KEPT_FOR_A_USER - 1})
@@ -59,9 +59,11 @@ export class SharedLogouts implements Replicated {
     return inBatches(logouts, async (logout) => logout.expires > this.clock() && this.#send(redis, logout));
   }
 
-  #send(redis: Redis, { realm, name, id, expires, andEarlier }: Logout): Promise<unknown> {
+  #send(redis: Redis, { realm, name, id, began, expires, andEarlier }: Logout): Promise<unknown> {
     const key = PREFIX + keyPart(userKey({ realm, name }));
-    const left = Math.max(1, Math.ceil(expires - this.clock()));
+    // Counted from the session's start, since the clock may be ahead just now.
+    const from = Math.min(Number.isFinite(began) ? Number(began) : Infinity, this.clock());
+    const left = Math.max(1, Math.ceil(expires - from));
     const record = JSON.stringify([realm, name, id, expires, ...(andEarlier ? [true] : [])]);
     return redis.eval(ADD_SCRIPT, 1, key, this.channel, record, expires, left);
   }

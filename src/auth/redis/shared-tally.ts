@@ -28,7 +28,8 @@ export class SharedTally implements Replicated {
     private readonly copy: Tally,
     private readonly link: Link,
   ) {
-    this.channel = `${link.channelPrefix}guesses`;
+    // `RollCall` listens here, and waits while counts keep coming.
+    this.channel = `${link.channelPrefix}logouts`;
   }
 
   /** `Tally.add` for all replicas together. Undefined if Redis is down. */
