@@ -42,7 +42,7 @@ async function invite(
   const { context, realm, memory } = call;
   const { name, groups = [], expires } = request;
   const site = checkSite(context.config, realm.settings, field('site').trim(), PLACE);
-  if (site.origin === context.request.headers.origin) {
+  if (site.origin === context.headers.origin) {
     const message = "this is the console's address. Give the one at which users open the site.";
     throw new HtgateError('bad-input', { place: PLACE, message });
   }

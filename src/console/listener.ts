@@ -66,8 +66,8 @@ export function createConsole(services: Services): Listener {
   }
 
   return createListener(
-    async (request, response) => {
-      const context = readContext(services.snapshot(), request, response);
+    async (request) => {
+      const context = readContext(services.snapshot(), request);
       const result = checkCaller(context).then((refusal) => refusal ?? serve(context));
       return withHeaders(
         await finishPage(events, 'console', context, result, consoleRefusalReply),

@@ -3,7 +3,7 @@ import type { RequestContext } from '../gate/context.js';
 import type { Identity } from '../gate/decision.js';
 import { factorOf } from '../gate/factor.js';
 import type { Services } from '../gate/services.js';
-import { bindingOf } from '../gate/session.js';
+import { bindingOf } from '../gate/binding.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import { COOKIE_PREFIX } from '../http/cookies.js';
 import { readForm, unreadFormReply } from '../pages/form.js';
@@ -62,7 +62,7 @@ export async function serveCodeStep(
     return { kind: 'worded', refusal, reply: { ...askForFactor(step, account), status: 403 } };
   }
 
-  const form = await readForm(context.request, context.response);
+  const form = await readForm(context.request);
   if (typeof form === 'string') return unreadFormReply(form, context);
   const result = await answerFactor(step, form);
   if (result.kind === 'refuse' && result.status === 401) return redirectTo(next);

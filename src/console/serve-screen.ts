@@ -35,7 +35,7 @@ export async function serveScreen(
   if (context.facts.method !== 'POST')
     return servedTo(admin, await show(screen, call, 200, memory.notes.take(query.get('note'), admin)));
 
-  const form = await readForm(context.request, context.response);
+  const form = await readForm(context.request);
   if (typeof form === 'string') return servedTo(admin, await unreadFormReply(form, context));
   // A client can hold its form back until its password or the config has changed, or its code's cookie has ended.
   const still = await identifyAdmin({ ...login, context: { ...context, snapshot: services.snapshot() } });

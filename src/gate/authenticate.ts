@@ -1,5 +1,4 @@
 import { isToken } from '../accounts/profiles/grants.js';
-import type { Lookup } from '../accounts/store.js';
 import { type Credentials, parseBasic } from '../auth/basic.js';
 import type { Login } from '../auth/password-login.js';
 import type { Session } from '../auth/sessions.js';
@@ -7,11 +6,11 @@ import type { Timer } from '../files/poll.js';
 import { LIKE_BASIC } from '../http/header-names.js';
 import { RETRY_SOON_SECONDS } from '../http/reply.js';
 import { namesSeveralHosts } from '../policy/routing.js';
+import { sessionFits } from './binding.js';
 import { asksForTunnel, hostOf, isSameOrigin, type RequestContext, type RoutedRequest } from './context.js';
-import { type Authentication, type Refusal, STORE_UNAVAILABLE } from './decision.js';
-import { needsFactor } from './factor.js';
+import { type Authentication, type Identity, type Refusal, STORE_UNAVAILABLE } from './decision.js';
+import { isEnough } from './proofs.js';
 import type { Services } from './services.js';
-import { sessionFits } from './session.js';
 import type { LiveRealm } from './snapshot.js';
 import { checkToken, wrongToken } from './token.js';
 
@@ -22,15 +21,12 @@ type SentCredentials = Credentials | 'absent' | 'malformed';
 
 const FLOOD_DELAY = 250;
 
-/**
- * Finds out who sent a request: by its session cookie, or else by its Authorization header. It returns a promise
- * only if it has to wait for a hash or a directory.
- */
-export function authenticate(
+/** Finds out who sent a request: by its session cookie, or else by its Authorization header. */
+export async function authenticate(
   services: Services,
   context: RequestContext,
   realmName: string,
-): Authentication | Promise<Authentication> {
+): Promise<Authentication> {
   const realm = context.snapshot.realms.get(realmName) as LiveRealm;
   const refusal = checkHost(context, realm);
   if (refusal) return refusal;
@@ -44,14 +40,11 @@ export function authenticate(
     if (credentials !== 'absent') return logIn(services, context, realm, credentials);
     return { kind: 'refuse', status: 403, reason: 'foreign-origin', realm };
   }
-  const resume = (lookup: Lookup): Authentication | Promise<Authentication> => {
-    if (lookup.kind === 'unavailable') return { ...STORE_UNAVAILABLE, realm };
-    return lookup.kind === 'found' && sessionFits(services, realm, session, lookup.account)
-      ? { kind: 'identity', realm, account: lookup.account, proof: 'session', session }
-      : logIn(services, context, realm, credentials);
-  };
-  const lookup = realm.store.find(session.name, hostOf(context));
-  return lookup instanceof Promise ? lookup.then(resume) : resume(lookup);
+  const lookup = await realm.store.find(session.name, hostOf(context));
+  if (lookup.kind === 'unavailable') return { ...STORE_UNAVAILABLE, realm };
+  if (lookup.kind === 'found' && sessionFits(services, realm, session, lookup.account))
+    return { kind: 'identity', realm, account: lookup.account, proof: 'session', session };
+  return logIn(services, context, realm, credentials);
 }
 
 /** What the Authorization header offers in the realm's scheme. A Digest realm takes a Basic header for none. */
@@ -60,27 +53,24 @@ export function readCredentials(context: RequestContext, { digest, settings }: L
 }
 
 /** Checks the password or token of an Authorization header. A password alone proves nobody who needs a second factor. */
-export function logIn(
+export async function logIn(
   services: Services,
   context: RequestContext,
   realm: LiveRealm,
   credentials: SentCredentials,
-): Authentication | Promise<Authentication> {
+): Promise<Authentication> {
   if (typeof credentials !== 'string' && holdsToken(realm, credentials) && realm.store.filesAvailable)
     return checkToken(services, context, realm, credentials);
-  const checked = checkPassword(services, context, realm, credentials);
-  return checked instanceof Promise
-    ? checked.then((done) => byPasswordAlone(done, realm))
-    : byPasswordAlone(checked, realm);
+  return byPasswordAlone(await checkPassword(services, context, realm, credentials), realm);
 }
 
 /** Checks a password under the throttle, whether it came in a header or a form. It never takes a token. */
-export function checkPassword(
+export async function checkPassword(
   { passwords, timer }: Services,
   context: RequestContext,
   realm: LiveRealm,
   credentials: SentCredentials,
-): RightPassword | Refusal | Promise<RightPassword | Refusal> {
+): Promise<RightPassword | Refusal> {
   const { settings, store } = realm;
   // A missing file gives 503 before any prompt. A database that was down is queried all the same: it may be back.
   if (!store.filesAvailable) return { ...STORE_UNAVAILABLE, realm };
@@ -97,18 +87,23 @@ export function checkPassword(
     address: context.client.address,
     host: hostOf(context),
   };
-  const login = realm.digest?.login(passwords, attempt, context) ?? passwords.login(attempt);
-  return login instanceof Promise
-    ? login.then((done) => holdBackFloods(done, timer)).then((done) => rightOrRefused(done, realm))
-    : rightOrRefused(login, realm);
+  const login = await (realm.digest?.login(passwords, attempt, context) ?? passwords.login(attempt));
+  // A guesser retries as soon as it is answered, and would use up the CPU.
+  if (login.kind === 'throttled' || login.kind === 'busy') await timer.sleep(FLOOD_DELAY);
+  return rightOrRefused(login, realm);
 }
 
 export function byPasswordAlone(checked: RightPassword | Refusal, realm: LiveRealm): Authentication {
   if (checked.kind === 'refuse') return checked;
-  const { account } = checked;
-  return needsFactor(realm.settings, account)
-    ? { kind: 'refuse', status: 401, reason: 'second-factor-needed', realm, triedUser: account.name }
-    : { kind: 'identity', realm, account, proof: 'password' };
+  const identity: Identity = { kind: 'identity', realm, account: checked.account, proof: 'password' };
+  if (isEnough(identity)) return identity;
+  return {
+    kind: 'refuse',
+    status: 401,
+    reason: 'second-factor-needed',
+    realm,
+    triedUser: checked.account.name,
+  };
 }
 
 export function holdsToken({ settings }: LiveRealm, { password }: Credentials): boolean {
@@ -162,13 +157,6 @@ function passesLogin(
   if (authorization === undefined || routing.kind !== 'routed') return false;
   if (routing.route.authorization !== 'pass') return false;
   return LIKE_BASIC.test(authorization) || (digest !== undefined && /digest\s/i.test(authorization));
-}
-
-/** Delays a 429 or a full queue's 503. A guesser retries as soon as it is answered, and would use up the CPU. */
-function holdBackFloods(login: Login, timer: Timer): Login | Promise<Login> {
-  return login.kind === 'throttled' || login.kind === 'busy'
-    ? timer.sleep(FLOOD_DELAY).then(() => login)
-    : login;
 }
 
 function rightOrRefused(login: Login, realm: LiveRealm): RightPassword | Refusal {

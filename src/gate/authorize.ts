@@ -12,33 +12,20 @@ const MAX_QUESTIONS = 16;
 
 /**
  * Decides whether a request may go to the app. The pure `decide` names what it lacks, first a login and then the
- * answers of `ask` services, and this fetches each. It returns a promise only if it has to wait for one.
+ * answers of `ask` services, and this fetches each.
  */
-export function authorize(
+export async function authorize(
   request: RoutedRequest,
   authenticate: Authenticate,
   ask: Ask,
-): Decision | Promise<Decision> {
-  const step = decide(request.routing);
-  if (step.kind !== 'login') return toDecision(request, step);
-
-  const authorizeUser = (identity: Authentication): Decision | Promise<Decision> => {
-    if (identity.kind === 'refuse') return { ...identity, route: step.route };
-    const next = decide(request.routing, identity.account);
-    return next.kind === 'ask'
-      ? askServices(request, next, identity, ask)
-      : toDecision(request, next, identity);
-  };
-  const identity = authenticate(step.realm);
-  return identity instanceof Promise ? identity.then(authorizeUser) : authorizeUser(identity);
-}
-
-async function askServices(
-  request: RoutedRequest,
-  step: PolicyStep<Route>,
-  identity: Identity,
-  ask: Ask,
 ): Promise<Decision> {
+  let step = decide(request.routing);
+  if (step.kind !== 'login') return toDecision(request, step);
+  const identity = await authenticate(step.realm);
+  if (identity.kind === 'refuse') return { ...identity, route: step.route };
+  step = decide(request.routing, identity.account);
+  if (step.kind !== 'ask') return toDecision(request, step, identity);
+
   const known = new Map<string, boolean>();
   const answers: Answers = (question) => known.get(JSON.stringify(question));
   while (step.kind === 'ask' && known.size < MAX_QUESTIONS) {

@@ -1,6 +1,6 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Config, Route } from '../config/config.js';
 import { type Client, clientOn } from '../http/client-address.js';
+import type { ClientRequest } from '../http/client-request.js';
 import { protocolsOf, tunnels } from '../http/upgrades.js';
 import {
   type HeaderFacts,
@@ -21,34 +21,34 @@ export interface RoutedRequest {
 /** One request, read once. */
 export interface RequestContext extends RoutedRequest {
   readonly snapshot: Snapshot;
-  readonly request: IncomingMessage;
-  readonly response: ServerResponse;
+  readonly request: ClientRequest;
   readonly headers: HeaderFacts;
   readonly facts: RequestFacts;
-  /** From `performance.now`. */
-  readonly started: number;
   /** Under `forward_auth`: the front's name for the request, which is the same each time that it asks about it. */
   readonly frontRequestId?: string | undefined;
 }
 
 /** Reads the headers and the client's address, and finds the routes that the request may lead to. */
-export function readContext(
-  snapshot: Snapshot,
-  request: IncomingMessage,
-  response: ServerResponse,
-  started = performance.now(),
-): RequestContext {
+export function readContext(snapshot: Snapshot, request: ClientRequest): RequestContext {
   const { config } = snapshot;
   const headers = readHeaders(request.rawHeaders);
   const client = clientOn(request.socket, headers, config.trustedProxies);
-  const facts = readRequestFacts(request.method ?? '', request.url ?? '', headers, client);
+  const facts = readRequestFacts(request.method, request.target, headers, client);
   const routing = findRoutes(config.table, facts);
-  return { snapshot, config, request, response, headers, client, facts, routing, started };
+  return { snapshot, config, request, headers, client, facts, routing };
 }
 
 /** The normalised host name; empty for a malformed request. */
 export function hostOf({ routing }: RoutedRequest): string {
   return routing.kind === 'malformed' ? '' : routing.target.host;
+}
+
+/** The host and port in the browser's address bar, which a front may have replaced in the Host header. */
+export function publicAuthorityOf({ facts, routing }: RequestContext): string {
+  return (
+    facts.forwardedHost?.split(',', 1)[0]?.trim() ??
+    (routing.kind === 'malformed' ? '' : routing.target.authority)
+  );
 }
 
 /** Whether the request offers a WebSocket, or another protocol that its route tunnels. */
@@ -59,14 +59,14 @@ export function asksForTunnel({ headers: { upgrade }, routing }: RequestContext)
 }
 
 /** Whether the Origin header names the host and port that the browser asked for. Other ports are other origins. */
-export function isSameOrigin({ headers, facts, routing, client }: RequestContext): boolean {
+export function isSameOrigin(context: RequestContext): boolean {
+  const { headers, routing, client } = context;
   if (headers.origin === undefined || routing.kind === 'malformed' || !URL.canParse(headers.origin))
     return false;
   const origin = new URL(headers.origin);
   // An https page before a plain request is a front proxy that ends TLS. The reverse is a downgrade.
   if (origin.protocol !== 'https:' && (origin.protocol !== 'http:' || client.protocol === 'https'))
     return false;
-  const authority = facts.forwardedHost?.split(',', 1)[0]?.trim() ?? routing.target.authority;
-  const asked = `${origin.protocol}//${authority}`;
+  const asked = `${origin.protocol}//${publicAuthorityOf(context)}`;
   return URL.canParse(asked) && new URL(asked).origin === origin.origin;
 }

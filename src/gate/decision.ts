@@ -27,12 +27,15 @@ export type Identity = {
     | { readonly proof: 'token'; readonly token: Token }
   );
 
+/** `PROOFS` says what each is good for. */
+export type Proof = Identity['proof'];
+
 export type Authentication = Identity | Refusal;
 
 /** A request that may go to the app. The proxy forwards nothing else. */
 export interface AllowedRequest {
   readonly kind: 'allow';
-  readonly reason: 'public' | 'preflight' | Identity['proof'];
+  readonly reason: 'public' | 'preflight' | Proof;
   readonly config: Config;
   readonly client: Client;
   readonly route: Route;

@@ -46,15 +46,14 @@ export class RequestEvents {
     return () => this.#recent;
   }
 
-  /** Reports the request once its response is over. */
-  recordOnClose(context: RequestContext, decision: Decision): void {
-    if (context.response.closed) this.#report(context, decision);
-    else context.response.on('close', () => this.#report(context, decision));
+  /** Reports the request once its response is over. `status` is for a reply that reaches the client with another. */
+  recordOnClose(context: RequestContext, decision: Decision, status?: number): void {
+    context.request.onClose(() => this.#report(context, decision, status));
   }
 
-  #report(context: RequestContext, decision: Decision): void {
+  #report(context: RequestContext, decision: Decision, status = context.request.status): void {
     if (this.#listeners.size === 0) return;
-    const { response } = context;
+    const { request } = context;
     const fault = decision.kind === 'allow' ? decision.fault : undefined;
     const target = context.routing.kind === 'malformed' ? undefined : context.routing.target;
     const refusal = decision.kind === 'refuse' ? decision : undefined;
@@ -63,8 +62,8 @@ export class RequestEvents {
       client: context.client.address,
       decision: fault ? 'error' : decision.kind,
       reason: fault?.reason ?? (decision.kind === 'own' ? 'page' : decision.reason),
-      status: response.headersSent || response.statusCode === 101 ? response.statusCode : 0,
-      ms: Math.round((performance.now() - context.started) * 10) / 10,
+      status: request.status === 0 ? 0 : status,
+      ms: Math.round((performance.now() - request.arrived) * 10) / 10,
       user: identity?.account.name ?? refusal?.triedUser,
       token: identity?.proof === 'token' ? identity.token.label : undefined,
       realm: (identity?.realm ?? refusal?.realm)?.name,

@@ -1,13 +1,13 @@
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { hasRoomForRequest, type Usage, waitingOnClient } from './connection-budget.js';
-import { hasBody } from './incoming.js';
+import { hasRoomForRequest, type Usage } from './connection-budget.js';
+import { Http1Request } from './http1-request.js';
 import type { Limits } from './limits.js';
 import { linger, watchBody } from './linger.js';
 import { refusalOfError, refusalOfRequest } from './malformed.js';
-import { OVERLOADED, sendReply, serializeReply } from './reply.js';
+import { OVERLOADED, serializeReply } from './reply.js';
 
-export type Handler = (request: IncomingMessage, response: ServerResponse) => void;
+export type Handler = (request: Http1Request) => void;
 
 /**
  * Takes a client's requests one at a time. Node would start pipelined ones at once: out of order, each with
@@ -19,7 +19,7 @@ export class ClientConnection implements Usage {
   readonly #carrier: Socket;
   readonly #handle: Handler;
   readonly #limits: Limits;
-  #current: ServerResponse | undefined;
+  #current: Http1Request | undefined;
   /** For each request that waits for its turn, the socket's `bytesRead` when its head had arrived. */
   readonly #waiting: number[] = [];
   #hasPipelined = false;
@@ -38,9 +38,9 @@ export class ClientConnection implements Usage {
     this.#limits = limits;
   }
 
-  accept(request: IncomingMessage, response: ServerResponse): void {
+  accept(response: ServerResponse): void {
     if (response.socket && this.#waiting.length === 0) {
-      this.#begin(request, response);
+      this.#begin(response);
       return;
     }
     const socket = this.#socket;
@@ -53,7 +53,7 @@ export class ClientConnection implements Usage {
       process.nextTick(() => {
         this.#waiting.shift();
         this.#pace();
-        this.#begin(request, response);
+        this.#begin(response);
       });
     };
     if (response.socket) takeTurn();
@@ -78,7 +78,7 @@ export class ClientConnection implements Usage {
       if (response.statusCode !== 101 && !socket.destroyed) linger(socket.end(), socket, this.#limits);
     });
     holdEarlyBytes(socket, head, response, this.#limits.headerBytes);
-    this.#begin(request, response);
+    this.#begin(response);
   }
 
   /** For Node's `clientError`, which comes again for each read after a parse error. */
@@ -89,7 +89,7 @@ export class ClientConnection implements Usage {
     // A head that we have stopped reading is not late.
     if (this.#unparsable || (this.#heldBack && refusal.status === 408)) return;
     this.#unparsable = true;
-    const current = this.#current;
+    const current = this.#current?.response;
     if (current && !current.req.complete) {
       if (!current.headersSent) {
         current.statusCode = refusal.status;
@@ -116,14 +116,13 @@ export class ClientConnection implements Usage {
   age(elapsed: number): void {
     this.#checkPeer();
     // An idle connection need not keep its last request in memory.
-    if (!this.#busy() && this.#current?.req.complete) this.#current = undefined;
+    if (!this.#busy() && this.#current?.response.req.complete) this.#current = undefined;
     if (this.#busy()) this.#idleTime = 0;
     else if ((this.#idleTime += elapsed) > this.#limits.idleTime) this.#socket.destroy();
   }
 
   idleSince(): number | undefined {
-    const response = this.#busy();
-    const isIdle = response ? waitingOnClient.has(response) : this.#waiting.length === 0;
+    const isIdle = this.#busy() ? this.#current?.waitsForClient : this.#waiting.length === 0;
     return isIdle ? this.#lastUsed : undefined;
   }
 
@@ -157,18 +156,18 @@ export class ClientConnection implements Usage {
   }
 
   #busy(): ServerResponse | undefined {
-    return this.#current?.socket ? this.#current : undefined;
+    return this.#current?.response.socket ? this.#current.response : undefined;
   }
 
-  #begin(request: IncomingMessage, response: ServerResponse): void {
+  #begin(response: ServerResponse): void {
     if (this.#closing || !this.#socket.writable) return;
-    this.#current = response;
+    const request = (this.#current = new Http1Request(response));
     this.#idleTime = 0;
-    this.#lastUsed = performance.now();
-    if (hasBody(request)) watchBody(request, response, this.#limits);
-    const refusal = hasRoomForRequest() ? refusalOfRequest(request, this.#limits) : OVERLOADED;
-    if (refusal) sendReply(response, refusal);
-    else this.#handle(request, response);
+    this.#lastUsed = request.arrived;
+    if (request.hasBody) watchBody(response.req, response, this.#limits);
+    const refusal = hasRoomForRequest() ? refusalOfRequest(response.req, this.#limits) : OVERLOADED;
+    if (refusal) request.reply(refusal);
+    else this.#handle(request);
   }
 }
 

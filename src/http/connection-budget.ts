@@ -1,4 +1,3 @@
-import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { DESCRIPTOR_LIMIT } from '../descriptors.js';
 
@@ -17,12 +16,6 @@ const OVERFLOW = RESERVE / 6;
 
 /** The clients of all listeners, since descriptors belong to the whole process. */
 const clients = new Map<Socket, Usage>();
-
-/**
- * Responses for which htgate only waits on the client: to send a form, or to take a reply of htgate's own and leave.
- * That needs no login, so their connections count as idle.
- */
-export const waitingOnClient = new WeakSet<ServerResponse>();
 
 /** Counts a TCP or unix connection until it closes. A second call replaces its `usage`. */
 export function countClient(socket: Socket, usage: Usage): void {

@@ -4,10 +4,11 @@ import net, { type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { TlsOptions } from 'node:tls';
 import { ClientConnection, type Handler } from './client-connection.js';
+import type { ClientRequest } from './client-request.js';
 import { countClient } from './connection-budget.js';
 import { Incoming } from './incoming.js';
 import { LIMITS } from './limits.js';
-import { type Handling, respond } from './reply.js';
+import type { Handling } from './reply.js';
 
 const IDLE_TICKS = 20;
 
@@ -26,12 +27,10 @@ export interface KeyPair {
 
 /** A plain listener that answers every request itself. */
 export function createListener(
-  handle: (request: http.IncomingMessage, response: http.ServerResponse) => Handling,
+  handle: (request: ClientRequest) => Handling,
   onBug: (error: unknown) => void,
 ): Listener {
-  return serve(createHttpServer(undefined), (request, response) =>
-    respond(response, () => handle(request, response), onBug),
-  );
+  return serve(createHttpServer(undefined), (request) => void request.answer(() => handle(request), onBug));
 }
 
 /** Node's server with htgate's limits. It answers nothing until it is given to `serve`. */
@@ -97,7 +96,7 @@ export function serve(server: http.Server, handle: Handler, limits = LIMITS): Li
   });
   for (const event of ['request', 'checkContinue', 'checkExpectation']) {
     server.on(event, (request: http.IncomingMessage, response: http.ServerResponse) => {
-      connections.get(request.socket)?.accept(request, response);
+      connections.get(request.socket)?.accept(response);
     });
   }
   for (const event of ['upgrade', 'connect']) {

@@ -1,6 +1,4 @@
-import { type ServerResponse, STATUS_CODES } from 'node:http';
-import { isShortage } from '../descriptors.js';
-import { waitingOnClient } from './connection-budget.js';
+import { STATUS_CODES } from 'node:http';
 
 /** A response of htgate's own. Header values have one character a byte. */
 export interface Reply {
@@ -50,42 +48,6 @@ export function plainReply(status: number, explanation: string): Reply {
     },
     body: `${status} ${STATUS_CODES[status] ?? ''}: ${explanation}\n`,
   };
-}
-
-export function sendReply(response: ServerResponse, { status, headers, body }: Reply): void {
-  // With a string for a body, Node would write the headers as UTF-8 too.
-  const bytes = Buffer.from(body);
-  const list = Object.entries(headers).filter(([name]) => name.toLowerCase() !== 'content-length');
-  if (status !== 204 && status !== 304) list.push(['Content-Length', String(bytes.length)]);
-  response.writeHead(status, STATUS_CODES[status], Object.fromEntries(list)).end(bytes);
-  waitingOnClient.add(response);
-}
-
-/** Runs a handler and sends its reply. If it throws or rejects, that is a bug, and goes to `onBug`. */
-export function respond(
-  response: ServerResponse,
-  handle: () => Handling,
-  onBug: (error: unknown) => void,
-): void {
-  try {
-    const reply = handle();
-    if (reply instanceof Promise) {
-      reply.then(
-        (later) => respond(response, () => later, onBug),
-        (error: unknown) => sendFailure(response, error, onBug),
-      );
-    } else if (reply && response.req.socket.writable) sendReply(response, reply);
-  } catch (error) {
-    sendFailure(response, error, onBug);
-  }
-}
-
-/** The end of a request that met a bug (500) or a shortage (503), if that can still be said. */
-export function sendFailure(response: ServerResponse, error: unknown, onBug: (error: unknown) => void): void {
-  onBug(error);
-  if (response.headersSent) response.destroy();
-  else if (isShortage(error)) sendReply(response, OVERLOADED);
-  else sendReply(response, plainReply(500, 'htgate failed on this request. Its log has the cause.'));
 }
 
 /** For a connection that has no response object. */

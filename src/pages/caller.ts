@@ -5,7 +5,7 @@ const JAVA_DEFAULT = /\*; q=\.2/;
 
 /** The format that the client wants for a reply of htgate's own. */
 export function formatFor({ request, headers }: RequestContext): 'html' | 'json' | 'text' {
-  const accept = request.headers.accept?.toLowerCase() ?? '';
+  const accept = request.header('accept')?.toLowerCase() ?? '';
   const html = headers.upgrade === undefined && !JAVA_DEFAULT.test(accept) ? accept.indexOf('text/html') : -1;
   const json = accept.search(/[/+]json\b/);
   if (html !== -1 && (json === -1 || html < json)) return 'html';
@@ -14,17 +14,21 @@ export function formatFor({ request, headers }: RequestContext): 'html' | 'json'
 
 /** Whether a person will see the reply as a page. Browsers send Sec-Fetch headers only to https and localhost. */
 export function isNavigation(context: RequestContext): boolean {
-  const { 'sec-fetch-mode': mode = 'navigate', 'x-requested-with': requester } = context.request.headers;
+  const mode = context.request.header('sec-fetch-mode') ?? 'navigate';
   // `same-origin` is a navigation that a service worker has passed on.
   const navigates = mode === 'navigate' || mode === 'same-origin';
-  return navigates && requester !== 'XMLHttpRequest' && formatFor(context) === 'html';
+  return (
+    navigates &&
+    context.request.header('x-requested-with') !== 'XMLHttpRequest' &&
+    formatFor(context) === 'html'
+  );
 }
 
 /** Whether a page in a browser made this request: a script's call, an image, a WebSocket. */
-export function isFromPage({ request: { headers } }: RequestContext): boolean {
-  if (headers['sec-fetch-site'] !== undefined) return true;
+export function isFromPage({ request }: RequestContext): boolean {
+  if (request.header('sec-fetch-site') !== undefined) return true;
   return (
-    headers['user-agent']?.startsWith('Mozilla/') === true &&
-    (headers.origin ?? headers.referer) !== undefined
+    request.header('user-agent')?.startsWith('Mozilla/') === true &&
+    (request.header('origin') ?? request.header('referer')) !== undefined
   );
 }

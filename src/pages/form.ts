@@ -1,7 +1,5 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { RequestContext } from '../gate/context.js';
-import { waitingOnClient } from '../http/connection-budget.js';
-import { expectsContinue, hasBody } from '../http/incoming.js';
+import type { ClientRequest } from '../http/client-request.js';
 import type { Reply } from '../http/reply.js';
 import { noticeReply } from './notice.js';
 import { withHeaders } from './replies.js';
@@ -19,24 +17,20 @@ const FAULTS: Readonly<Record<FormFault, { status: number; message: string }>> =
 };
 
 /** Reads a posted form, within a size and a time. */
-export function readForm(
-  request: IncomingMessage,
-  response: ServerResponse,
-  limits = FORM_LIMITS,
-): Promise<URLSearchParams | FormFault> {
-  if (!hasBody(request)) return Promise.resolve(new URLSearchParams());
-  if (!FORM_TYPE.test(request.headers['content-type'] ?? '')) return Promise.resolve('not-a-form');
-  if (Number(request.headers['content-length']) > limits.bytes) return Promise.resolve('too-large');
-  if (request.destroyed) return Promise.resolve('too-slow');
-  if (expectsContinue(request)) response.writeContinue();
+export function readForm(request: ClientRequest, limits = FORM_LIMITS): Promise<URLSearchParams | FormFault> {
+  if (!request.hasBody) return Promise.resolve(new URLSearchParams());
+  if (!FORM_TYPE.test(request.header('content-type') ?? '')) return Promise.resolve('not-a-form');
+  if (Number(request.header('content-length')) > limits.bytes) return Promise.resolve('too-large');
+  const body = request.body();
+  if (body.destroyed) return Promise.resolve('too-slow');
 
   return new Promise((resolve) => {
     const chunks: Buffer[] = [];
     let size = 0;
     const finish = (result: URLSearchParams | FormFault): void => {
       clearTimeout(timer);
-      waitingOnClient.delete(response);
-      request.off('data', collect).off('end', parse).off('close', giveUp).pause();
+      request.waitsForClient = false;
+      body.off('data', collect).off('end', parse).off('close', giveUp).pause();
       resolve(result);
     };
     const collect = (chunk: Buffer): void => {
@@ -47,8 +41,8 @@ export function readForm(
     const parse = (): void => finish(new URLSearchParams(Buffer.concat(chunks).toString()));
     const giveUp = (): void => finish('too-slow');
     const timer = setTimeout(giveUp, limits.time);
-    waitingOnClient.add(response);
-    request.on('data', collect).on('end', parse).on('close', giveUp);
+    request.waitsForClient = true;
+    body.on('data', collect).on('end', parse).on('close', giveUp);
   });
 }
 

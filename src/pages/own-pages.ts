@@ -50,7 +50,7 @@ export function createOwnPages(services: Services): OwnPages {
     if (method !== 'POST') return page.serve(call);
 
     if (!isFromOwnOrigin(context)) return FOREIGN_ORIGIN;
-    const form = await readForm(context.request, context.response);
+    const form = await readForm(context.request);
     return typeof form === 'string' ? unreadFormReply(form, context) : page.serve({ ...call, form });
   }
 

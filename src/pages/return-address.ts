@@ -24,7 +24,7 @@ export function addressOf(context: RequestContext): string {
 
 /** The path of the page that sent the request, if that is on this host and port. */
 export function referringAddress({ request, routing }: RequestContext): string {
-  const { referer = '' } = request.headers;
+  const referer = request.header('referer') ?? '';
   if (routing.kind === 'malformed' || referer.length > MAX_ENCODED / 3 || !URL.canParse(referer)) return '/';
   const { host, pathname, search } = new URL(referer);
   return host === routing.target.authority.toLowerCase() ? returnAddress(pathname + search) : '/';

@@ -1,17 +1,18 @@
-import { type IncomingMessage, METHODS, type Server, type ServerResponse } from 'node:http';
+import { METHODS, type RequestListener, type Server } from 'node:http';
 import httpProxy, { type FastifyHttpProxyOptions } from '@fastify/http-proxy';
 import Fastify, { type FastifyReply, type FastifyRequest } from 'fastify';
 import type { Upstream } from '../config/config.js';
 import type { Handler } from '../http/client-connection.js';
+import type { ClientRequest } from '../http/client-request.js';
+import type { Http1Request } from '../http/http1-request.js';
 import { collectHandshakeBody } from '../http/incoming.js';
-import { type Handling, respond, sendFailure } from '../http/reply.js';
+import type { Handling } from '../http/reply.js';
 import { Exchange, type ExchangeContext, type Forwardable, type ForwardHooks } from './forward.js';
 import { Pools } from './upstream/pool.js';
 
 /** Sees every request first. It answers it, or calls `forward`, which is the only way to an upstream. */
 export type ProxyHandler = (
-  request: IncomingMessage,
-  response: ServerResponse,
+  request: ClientRequest,
   forward: (allowed: Forwardable, hooks: ForwardHooks) => void,
 ) => Handling;
 
@@ -25,6 +26,7 @@ export interface Proxy {
 /** All that Fastify and the plugin see of a target. The plugin would normalise a real one after the decision. */
 const TARGET = '/';
 const EXCHANGE = Symbol('exchange');
+const CLIENT = Symbol('client');
 
 interface Carrier {
   [EXCHANGE]: Exchange;
@@ -56,6 +58,11 @@ function exchangeOf(request: object): Exchange {
   return (request as Carrier)[EXCHANGE];
 }
 
+/** Fastify takes only Node's request, so htgate's own rides on that. */
+function clientOf(raw: object): Http1Request {
+  return (raw as { [CLIENT]: Http1Request })[CLIENT];
+}
+
 /** Fastify with @fastify/http-proxy. `onBug` gets no faults of clients or upstreams. */
 export async function createProxy(
   server: Server,
@@ -66,10 +73,10 @@ export async function createProxy(
   const pools = new Pools(log);
   const context: ExchangeContext = { pools, log, onBug };
   server.prependListener('upgrade', collectHandshakeBody);
-  let handler: Handler | undefined;
+  let route: RequestListener | undefined;
   const app = Fastify({
-    serverFactory: (route) => {
-      handler = route;
+    serverFactory: (handler) => {
+      route = handler;
       return server;
     },
     rewriteUrl: () => TARGET,
@@ -79,20 +86,20 @@ export async function createProxy(
   // Fastify parses the body of no method that it believes has none.
   for (const method of METHODS) app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
   app.decorateRequest(EXCHANGE, null);
-  app.setErrorHandler((error, _request, reply) => sendFailure(reply.hijack().raw, error, onBug));
+  app.setErrorHandler((error, { raw }, reply) => {
+    reply.hijack();
+    clientOf(raw).fail(error, onBug);
+  });
 
-  app.addHook('onRequest', (request: FastifyRequest, reply, next) => {
-    const { raw, originalUrl } = request;
-    const response = reply.raw;
-    const forward: Parameters<ProxyHandler>[2] = (allowed, hooks) => {
-      if (!raw.socket.writable) return;
-      if (raw.method === 'CONNECT') throw new Error('A CONNECT request was allowed.');
-      raw.url = TARGET;
-      (request as FastifyRequest & Carrier)[EXCHANGE] = new Exchange(allowed, hooks, response, context);
+  app.addHook('onRequest', (fastifyRequest: FastifyRequest, _reply, next) => {
+    const request = clientOf(fastifyRequest.raw);
+    const forward: Parameters<ProxyHandler>[1] = (allowed, hooks) => {
+      if (!request.socket.writable) return;
+      if (request.method === 'CONNECT') throw new Error('A CONNECT request was allowed.');
+      (fastifyRequest as FastifyRequest & Carrier)[EXCHANGE] = new Exchange(allowed, hooks, request, context);
       next();
     };
-    raw.url = originalUrl;
-    respond(response, () => handleRequest(raw, response, forward), onBug);
+    void request.answer(() => handleRequest(request, forward), onBug);
   });
 
   await app.register(httpProxy, {
@@ -108,6 +115,10 @@ export async function createProxy(
     handler: (_request, reply, target) => void reply.from(target, FROM),
   });
   await app.ready();
-  if (!handler) throw new Error('Fastify did not ask for a server.');
-  return { handle: handler, keepUpstreams: (upstreams) => pools.keep(upstreams) };
+  const handle: Handler = (request) => {
+    const { response } = request;
+    (response.req as { [CLIENT]?: Http1Request })[CLIENT] = request;
+    route?.(response.req, response);
+  };
+  return { handle, keepUpstreams: (upstreams) => pools.keep(upstreams) };
 }

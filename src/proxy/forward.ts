@@ -1,7 +1,7 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
 import type { Logger } from 'pino';
-import { bodyOf, expectsContinue, hasBody } from '../http/incoming.js';
-import { type ForwardFault, type Reply, sendFailure, sendReply } from '../http/reply.js';
+import type { Http1Request } from '../http/http1-request.js';
+import type { ForwardFault, Reply } from '../http/reply.js';
 import { folderRedirect, type Mount } from './mount.js';
 import { breakOff, Relay } from './relay.js';
 import { buildOutbound, type OutboundFacts } from './request-headers.js';
@@ -44,7 +44,7 @@ export class Exchange implements Receiver {
   readonly rules: RouteHeaders;
   readonly mount: Mount;
   readonly #context: ExchangeContext;
-  readonly #request: IncomingMessage;
+  readonly #request: Http1Request;
   readonly #response: ServerResponse;
   readonly #pool: Pool;
   readonly #outbound: RequestHead;
@@ -63,20 +63,19 @@ export class Exchange implements Receiver {
   constructor(
     readonly allowed: Forwardable,
     readonly hooks: ForwardHooks,
-    response: ServerResponse,
+    request: Http1Request,
     context: ExchangeContext,
   ) {
-    const request = response.req;
     this.#context = context;
     this.#request = request;
-    this.#response = response;
+    this.#response = request.response;
     this.rules = routeHeadersOf(allowed.config, allowed.route);
     const { target, headers, mount } = buildOutbound(allowed, request.rawHeaders, this.rules);
     this.mount = mount;
     this.#pool = context.pools.of(mount.upstream);
-    const method = request.method ?? '';
-    const upgrade = offerOf(request, allowed.route, context.log);
-    const keepAlive = this.#pool.keepsAlive && !(BODY_UNEXPECTED.has(method) && hasBody(request));
+    const { method } = request;
+    const upgrade = offerOf(request.response.req, allowed.route, context.log);
+    const keepAlive = this.#pool.keepsAlive && !(BODY_UNEXPECTED.has(method) && request.hasBody);
     this.#outbound = { method, target, headers, upgrade, keepAlive };
   }
 
@@ -85,12 +84,12 @@ export class Exchange implements Receiver {
     const request = this.#request;
     const redirect = folderRedirect(request, this.allowed, this.mount);
     if (redirect) {
-      sendReply(this.#response, redirect);
+      request.reply(redirect);
       return;
     }
     this.#onArrival = onArrival;
-    this.#response.on('close', () => this.destroy());
-    if (hasBody(request)) this.#sendWithBody();
+    request.onClose(() => this.destroy());
+    if (request.hasBody) this.#sendWithBody();
     else this.#sendWithoutBody(false);
   }
 
@@ -99,7 +98,7 @@ export class Exchange implements Receiver {
     const head = this.#head;
     if (!head) return;
     const response = this.#response;
-    const mayChunk = head.framing !== 'no-body' && this.#request.httpVersion === '1.1';
+    const mayChunk = head.framing !== 'no-body' && response.req.httpVersion === '1.1';
     if (this.rules.omitsDate) response.sendDate = false;
     response.writeHead(head.status, head.reason, buildResponseHeaders(head, this, mayChunk));
     this.#relay = new Relay(response);
@@ -123,7 +122,7 @@ export class Exchange implements Receiver {
       if (this.#connection && this.#head) this.#passBody(progress, this.#head);
     } catch (error) {
       this.destroy();
-      sendFailure(this.#response, error, this.#context.onBug);
+      this.#request.fail(error, this.#context.onBug);
     }
   }
 
@@ -133,24 +132,24 @@ export class Exchange implements Receiver {
   }
 
   #sendWithoutBody(isRepeat: boolean): void {
-    const statesLength = NEEDS_LENGTH.has(this.#outbound.method) || 'content-length' in this.#request.headers;
+    const statesLength =
+      NEEDS_LENGTH.has(this.#outbound.method) || this.#request.header('content-length') !== undefined;
     this.#open(statesLength ? '0' : undefined, isRepeat).setWaiting(true);
   }
 
   #sendWithBody(): void {
     const request = this.#request;
     const limit = this.allowed.route.maxBody ?? Infinity;
-    const length = request.headers['content-length'];
+    const length = request.header('content-length');
     if (Number(length) > limit) {
       this.#fail('body-too-large');
       return;
     }
-    this.#upload = new Upload(bodyOf(request), length, limit, {
+    this.#upload = new Upload(request.body(), length, limit, {
       open: (framing) => (request.socket.writable ? this.#open(framing, false) : undefined),
       onTooLarge: () => this.#fail('body-too-large'),
       onSent: () => this.#afterUpload?.(),
     });
-    if (expectsContinue(request)) this.#response.writeContinue();
   }
 
   #open(framing: Framing, isRepeat: boolean): Connection {
@@ -268,8 +267,8 @@ export class Exchange implements Receiver {
     if (response.headersSent) breakOff(response, this.#head?.length !== undefined);
     reply
       .then((page) => {
-        if (!response.destroyed && !response.headersSent) sendReply(response, page);
+        if (!response.destroyed && !response.headersSent) this.#request.reply(page);
       })
-      .catch((error: unknown) => sendFailure(response, error, this.#context.onBug));
+      .catch((error: unknown) => this.#request.fail(error, this.#context.onBug));
   }
 }

@@ -1,6 +1,6 @@
-import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import type { Route, Upstream } from '../config/config.js';
+import type { ClientRequest } from '../http/client-request.js';
 import type { Reply } from '../http/reply.js';
 import { parseTarget, type RequestTarget, stripSegments } from '../policy/target.js';
 
@@ -31,21 +31,18 @@ const THIS_MACHINE = /^(?:localhost|127(?:\.\d+){3}|0\.0\.0\.0|\[::1?\])$/;
  * leave the prefix. Other clients may not follow a redirect, and are not sent one.
  */
 export function folderRedirect(
-  { method, headers }: IncomingMessage,
+  request: ClientRequest,
   { route, target: { path, query } }: { readonly route: Route; readonly target: RequestTarget },
   { prefix, forwardedPrefix }: Mount,
 ): Reply | undefined {
-  if (path !== prefix || (method !== 'GET' && method !== 'HEAD')) return undefined;
+  if (path !== prefix || (request.method !== 'GET' && request.method !== 'HEAD')) return undefined;
   // A route for `/wiki` alone would not admit `/wiki/`.
   if (route.pattern.parts?.at(-1)?.kind !== 'any-segments') return undefined;
-  const {
-    accept = '',
-    upgrade,
-    'sec-fetch-mode': mode = 'navigate',
-    'x-requested-with': requester,
-  } = headers;
-  const isPageLoad = /text\/html/i.test(accept) && mode === 'navigate' && requester !== 'XMLHttpRequest';
-  if (!isPageLoad || upgrade !== undefined) return undefined;
+  const isPageLoad =
+    /text\/html/i.test(request.header('accept') ?? '') &&
+    (request.header('sec-fetch-mode') ?? 'navigate') === 'navigate' &&
+    request.header('x-requested-with') !== 'XMLHttpRequest';
+  if (!isPageLoad || request.header('upgrade') !== undefined) return undefined;
   // Under a front's own prefix the browser is at another path than this one, so the address has to be relative.
   const folder = forwardedPrefix === prefix ? onThisHost(path) : `.${path.slice(path.lastIndexOf('/'))}`;
   const location = `${folder}/${query}`;

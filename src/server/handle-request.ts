@@ -3,10 +3,10 @@ import { authenticate } from '../gate/authenticate.js';
 import { authorize } from '../gate/authorize.js';
 import { readContext, type RequestContext } from '../gate/context.js';
 import type { AllowedRequest, Decision } from '../gate/decision.js';
-import type { OpenRequests } from '../gate/recheck.js';
+import type { OpenRequests } from '../gate/open-requests.js';
 import type { Services } from '../gate/services.js';
 import { cookieDue } from '../gate/session.js';
-import { FAULT_STATUS, HEALTHY, RETRY_SOON_SECONDS } from '../http/reply.js';
+import { FAULT_STATUS, HEALTHY, type Reply, RETRY_SOON_SECONDS } from '../http/reply.js';
 import type { OwnPages } from '../pages/own-pages.js';
 import { refusalReply } from '../pages/refusal.js';
 import type { ProxyHandler } from '../proxy/fastify-adapter.js';
@@ -14,36 +14,35 @@ import type { ForwardHooks } from '../proxy/forward.js';
 
 const loadRedirects = onDemand(() => import('./tls/redirect.js'));
 
-/** What happens to every request of the proxy listener. Nothing waits, unless `authorize` has to. */
+/** What happens to every request of the proxy listener. */
 export function createRequestHandler(
   services: Services,
   ownPages: OwnPages,
   open: OpenRequests,
 ): ProxyHandler {
-  return function handleRequest(request, response, forward, started?: number): ReturnType<ProxyHandler> {
-    const context = readContext(services.snapshot(), request, response, started);
+  return async function handleRequest(request, forward): Promise<Reply | undefined> {
+    const context = readContext(services.snapshot(), request);
     if (context.config.httpsOnly && needsHttps(context))
-      return loadRedirects().then(({ redirectBehindFront }) => redirectBehindFront(context, services.events));
-    const decision = authorize(context, (realm) => authenticate(services, context, realm), services.ask);
-    return decision instanceof Promise ? decision.catch(logBug).then(carryOut) : carryOut(decision);
-
-    function carryOut(decision: Decision): ReturnType<ProxyHandler> {
-      switch (decision.kind) {
-        case 'own':
-          return decision.page === 'health' ? HEALTHY : ownPages(decision.page, context);
-        case 'refuse':
-          services.events.recordOnClose(context, decision);
-          return refusalReply(decision, context);
-        case 'allow':
-          // A reload came while the login was checked, and the new config may not allow this.
-          if (context.snapshot !== services.snapshot())
-            return handleRequest(request, response, forward, context.started);
-          services.events.recordOnClose(context, decision);
-          if (response.closed) return undefined;
-          open.add(context, decision);
-          forward(decision, hooksFor(context, decision));
-          return undefined;
-      }
+      return (await loadRedirects()).redirectBehindFront(context, services.events);
+    const decision = await authorize(
+      context,
+      (realm) => authenticate(services, context, realm),
+      services.ask,
+    ).catch(logBug);
+    switch (decision.kind) {
+      case 'own':
+        return decision.page === 'health' ? HEALTHY : ownPages(decision.page, context);
+      case 'refuse':
+        services.events.recordOnClose(context, decision);
+        return refusalReply(decision, context);
+      case 'allow':
+        // A reload came while the login was checked, and the new config may not allow this.
+        if (context.snapshot !== services.snapshot()) return handleRequest(request, forward);
+        services.events.recordOnClose(context, decision);
+        if (request.closed) return undefined;
+        open.add(context, decision);
+        forward(decision, hooksFor(context, decision));
+        return undefined;
     }
   };
 

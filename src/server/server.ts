@@ -3,7 +3,7 @@ import type { Clock } from '../clock.js';
 import type { Config, Route } from '../config/config.js';
 import { onDemand } from '../descriptors.js';
 import { REAL_TIMER, type Timer } from '../files/poll.js';
-import { OpenRequests } from '../gate/recheck.js';
+import { OpenRequests } from '../gate/open-requests.js';
 import type { Services } from '../gate/services.js';
 import type { Snapshot } from '../gate/snapshot.js';
 import { listenOn } from '../http/listen.js';

@@ -1,4 +1,5 @@
 import t from 'tap';
+import { Http1Request } from '#dist/http/http1-request';
 import { readForm } from '#dist/pages/form';
 import { send, sendRaw } from '#rig/client';
 import { ALICE, expectStatuses } from '#rig/expect';
@@ -61,7 +62,7 @@ t.test('other paths, methods and bodies are refused, and never forwarded', async
 
 t.test('a form that stands still is given up', async (t) => {
   const { url } = await startUpstream(t, async (request, response) => {
-    const form = await readForm(request, response, {
+    const form = await readForm(new Http1Request(response), {
       bytes: 100,
       time: request.url === '/slow' ? 1 : 60_000,
     });

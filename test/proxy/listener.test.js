@@ -45,8 +45,8 @@ t.test('a gate that fails gives 500 and forwards nothing', async (t) => {
 });
 
 t.test('a request that the gate hands on keeps its target and body', async (t) => {
-  const gate = (allowed, request, response) => {
-    buffer(request).then((body) => response.end(`${request.url} ${body}`));
+  const gate = (allowed, request, response, target) => {
+    buffer(request).then((body) => response.end(`${target} ${body}`));
   };
   const { send, upstream } = await startListener(t, { gate });
   t.equal((await send('/own?a', { method: 'POST', body: 'b=1' })).text, '/own?a b=1');

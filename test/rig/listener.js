@@ -33,8 +33,7 @@ export async function startListener(
   const config = await loadConfig({ file, env: {} });
   const [closes, faults, errors] = [[], [], []];
 
-  function showToGate(request, response, forward) {
-    const target = request.url;
+  function showToGate({ target, response, response: { req: request } }, forward) {
     const statuses = [];
     closes.push(statuses);
     response.on('close', () => statuses.push(response.statusCode));

@@ -1,6 +1,6 @@
-import type { IncomingMessage } from 'node:http';
 import type { Clock } from '../../clock.js';
 import type { Route } from '../../config/config.js';
+import type { ClientRequest } from '../../http/client-request.js';
 import type { HeaderFacts, RequestFacts } from '../../policy/request-facts.js';
 import type { Routing } from '../../policy/routing.js';
 import type { Credentials } from '../basic.js';
@@ -15,7 +15,7 @@ import { namesTarget } from './uri.js';
 
 /** The fields of the gate's `RequestContext` that a Digest login reads. */
 interface DigestRequest {
-  readonly request: IncomingMessage;
+  readonly request: ClientRequest;
   readonly headers: HeaderFacts;
   readonly facts: RequestFacts;
   readonly routing: Routing<Route>;
@@ -38,7 +38,7 @@ export class DigestLogin {
   /** By client and user, the last two stored hashes that the client has proven. */
   readonly #proven = boundedMap<string[]>(MAX_REMEMBERED);
   /** Requests that have spent their nonce. One is decided again if a reload comes meanwhile. */
-  readonly #admitted = new WeakSet<IncomingMessage>();
+  readonly #admitted = new WeakSet<ClientRequest>();
   /** The same for a front, which names the request: nginx asks again after each internal redirect. */
   readonly #admittedByFront: ExpiringSet;
 
@@ -62,15 +62,11 @@ export class DigestLogin {
 
   /**
    * Checks credentials from `read` as a password is checked, under the throttle. That goes for a stale nonce too,
-   * since `stale=true` tells the client that its password is right. Undefined for a password typed into a form.
+   * since `stale=true` tells the client that its password is right. A password typed into a form is checked as one.
    */
-  login(
-    passwords: PasswordLogin,
-    attempt: Attempt,
-    context: DigestRequest,
-  ): Login | Promise<Login> | undefined {
+  async login(passwords: PasswordLogin, attempt: Attempt, context: DigestRequest): Promise<Login> {
     const { realm, store, credentials, address, host } = attempt;
-    if (!isDigest(credentials)) return undefined;
+    if (!isDigest(credentials)) return passwords.login(attempt);
     const { fields } = credentials;
     const { routing } = context;
     if (routing.kind === 'malformed' || !namesTarget(fields.uri, routing.target))
@@ -87,17 +83,14 @@ export class DigestLogin {
     const guess = former === undefined ? credentials : { name: fields.name, password: `\0\0${former}` };
 
     const useNonce = (use: NonceUse): Unproven | undefined => this.#useNonce(use, fields, host, context);
-    const finish = (login: Login): Login => {
-      if (login.kind !== 'right') return login;
-      const unproven = useNonce('spend');
-      if (unproven) return unproven;
-      const { hash } = login.account;
-      if (proven[0] !== hash) this.#proven.set(pair, [hash, ...proven.slice(0, 1)]);
-      return login;
-    };
     const verifier = verifierOf(proves, useNonce);
-    const login = passwords.login({ ...attempt, credentials: guess, verifier });
-    return login instanceof Promise ? login.then(finish) : finish(login);
+    const login = await passwords.login({ ...attempt, credentials: guess, verifier });
+    if (login.kind !== 'right') return login;
+    const unproven = useNonce('spend');
+    if (unproven) return unproven;
+    const { hash } = login.account;
+    if (proven[0] !== hash) this.#proven.set(pair, [hash, ...proven.slice(0, 1)]);
+    return login;
   }
 
   /** Undefined if this request may use the nonce with its count. */

@@ -1,6 +1,6 @@
-import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Client } from '../../http/client-address.js';
+import type { ClientRequest } from '../../http/client-request.js';
 import { valuesOf } from '../../http/header-names.js';
 import type { Connection } from './connection.js';
 import type { ResponseHead } from './response-head.js';
@@ -51,7 +51,7 @@ export class PinnedConnections {
   readonly #byClient = new Map<Socket, Map<string, Connection>>();
 
   /** `logsIn` says that the request carries NTLM or Negotiate itself. */
-  take(request: IncomingMessage, sender: Sender, logsIn: boolean): Connection | undefined {
+  take(request: ClientRequest, sender: Sender, logsIn: boolean): Connection | undefined {
     const pins = this.#byClient.get(request.socket);
     if (!pins || (!logsIn && mayBeAnyone(request, sender))) return undefined;
     const key = keyOf(sender);
@@ -63,7 +63,7 @@ export class PinnedConnections {
   }
 
   /** Keeps the connection for the sender's next request, or closes it if that could not be told from another's. */
-  keep(connection: Connection, request: IncomingMessage, sender: Sender, head: ResponseHead): void {
+  keep(connection: Connection, request: ClientRequest, sender: Sender, head: ResponseHead): void {
     if (request.socket.destroyed || (mayBeAnyone(request, sender) && !isHandshakeStep(head))) {
       connection.destroy();
       return;
@@ -111,9 +111,13 @@ function keyOf({ client, identity }: Sender): string {
  * one, a connection lasts for the handshake and the request that completes it. Any sign of a front is believed here,
  * since it can only make this stricter.
  */
-function mayBeAnyone({ headers }: IncomingMessage, { client, identity }: Sender): boolean {
+function mayBeAnyone(request: ClientRequest, { client, identity }: Sender): boolean {
   if (identity?.session) return false;
-  return client.trusted || client.peer === 'unix' || SET_BY_FRONTS.some((name) => name in headers);
+  return (
+    client.trusted ||
+    client.peer === 'unix' ||
+    SET_BY_FRONTS.some((name) => request.header(name) !== undefined)
+  );
 }
 
 function isHandshakeStep({ status, headers }: ResponseHead): boolean {

@@ -1,10 +1,10 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
 import { authenticate } from '../../gate/authenticate.js';
 import { authorize } from '../../gate/authorize.js';
 import type { RequestContext } from '../../gate/context.js';
 import type { AllowedRequest, Refusal } from '../../gate/decision.js';
 import type { Services } from '../../gate/services.js';
 import { cookieDue } from '../../gate/session.js';
+import type { ClientRequest } from '../../http/client-request.js';
 import { withoutOwnCookies } from '../../http/cookies.js';
 import { isOwnLogin } from '../../http/header-names.js';
 import type { Reply } from '../../http/reply.js';
@@ -38,18 +38,17 @@ export class Checker {
   constructor(private readonly services: Services) {}
 
   /** The status is 200 if the request is allowed, and never a 2xx if not. */
-  async check(request: IncomingMessage, response: ServerResponse): Promise<Reply> {
-    const check = readCheck(this.services.snapshot(), request, response);
+  async check(request: ClientRequest): Promise<Reply> {
+    const check = readCheck(this.services.snapshot(), request);
     const { context } = check;
     this.#warnOfUntrustedFront(context);
     const decision = await this.#decide(check);
     // A reload came while the login was checked, and the new config may not allow this.
     if (decision.kind === 'allow' && context.snapshot !== this.services.snapshot())
-      return this.check(request, response);
+      return this.check(request);
     const reply = decision.kind === 'allow' ? approve(decision, context) : await refuse(decision, context);
     // The log is to have the true status, also where nginx gets a 403 in its place.
-    response.once('close', () => (response.statusCode = reply.status));
-    this.services.events.recordOnClose(context, decision);
+    this.services.events.recordOnClose(context, decision, reply.status);
     return reply;
   }
 

@@ -17,7 +17,8 @@ export class Forgeries {
     if (routing.kind !== 'routed') return undefined;
     let believed = this.#believed.get(config);
     if (!believed) this.#believed.set(config, (believed = believedHeaders(config.identityHeaders)));
-    for (const name in request.headersDistinct) {
+    for (const sent of request.rawHeaders.filter((_, index) => index % 2 === 0)) {
+      const name = sent.toLowerCase();
       const folded = foldHeaderName(name);
       if (believed.test(folded) ? !isOverwritten(name, config) : isLookAlike(name, folded))
         return { reason: 'doubled-header', cause: `the front does not remove the client's ${name}` };

@@ -1,4 +1,4 @@
-import { type IncomingMessage, METHODS, type ServerResponse } from 'node:http';
+import { METHODS } from 'node:http';
 import type { Config } from '../../config/config.js';
 import type { RequestContext } from '../../gate/context.js';
 import type { Snapshot } from '../../gate/snapshot.js';
@@ -9,6 +9,8 @@ import {
   isTrusted,
   peerOf,
 } from '../../http/client-address.js';
+import type { ClientRequest } from '../../http/client-request.js';
+import { valuesOf } from '../../http/header-names.js';
 import { type HeaderFacts, readHeaders, readRequestFacts } from '../../policy/request-facts.js';
 import { findRoutes, type RequestFault } from '../../policy/routing.js';
 
@@ -27,20 +29,21 @@ export interface Check {
 const DESCRIBING = ['x-forwarded-method', 'x-forwarded-host', 'x-forwarded-uri'];
 const KNOWN_METHODS: ReadonlySet<string> = new Set(METHODS);
 
-export function readCheck(snapshot: Snapshot, request: IncomingMessage, response: ServerResponse): Check {
-  const sent = request.headersDistinct;
-  const [method = '', host = '', target = ''] = DESCRIBING.map((name) => sent[name]?.[0]);
+export function readCheck(snapshot: Snapshot, request: ClientRequest): Check {
+  const sent = (name: string): string[] => valuesOf(request.rawHeaders, name);
+  const [method = '', host = '', target = ''] = DESCRIBING.map((name) => sent(name)[0]);
   const headers = readHeaders(request.rawHeaders);
   headers.host = host;
   // Fronts leave Upgrade and Content-Length out of a check, so those are inferred from the headers that they keep.
-  if (sent['sec-websocket-version'] ?? sent['sec-websocket-key']) headers.upgrade ??= 'websocket';
-  headers.hasBody ||= sent['content-type'] !== undefined;
+  if (sent('sec-websocket-version').length + sent('sec-websocket-key').length > 0)
+    headers.upgrade ??= 'websocket';
+  headers.hasBody ||= sent('content-type').length > 0;
 
   const fault = findFault(sent, method, target);
   const context = {
-    ...contextOf(snapshot, response, headers, KNOWN_METHODS.has(method) ? method : '', target),
+    ...contextOf(snapshot, request, headers, KNOWN_METHODS.has(method) ? method : '', target),
     // Other fronts ask only once, and pass on a client's header of this name.
-    frontRequestId: request.url?.startsWith('/nginx') ? sent['x-htgate-request-id']?.[0] : undefined,
+    frontRequestId: request.target.startsWith('/nginx') ? sent('x-htgate-request-id')[0] : undefined,
   };
   return {
     context: fault ? { ...context, routing: { kind: 'malformed', reason: fault.reason } } : context,
@@ -49,19 +52,15 @@ export function readCheck(snapshot: Snapshot, request: IncomingMessage, response
 }
 
 /** A request that the front passes on whole, for a page under `/.htgate/`. */
-export function readPageContext(
-  snapshot: Snapshot,
-  request: IncomingMessage,
-  response: ServerResponse,
-): RequestContext {
+export function readPageContext(snapshot: Snapshot, request: ClientRequest): RequestContext {
   const headers = readHeaders(request.rawHeaders);
   headers.host = headers.forwardedHost ?? headers.host;
-  return contextOf(snapshot, response, headers, request.method ?? '', request.url ?? '');
+  return contextOf(snapshot, request, headers, request.method, request.target);
 }
 
-function findFault(sent: NodeJS.Dict<string[]>, method: string, target: string): CheckFault | undefined {
+function findFault(sent: (name: string) => string[], method: string, target: string): CheckFault | undefined {
   for (const name of DESCRIBING) {
-    const [value, second] = sent[name] ?? [];
+    const [value, second] = sent(name);
     if (second !== undefined) return { reason: 'doubled-header', cause: `the front sent ${name} twice` };
     if (!value) return { reason: 'bad-target', cause: `the front sent no ${name}` };
   }
@@ -74,17 +73,16 @@ function findFault(sent: NodeJS.Dict<string[]>, method: string, target: string):
 
 function contextOf(
   snapshot: Snapshot,
-  response: ServerResponse,
+  request: ClientRequest,
   headers: HeaderFacts,
   method: string,
   target: string,
 ): RequestContext {
   const { config } = snapshot;
-  const request = response.req;
   const client = clientBehind(peerOf(request.socket), headers, config.trustedProxies);
   const facts = { ...readRequestFacts(method, target, headers, client), forwardedHost: undefined };
   const routing = findRoutes(config.table, facts);
-  return { snapshot, config, request, response, headers, client, facts, routing, started: performance.now() };
+  return { snapshot, config, request, headers, client, facts, routing };
 }
 
 /**

@@ -1,12 +1,12 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Config } from '../../config/config.js';
 import type { Refusal } from '../../gate/decision.js';
 import type { Services } from '../../gate/services.js';
-import { hasBody } from '../../http/incoming.js';
+import type { ClientRequest } from '../../http/client-request.js';
 import { createListener, type Listener } from '../../http/listener.js';
 import { type Handling, HEALTHY, plainReply, type Reply } from '../../http/reply.js';
 import type { OwnPages } from '../../pages/own-pages.js';
 import { refusalReply } from '../../pages/refusal.js';
+import { withHeaders } from '../../pages/replies.js';
 import { Checker } from './checker.js';
 import { readPageContext } from './front-context.js';
 import { NginxRefusals } from './nginx-refusals.js';
@@ -32,24 +32,20 @@ export function createForwardAuthListener(services: Services, ownPages: OwnPages
   const refusals = new NginxRefusals();
   for (const warning of idleSettings(snapshot().config)) log.warn(warning);
 
-  async function replyToCheck(
-    path: string,
-    request: IncomingMessage,
-    response: ServerResponse,
-  ): Promise<Reply> {
-    if (path === '/nginx') return refusals.reduce(await checker.check(request, response));
-    if (path !== '/nginx/refusal') return checker.check(request, response);
-    const ticket = String(request.headers['x-htgate-refusal']);
-    const reply = refusals.take(ticket) ?? (await checker.check(request, response));
+  async function replyToCheck(path: string, request: ClientRequest): Promise<Reply> {
+    if (path === '/nginx') return refusals.reduce(await checker.check(request));
+    if (path !== '/nginx/refusal') return checker.check(request);
+    const ticket = String(request.header('x-htgate-refusal'));
+    const reply = refusals.take(ticket) ?? (await checker.check(request));
     // This goes to the client, who must not take it for the app's answer.
     return reply.status === 200 ? plainReply(403, 'the request was refused.') : reply;
   }
 
-  function servePage(request: IncomingMessage, response: ServerResponse): Handling {
-    const context = readPageContext(snapshot(), request, response);
+  function servePage(request: ClientRequest): Handling {
+    const context = readPageContext(snapshot(), request);
     const { routing } = context;
     // Pages answer 200 too. A front that sent its checks to one, by mistake, would let every request in.
-    const isCheck = request.headers['x-forwarded-uri'] !== undefined;
+    const isCheck = request.header('x-forwarded-uri') !== undefined;
     if (routing.kind === 'own' && !isCheck)
       return routing.page === 'health' ? HEALTHY : ownPages(routing.page, context);
     let refusal = isCheck ? CHECK_AT_A_PAGE : NOT_A_PAGE;
@@ -58,12 +54,12 @@ export function createForwardAuthListener(services: Services, ownPages: OwnPages
     return refusalReply(refusal, context);
   }
 
-  const handle = (request: IncomingMessage, response: ServerResponse): Handling => {
-    const path = CHECK_PATH.exec(request.url ?? '')?.[0];
-    if (path === undefined) return servePage(request, response);
+  const handle = async (request: ClientRequest): Promise<Reply | undefined> => {
+    const path = CHECK_PATH.exec(request.target)?.[0];
+    if (path === undefined) return servePage(request);
+    const reply = await replyToCheck(path, request);
     // nginx can pass on a Content-Length without its body, and the next check would be read in its place.
-    if (hasBody(request)) response.shouldKeepAlive = false;
-    return replyToCheck(path, request, response);
+    return request.hasBody ? withHeaders(reply, { Connection: 'close' }) : reply;
   };
   const onBug = (err: unknown): void => log.error({ err }, 'a check failed inside htgate');
   return createListener(handle, onBug);

@@ -1,7 +1,7 @@
-import type { IncomingMessage } from 'node:http';
 import { Registry } from 'prom-client';
 import type { Services } from '../../gate/services.js';
 import type { Snapshot } from '../../gate/snapshot.js';
+import type { ClientRequest } from '../../http/client-request.js';
 import { createListener, type Listener } from '../../http/listener.js';
 import { type Handling, HEALTHY, plainReply, type Reply } from '../../http/reply.js';
 import type { Certificates } from '../tls/certificates.js';
@@ -15,8 +15,8 @@ export function createMetricsListener(services: Services, certificates?: Certifi
   registerStateMetrics(registry, services, certificates);
   const headers = { 'content-type': registry.contentType, 'cache-control': 'no-store' };
 
-  const handle = ({ url = '' }: IncomingMessage): Handling => {
-    switch (url.split('?', 1)[0]) {
+  const handle = ({ target }: ClientRequest): Handling => {
+    switch (target.split('?', 1)[0]) {
       case '/metrics':
         return registry.metrics().then((body) => ({ kind: 'reply', status: 200, headers, body }));
       case '/ready':

@@ -1,10 +1,12 @@
-import type { IncomingMessage, RequestListener, Server as HttpServer } from 'node:http';
+import type { RequestListener, Server as HttpServer } from 'node:http';
 import type { Server } from 'node:net';
 import { stopwatchOf } from '../../clock.js';
 import type { Services } from '../../gate/services.js';
 import { isTrusted } from '../../http/client-address.js';
+import type { ClientRequest } from '../../http/client-request.js';
+import { Http1Request } from '../../http/http1-request.js';
 import { createHttpServer, createListener, type Listener } from '../../http/listener.js';
-import { plainReply, type Reply, respond } from '../../http/reply.js';
+import { plainReply, type Reply } from '../../http/reply.js';
 import { screenConnections, type Screening } from '../../http/screening.js';
 import { hostMatches } from '../../policy/host.js';
 import type { Certificates } from './certificates.js';
@@ -24,9 +26,10 @@ export function guardProxyListener(
 }
 
 function createRedirector(services: Services, certificates: Certificates): HttpServer {
-  const answer: RequestListener = (request, response) => {
+  const answer: RequestListener = (_, response) => {
+    const request = new Http1Request(response);
     const redirect = (): Reply => redirectToOwnSite(request, services, certificates, (port) => port);
-    respond(response, redirect, bugLogger(services));
+    void request.answer(redirect, bugLogger(services));
   };
   // Left to itself Node answers `Expect` with 100 Continue, and the client would send its body in clear.
   return createHttpServer(undefined).on('request', answer).on('checkContinue', answer);
@@ -59,7 +62,7 @@ export function createPlainListener(
  * none, those of the routes. When a route takes any host too, the client goes back to the one that it asked for.
  */
 function redirectToOwnSite(
-  request: IncomingMessage,
+  request: ClientRequest,
   { snapshot }: Services,
   certificates: Certificates,
   portFor: (asked: number | undefined) => number | undefined,

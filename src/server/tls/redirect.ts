@@ -1,6 +1,6 @@
-import type { IncomingMessage } from 'node:http';
 import type { RequestContext } from '../../gate/context.js';
 import type { RequestEvents } from '../../gate/events.js';
+import type { ClientRequest } from '../../http/client-request.js';
 import { plainReply, type Reply } from '../../http/reply.js';
 import { hostMatches, hostName } from '../../policy/host.js';
 import { parseTarget, type RequestTarget } from '../../policy/target.js';
@@ -12,21 +12,18 @@ export type Destination = (
 ) => { host: string; port: number | undefined } | undefined;
 
 /** The request's target, if it is sound and names one host. */
-export function targetOf({
-  url = '',
-  headersDistinct: { host = [] },
-}: IncomingMessage): RequestTarget | undefined {
-  const [header = ''] = host;
-  const target = parseTarget(url, header);
-  if (typeof target === 'string' || host.length !== 1) return undefined;
-  return target.host !== '' && target.host === hostName(header) ? target : undefined;
+export function targetOf({ target: text, authority = '' }: ClientRequest): RequestTarget | undefined {
+  const target = parseTarget(text, authority);
+  return typeof target !== 'string' && target.host !== '' && target.host === hostName(authority)
+    ? target
+    : undefined;
 }
 
 /**
  * A 308 to the same path and query under https. Only the Host header and `destination` choose the site: the path
  * comes after a whole origin, so `//other.example` stays a path. No cache may keep the reply for another client.
  */
-export function redirectToHttps(request: IncomingMessage, destination: Destination): Reply {
+export function redirectToHttps(request: ClientRequest, destination: Destination): Reply {
   const target = targetOf(request);
   const written = target && /:(\d+)$/.exec(target.authority)?.[1];
   const site = target && destination(target.host, written === undefined ? undefined : Number(written));

@@ -15,10 +15,10 @@ export interface Pace {
 }
 
 /** Renews facts in the background, with a queue for each source, so that a slow one holds up no other. */
-export class SlowFacts {
+export class BackgroundRefresher {
   readonly #queues = new Map<string, { readonly turns: Turns; jobs: number }>();
 
-  constructor(private readonly elapsed: Stopwatch) {}
+  constructor(readonly elapsed: Stopwatch) {}
 
   /** Starts `fetch` in its turn if the fact is too old, and then gives its promise. */
   renew<Value>(
