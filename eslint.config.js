@@ -40,7 +40,9 @@ function layerRules(folder, layer) {
 export default defineConfig(
   { ignores: ['dist', '.tap'] },
   js.configs.recommended,
-  { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
+  { rules: { eqeqeq: 'error' } },
+  { ignores: ['**/*.browser.js'], languageOptions: { globals: globals.node } },
+  { files: ['**/*.browser.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],

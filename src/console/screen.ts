@@ -5,6 +5,7 @@ import type { LiveRealm } from '../gate/snapshot.js';
 import type { OwnEdits } from '../pages/own-edits.js';
 import type { PageCall } from '../pages/page.js';
 import { linkTo } from '../pages/replies.js';
+import type { Html } from '../pages/views/html.js';
 import { formatProblem, type Problem } from '../problem.js';
 import type { Notes, Secret } from './notes.js';
 import type { Section } from './views/frame.js';
@@ -28,8 +29,7 @@ export interface ConsoleCall extends PageCall {
 
 export interface Content {
   readonly title: string;
-  /** Rendered markup. */
-  readonly html: string;
+  readonly html: Html;
 }
 
 /** A change that was made. */

@@ -10,7 +10,7 @@ import { type ErrorCode, HtgateError, type Problem } from '../problem.js';
 import { identifyAdmin, LOGOUT_PATH } from './guard.js';
 import type { Note } from './notes.js';
 import { type ConsoleCall, describeProblem, type Done, linksOf, type Screen } from './screen.js';
-import { framePage, renderFaults } from './views/frame.js';
+import { framePage, NOT_FOUND, unreadableRealm } from './views/frame.js';
 
 const STATUSES: Partial<Record<ErrorCode, number>> = {
   'bad-input': 400,
@@ -91,15 +91,10 @@ async function show(
   // Without one of its files a realm lists nothing, which must not look as if it were empty.
   const content =
     isAboutRealm && !realm.store.filesAvailable
-      ? {
-          title: 'This realm cannot be read',
-          html: renderFaults({ faults: describe(call, realm.store.warnings) }),
-        }
+      ? unreadableRealm(describe(call, realm.store.warnings))
       : await screen.show(call);
   return framePage(content ? status : 404, {
-    title: 'Not found',
-    html: '<p class="muted">This realm has nothing by that name. It may have been renamed or removed.</p>',
-    ...content,
+    ...(content ?? NOT_FOUND),
     section,
     note,
     admin: admin.account.name,

@@ -1,5 +1,5 @@
-import { BASE_STYLE } from '../../pages/views/base-style.js';
-import { template } from '../../pages/views/template.js';
+import { styleWith } from '../../pages/views/document.js';
+import { html, readAssets } from '../../pages/views/html.js';
 
 export interface DashboardView {
   readonly user: string;
@@ -9,23 +9,21 @@ export interface DashboardView {
   readonly consoleUrl: string;
 }
 
-export const renderDashboard = template<DashboardView>(`<!doctype html>
+const STYLE = styleWith(new URL('dashboard.css', import.meta.url));
+const SCRIPT = readAssets(new URL('dashboard.browser.js', import.meta.url));
+
+export function renderDashboard({ user, groups, method, path, consoleUrl }: DashboardView): string {
+  return html`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Demo dashboard</title>
 <link rel="icon" href="data:,">
-<style>${BASE_STYLE}
-  main { max-width: 58rem; margin: 0 auto; padding: clamp(1rem, 5vw, 3rem) 1rem; }
-  .cards { display: grid; gap: 1rem; grid-template-columns: repeat(auto-fit, minmax(min(20rem, 100%), 1fr)); }
-  ul, dl, dd { margin: 0; padding: 0; list-style: none; }
-  li + li, dd + dt { margin-top: .6rem; }
-  dt { color: var(--muted); font-size: .875rem; }
-</style>
+<style>${STYLE}</style>
 <main class="stack">
   <header class="row spread">
     <div>
-      <h1>Hello, <%= it.user %></h1>
+      <h1>Hello, ${user}</h1>
       <p class="muted">This app has no login of its own. htgate stands before it.</p>
     </div>
     <a class="button slim" href="/.htgate/logout">Log out</a>
@@ -34,9 +32,9 @@ export const renderDashboard = template<DashboardView>(`<!doctype html>
     <section class="panel stack">
       <h2>What the app got</h2>
       <dl>
-        <dt>Request</dt><dd><code><%= it.method %> <%= it.path %></code></dd>
-        <dt>X-Forwarded-User</dt><dd><code><%= it.user %></code></dd>
-        <dt>X-Forwarded-Groups</dt><dd><code><%= it.groups || 'none' %></code></dd>
+        <dt>Request</dt><dd><code>${method} ${path}</code></dd>
+        <dt>X-Forwarded-User</dt><dd><code>${user}</code></dd>
+        <dt>X-Forwarded-Groups</dt><dd><code>${groups || 'none'}</code></dd>
       </dl>
     </section>
     <section class="panel stack">
@@ -59,18 +57,12 @@ export const renderDashboard = template<DashboardView>(`<!doctype html>
       <h2>htgate's pages</h2>
       <ul>
         <li><a href="/.htgate/account">Your account</a>: password, tokens, second factor</li>
-        <li><a href="<%= it.consoleUrl %>">Admin console</a>: invite someone, set an expiry</li>
+        <li><a href="${consoleUrl}">Admin console</a>: invite someone, set an expiry</li>
         <li><a href="/.htgate/whoami">Who am I?</a></li>
       </ul>
     </section>
   </div>
 </main>
-<script type="module">
-  const show = (id, text) => (document.getElementById(id).textContent = text);
-  const stream = new EventSource('/clock');
-  stream.onmessage = ({ data }) => show('clock', data);
-  stream.onerror = () => (stream.close(), show('clock', 'closed'));
-  const response = await fetch(location.origin + '/api', { headers: { authorization: 'Bearer demo-token' } });
-  show('token', response.ok ? (await response.json()).token : 'refused');
-</script>
-</html>`);
+<script type="module">${SCRIPT}</script>
+</html>`.markup;
+}

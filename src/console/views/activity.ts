@@ -1,7 +1,8 @@
 import type { RecentRefusal } from '../../gate/events.js';
-import { template } from '../../pages/views/template.js';
+import { type Html, html } from '../../pages/views/html.js';
+import { button, hidden } from '../../pages/views/parts.js';
 import type { Paged } from '../paging.js';
-import { pager } from './fragments.js';
+import { ACTION_HEADING, panel, table } from './fragments.js';
 
 export interface BlockRow {
   readonly id: string;
@@ -21,57 +22,41 @@ interface ActivityView {
   readonly refusals: Paged<RecentRefusal>;
 }
 
-export const renderActivity = template<ActivityView>(`
-<section class="panel stack" aria-labelledby="blocks">
-  <h2 id="blocks">Throttled clients</h2>
-  <% if (it.blocks.total === 0) { %>
-    <p class="muted"><%= it.throttled ? 'Nobody is blocked.' : 'The throttle is off.' %></p>
-  <% } else { %>
-    <table class="folds">
-      <thead><tr><th>Client</th><th>User</th><th>Realm</th><th>Ends in</th><th><span class="unseen">Action</span></th></tr></thead>
-      <tbody>
-        <% for (const block of it.blocks.items) { %>
-          <tr>
-            <td data-label="Client"><%= block.client ?? 'Every address' %></td>
-            <td data-label="User">
-              <% if (block.user !== undefined) { %><bdi><%= block.user %></bdi><% } else { %>
-                <span class="muted"><%= block.anyUser ? 'Every user' : 'An unknown name' %></span>
-              <% } %>
-            </td>
-            <td data-label="Realm"><%= block.realm ?? 'All' %></td>
-            <td data-label="Ends in"><%= block.left %></td>
-            <td class="end"><form method="post">
-              <input type="hidden" name="block" value="<%= block.id %>">
-              <button class="slim" name="change" value="unblock">Unblock</button>
-            </form></td>
-          </tr>
-        <% } %>
-      </tbody>
-    </table>
-  <% } %>
-  ${pager('it.blocks', 'throttled clients')}
-</section>
-<section class="panel stack" aria-labelledby="refusals">
-  <h2 id="refusals">Recent refusals</h2>
-  <% if (it.refusals.total === 0) { %>
-    <p class="muted">There have been none since the start. First challenges are not listed.</p>
-  <% } else { %>
-    <table class="folds">
-      <thead><tr><th>Time (UTC)</th><th>Answer</th><th>Request</th><th>Client</th><th>User</th></tr></thead>
-      <tbody>
-        <% for (const entry of it.refusals.items) { %>
-          <tr>
-            <td class="whole muted small"><%= new Date(entry.time).toISOString().slice(0, 19).replace('T', ' ') %></td>
-            <td data-label="Answer" class="whole"><span>
-              <span class="tag <%= entry.status === 403 ? 'bad' : 'warn' %>"><%= entry.status || 'none' %></span> <%= entry.reason %>
-            </span></td>
-            <td data-label="Request"><code><%= entry.method %> <%= entry.path?.slice(0, 200) ?? '' %></code></td>
-            <td data-label="Client" class="whole"><%= entry.client %></td>
-            <td data-label="User"><bdi><%= entry.user ?? '–' %></bdi></td>
-          </tr>
-        <% } %>
-      </tbody>
-    </table>
-  <% } %>
-  ${pager('it.refusals', 'refusals')}
-</section>`);
+export function renderActivity({ throttled, blocks, refusals }: ActivityView): Html {
+  const blocked = table(blocks, {
+    of: 'throttled clients',
+    empty: throttled ? 'Nobody is blocked.' : 'The throttle is off.',
+    layout: 'folds',
+    headings: html`<th>Client</th><th>User</th><th>Realm</th><th>Ends in</th>${ACTION_HEADING}`,
+    cells: blockCells,
+  });
+  const refused = table(refusals, {
+    of: 'refusals',
+    empty: 'There have been none since the start. First challenges are not listed.',
+    layout: 'folds',
+    headings: html`<th>Time (UTC)</th><th>Answer</th><th>Request</th><th>Client</th><th>User</th>`,
+    cells: refusalCells,
+  });
+  return html`${panel('blocks', 'Throttled clients', blocked)}${panel('refusals', 'Recent refusals', refused)}`;
+}
+
+function blockCells({ id, client, realm, user, anyUser, left }: BlockRow): Html {
+  const unnamed = html`<span class="muted">${anyUser ? 'Every user' : 'An unknown name'}</span>`;
+  return html`
+    <td data-label="Client">${client ?? 'Every address'}</td>
+    <td data-label="User">${user === undefined ? unnamed : html`<bdi>${user}</bdi>`}</td>
+    <td data-label="Realm">${realm ?? 'All'}</td>
+    <td data-label="Ends in">${left}</td>
+    <td class="end"><form method="post">${hidden('block', id)}${button('unblock', 'Unblock', 'slim')}</form></td>`;
+}
+
+function refusalCells({ time, status, reason, method, path, client, user }: RecentRefusal): Html {
+  return html`
+    <td class="whole muted small">${new Date(time).toISOString().slice(0, 19).replace('T', ' ')}</td>
+    <td data-label="Answer" class="whole"><span>
+      <span class="tag ${status === 403 ? 'bad' : 'warn'}">${status || 'none'}</span> ${reason}
+    </span></td>
+    <td data-label="Request"><code>${method} ${path?.slice(0, 200)}</code></td>
+    <td data-label="Client" class="whole">${client}</td>
+    <td data-label="User"><bdi>${user ?? '–'}</bdi></td>`;
+}

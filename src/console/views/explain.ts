@@ -1,6 +1,8 @@
-import type { Explanation } from '../../inspect/explain.js';
-import { template } from '../../pages/views/template.js';
-import { NAME_INPUT } from './fragments.js';
+import type { ExplainedReading, PartResult } from '../../inspect/explain-readings.js';
+import type { Explanation, UpstreamRequest } from '../../inspect/explain.js';
+import { type Html, html, type Slot } from '../../pages/views/html.js';
+import { errorNote, field } from '../../pages/views/parts.js';
+import { aside, REQUIRED_NAME, tag, VERBATIM } from './fragments.js';
 
 export interface ExplainView {
   readonly typed: Readonly<Record<'method' | 'url' | 'user' | 'ip', string>>;
@@ -10,87 +12,91 @@ export interface ExplainView {
   readonly shorten: (text: string) => string;
 }
 
-const FORM = `
-<form class="panel inline">
-  <div class="field narrow"><label for="method">Method</label><input id="method" name="method" value="<%= it.typed.method %>" ${NAME_INPUT}></div>
-  <div class="field wide">
-    <label for="url">Path or URL</label>
-    <input id="url" name="url" value="<%= it.typed.url %>" placeholder="/admin/reports" required ${NAME_INPUT}>
-  </div>
-  <div class="field"><label for="user">User</label><input id="user" name="user" value="<%= it.typed.user %>" placeholder="Nobody" ${NAME_INPUT}></div>
-  <div class="field"><label for="ip">Client address</label><input id="ip" name="ip" value="<%= it.typed.ip %>" placeholder="Optional" ${NAME_INPUT}></div>
-  <button class="primary">Explain</button>
-</form>`;
+type Shorten = ExplainView['shorten'];
 
-const REQUIREMENT_TREE = `
-<% function tree(parts) { %>
-  <ul class="tree">
-    <% for (const { text, result, parts: inner } of parts) { %>
-      <li>
-        <span class="tag whole <%= { yes: 'good', no: 'bad' }[result] ?? 'warn' %>"><%=
-          { yes: 'holds', no: 'fails', login: 'needs a login', 'no-address': 'needs an address' }[result] %></span>
-        <code><%= text %></code>
-        <% if (inner.length > 0) tree(inner) %>
-      </li>
-    <% } %>
-  </ul>
-<% } %>`;
+const RESULTS: Readonly<Record<PartResult['result'], Html>> = {
+  yes: tag('holds', 'good'),
+  no: tag('fails', 'bad'),
+  login: tag('needs a login', 'warn'),
+  'no-address': tag('needs an address', 'warn'),
+};
 
-const READING = `
-<section class="panel stack">
-  <h2>
-    <%= readings.length === 1 ? 'Read as' : 'Reading ' + (index + 1) + ' of ' + readings.length + ':' %>
-    <code><%= reading.method %> <%= reading.host %><%= reading.path %></code><%= reading.ignoring.length > 0 ? ', ignoring ' + reading.ignoring.join(' and ') : '' %>
-  </h2>
-  <dl>
-    <% if (reading.passedOver.length > 0) { %>
-      <dt>Passed over</dt>
-      <dd><% for (const { label, mismatch } of reading.passedOver) { %>
-        <div><code><%= label %></code> <span class="muted small">another <%= mismatch %></span></div>
-      <% } %></dd>
-    <% } %>
-    <dt>Route</dt>
-    <% if (reading.match) { const { label, place, params, requirement } = reading.match %>
-      <dd><strong><code><%= label %></code></strong> <span class="muted small"><%= it.shorten(place) %></span></dd>
-      <% for (const [name, value] of Object.entries(params)) { %><dt><code>:<%= name %></code></dt><dd><code><%= value %></code></dd><% } %>
-      <dt>Requires</dt><dd><% tree([requirement]) %></dd>
-    <% } else { %>
-      <dd>None matches.</dd>
-    <% } %>
-  </dl>
-</section>`;
+export function renderExplain({ typed, explanation, error, shorten }: ExplainView): Html {
+  return html`
+    <p class="muted">Nothing is sent anywhere. The user is taken to give the right password.</p>
+    <form class="panel inline">
+      ${field('Method', { name: 'method', value: typed.method, ...VERBATIM }, undefined, 'narrow')}
+      ${field('Path or URL', { name: 'url', value: typed.url, placeholder: '/admin/reports', ...REQUIRED_NAME }, undefined, 'wide')}
+      ${field('User', { name: 'user', value: typed.user, placeholder: 'Nobody', ...VERBATIM })}
+      ${field('Client address', { name: 'ip', value: typed.ip, placeholder: 'Optional', ...VERBATIM })}
+      <button class="primary">Explain</button>
+    </form>
+    ${errorNote(error)}
+    ${explanation && verdictNote(explanation, shorten)}
+    ${explanation?.readings.map((reading, at, { length }) => readingPanel(reading, at + 1, length, shorten))}
+    ${explanation?.upstream && upstreamPanel(explanation.upstream)}`;
+}
 
-const UPSTREAM = `
-<section class="panel stack">
-  <h2>Sent to <code><%= upstream.id %></code></h2>
-  <div>
-    <div><strong><code><%= upstream.method %> <%= upstream.target %></code></strong></div>
-    <% for (const [name, value] of upstream.headers) { %><div><code><span class="muted"><%= name %>:</span> <%= value %></code></div><% } %>
-  </div>
-</section>`;
+function verdictNote({ request, verdict, login, admittedIfPlain }: Explanation, shorten: Shorten): Html {
+  const { outcome, message } = verdict;
+  const refused = typeof outcome === 'number';
+  const answer = refused
+    ? `Refused with ${outcome}`
+    : { allow: 'Allowed', own: 'Answered by htgate' }[outcome];
+  const who = login?.user
+    ? html`as <bdi>${login.user.name}</bdi> of the realm ${login.realm}. Groups: ${login.user.groups.join(', ') || 'none'}.`
+    : 'with nobody logged in.';
+  const details = [
+    html`From ${request.ip}, ${who}`,
+    login?.expires && `The user expires at ${login.expires}.`,
+    login?.needsSecondFactor && 'A password alone gives 401: this takes a second factor or a token.',
+    admittedIfPlain &&
+      html`The plain reading is allowed: <code>readings: plain</code> on ${admittedIfPlain.map(({ label }) => label).join(' and ')}
+        would admit this request. Set it only if the app decodes a path once and takes it as it is.`,
+  ];
+  return html`<div class="note field ${refused ? 'bad' : 'good'}" role="status">
+    <p><strong>${answer}:</strong> ${shorten(message)}.</p>
+    ${details.map((detail) => detail && html`<p class="small">${detail}</p>`)}
+  </div>`;
+}
 
-export const renderExplain = template<ExplainView>(`
-<p class="muted">Nothing is sent anywhere. The user is taken to give the right password.</p>
-${FORM}
-<% if (it.error) { %><p class="note bad" role="alert"><%= it.error %></p><% } %>
-${REQUIREMENT_TREE}
-<% if (it.explanation) { const { request, verdict, login, readings, admittedIfPlain, upstream } = it.explanation %>
-  <div class="note field <%= typeof verdict.outcome === 'number' ? 'bad' : 'good' %>" role="status">
-    <p>
-      <strong><%= { allow: 'Allowed', own: 'Answered by htgate' }[verdict.outcome] ?? 'Refused with ' + verdict.outcome %>:</strong>
-      <%= it.shorten(verdict.message) %>.
-    </p>
-    <p class="small">
-      From <%= request.ip %>, <% if (login?.user) { %>as <bdi><%= login.user.name %></bdi> of the realm <%= login.realm %>.
-      Groups: <%= login.user.groups.join(', ') || 'none' %>.<% } else { %>with nobody logged in.<% } %>
-    </p>
-    <% if (login?.expires) { %><p class="small">The user expires at <%= login.expires %>.</p><% } %>
-    <% if (login?.needsSecondFactor) { %><p class="small">A password alone gives 401: this takes a second factor or a token.</p><% } %>
-    <% if (admittedIfPlain) { %><p class="small">
-      The plain reading is allowed: <code>readings: plain</code> on <%= admittedIfPlain.map((route) => route.label).join(' and ') %>
-      would admit this request. Set it only if the app decodes a path once and takes it as it is.
-    </p><% } %>
-  </div>
-  <% for (const [index, reading] of readings.entries()) { %>${READING}<% } %>
-  <% if (upstream) { %>${UPSTREAM}<% } %>
-<% } %>`);
+function readingPanel(reading: ExplainedReading, number: number, total: number, shorten: Shorten): Html {
+  const { method, host, path, ignoring, passedOver, match } = reading;
+  const passed = passedOver.map(
+    ({ label, mismatch }) => html`<div><code>${label}</code> ${aside(`another ${mismatch}`)}</div>`,
+  );
+  const route: Slot = match && [
+    html`<dd><strong><code>${match.label}</code></strong> ${aside(shorten(match.place))}</dd>`,
+    Object.entries(match.params).map(
+      ([name, value]) => html`<dt><code>:${name}</code></dt><dd><code>${value}</code></dd>`,
+    ),
+    html`<dt>Requires</dt><dd>${tree([match.requirement])}</dd>`,
+  ];
+  return html`<section class="panel stack">
+    <h2>
+      ${total === 1 ? 'Read as' : `Reading ${number} of ${total}:`}
+      <code>${method} ${host}${path}</code>${ignoring.length > 0 && `, ignoring ${ignoring.join(' and ')}`}
+    </h2>
+    <dl>
+      ${passed.length > 0 && html`<dt>Passed over</dt><dd>${passed}</dd>`}
+      <dt>Route</dt>${route ?? html`<dd>None matches.</dd>`}
+    </dl>
+  </section>`;
+}
+
+function tree(all: readonly PartResult[]): Slot {
+  const items = all.map(
+    ({ text, result, parts }) => html`<li>${RESULTS[result]} <code>${text}</code>${tree(parts)}</li>`,
+  );
+  return items.length > 0 && html`<ul class="tree">${items}</ul>`;
+}
+
+function upstreamPanel({ id, method, target, headers }: UpstreamRequest): Html {
+  return html`<section class="panel stack">
+    <h2>Sent to <code>${id}</code></h2>
+    <div>
+      <div><strong><code>${method} ${target}</code></strong></div>
+      ${headers.map(([name, value]) => html`<div><code><span class="muted">${name}:</span> ${value}</code></div>`)}
+    </div>
+  </section>`;
+}

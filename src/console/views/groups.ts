@@ -1,7 +1,20 @@
-import { template } from '../../pages/views/template.js';
+import { type Html, html } from '../../pages/views/html.js';
+import { button, field, form, hidden } from '../../pages/views/parts.js';
 import type { Paged } from '../paging.js';
 import type { Link } from '../screen.js';
-import { NAME_INPUT, pager, readOnlyNote, searchForm } from './fragments.js';
+import {
+  ACTION_HEADING,
+  count,
+  panel,
+  readOnlyNote,
+  region,
+  removeForm,
+  renameForm,
+  REQUIRED_NAME,
+  searchForm,
+  table,
+  VERBATIM,
+} from './fragments.js';
 
 interface ListView<Item> {
   readonly page: Paged<Item>;
@@ -11,87 +24,55 @@ interface ListView<Item> {
   readonly link: Link;
 }
 
-export const renderGroups = template<ListView<readonly [string, readonly string[]]>>(`
-<div class="split">
-  <section class="panel stack" aria-label="Groups">
-    ${searchForm('Group name')}
-    <% if (it.page.total === 0) { %>
-      <p class="muted"><%= it.search ? 'No group matches.' : 'There are no groups here yet.' %></p>
-    <% } else { %>
-      <table class="folds even">
-        <thead><tr><th class="third">Name</th><th>Members</th></tr></thead>
-        <tbody>
-          <% for (const [name, members] of it.page.items) { %>
-            <tr>
-              <td><a class="name" href="<%= it.link('/group', { name }) %>"><%= name %></a></td>
-              <td data-label="Members"><span>
-                <%= members.slice(0, 5).join(', ') %>
-                <% if (members.length > 5) { %><span class="muted">and <%= (members.length - 5).toLocaleString('en') %> more</span><% } %>
-                <% if (members.length === 0) { %><span class="muted">None</span><% } %>
-              </span></td>
-            </tr>
-          <% } %>
-        </tbody>
-      </table>
-    <% } %>
-    ${pager('it.page', 'groups')}
-  </section>
-  <section class="panel stack" aria-labelledby="add">
-    <h2 id="add">Add a group</h2>
-    <% if (it.readOnly) { %>${readOnlyNote('it.readOnly')}<% } else { %>
-      <form method="post" class="stack">
-        <div class="field"><label for="name">Name</label><input id="name" name="name" required ${NAME_INPUT}></div>
-        <div class="field"><label for="user">First member</label><input id="user" name="user" placeholder="Optional" ${NAME_INPUT}></div>
-        <button class="primary" name="change" value="add-group">Add group</button>
-      </form>
-    <% } %>
-  </section>
-</div>`);
+export function renderGroups(view: ListView<readonly [string, readonly string[]]>): Html {
+  const { page, search, readOnly, link } = view;
+  const groups = table(page, {
+    of: 'groups',
+    empty: search ? 'No group matches.' : 'There are no groups here yet.',
+    layout: 'folds even',
+    headings: html`<th class="third">Name</th><th>Members</th>`,
+    cells: ([name, members]) => html`
+      <td><a class="name" href="${link('/group', { name })}">${name}</a></td>
+      <td data-label="Members"><span>
+        ${members.slice(0, 5).join(', ')}
+        ${members.length > 5 && html`<span class="muted">and ${count(members.length - 5)} more</span>`}
+        ${members.length === 0 && html`<span class="muted">None</span>`}
+      </span></td>`,
+  });
+  const add = form(
+    'stack',
+    field('Name', { name: 'name', ...REQUIRED_NAME }),
+    field('First member', { name: 'user', placeholder: 'Optional', ...VERBATIM }),
+    button('add-group', 'Add group', 'primary'),
+  );
+  return html`<div class="split">
+    ${region('Groups', searchForm('Group name', view), groups)}
+    ${panel('add', 'Add a group', readOnly ? readOnlyNote(readOnly) : add)}
+  </div>`;
+}
 
-export const renderGroup = template<ListView<string> & { readonly name: string }>(`
-<div class="split">
-  <section class="panel stack" aria-label="Members">
-    ${searchForm('Member name')}
-    <% if (it.page.total === 0) { %>
-      <p class="muted"><%= it.search ? 'No member matches.' : 'This group has no members.' %></p>
-    <% } else { %>
-      <table>
-        <thead><tr><th>Member</th><th><span class="unseen">Action</span></th></tr></thead>
-        <tbody>
-          <% for (const name of it.page.items) { %>
-            <tr>
-              <td><a class="name" href="<%= it.link('/user', { name }) %>"><bdi><%= name %></bdi></a></td>
-              <td class="end"><% if (!it.readOnly) { %>
-                <form method="post">
-                  <input type="hidden" name="user" value="<%= name %>">
-                  <button class="slim" name="change" value="remove-member" aria-label="Take out <%= name %>">Take out</button>
-                </form>
-              <% } %></td>
-            </tr>
-          <% } %>
-        </tbody>
-      </table>
-    <% } %>
-    ${pager('it.page', 'members')}
-  </section>
-  <section class="panel stack" aria-labelledby="edit">
-    <h2 id="edit">Change this group</h2>
-    <% if (it.readOnly) { %>${readOnlyNote('it.readOnly')}<% } else { %>
-      <form method="post" class="inline">
-        <div class="field"><label for="user">New member</label><input id="user" name="user" required ${NAME_INPUT}></div>
-        <button class="primary" name="change" value="add-member">Add</button>
-      </form>
-      <form method="post" class="inline">
-        <div class="field"><label for="to">New name</label><input id="to" name="to" required ${NAME_INPUT}></div>
-        <button name="change" value="rename-group">Rename</button>
-      </form>
-      <details>
-        <summary class="danger">Remove this group</summary>
-        <form method="post" class="row">
-          <button class="danger" name="change" value="remove-group">Remove for good</button>
-          <span class="muted small">Its members stay users.</span>
-        </form>
-      </details>
-    <% } %>
-  </section>
-</div>`);
+export function renderGroup(view: ListView<string> & { readonly name: string }): Html {
+  const { page, search, readOnly, link } = view;
+  const members = table(page, {
+    of: 'members',
+    empty: search ? 'No member matches.' : 'This group has no members.',
+    headings: html`<th>Member</th>${ACTION_HEADING}`,
+    cells: (name) => html`
+      <td><a class="name" href="${link('/user', { name })}"><bdi>${name}</bdi></a></td>
+      <td class="end">${!readOnly && takeOutForm(name)}</td>`,
+  });
+  const member = field('New member', { name: 'user', ...REQUIRED_NAME });
+  const changes = [
+    form('inline', member, button('add-member', 'Add', 'primary')),
+    renameForm('group'),
+    removeForm('group', 'Its members stay users.'),
+  ];
+  return html`<div class="split">
+    ${region('Members', searchForm('Member name', view), members)}
+    ${panel('edit', 'Change this group', readOnly ? readOnlyNote(readOnly) : changes)}
+  </div>`;
+}
+
+function takeOutForm(name: string): Html {
+  return html`<form method="post">${hidden('user', name)}${button('remove-member', 'Take out', 'slim', `Take out ${name}`)}</form>`;
+}

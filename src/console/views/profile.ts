@@ -1,95 +1,98 @@
-// Template source for the panels of a user's page that edit the profile file. They see the `UserRow` named `user`.
-import { expiryField, NAME_INPUT, SITE_FIELD, timeOf } from './fragments.js';
+// The parts of a user's page that edit the profile file.
+import { type Html, html } from '../../pages/views/html.js';
+import { button, day, field, form, hidden, hint, ownPassword } from '../../pages/views/parts.js';
+import {
+  aside,
+  EXPIRY,
+  folded,
+  muted,
+  panel,
+  REQUIRED_NAME,
+  siteField,
+  tag,
+  timeOf,
+  type UserRow,
+} from './fragments.js';
 
-// The hidden name tells a password manager which of its entries to use.
-const ownPassword = (id: string): string => `
-<input name="username" value="<%= it.admin %>" autocomplete="username" readonly hidden>
-<div class="field">
-  <label for="${id}">Your own password</label>
-  <input id="${id}" name="current" type="password" autocomplete="current-password" required>
-</div>`;
+export interface ProfileView {
+  readonly user: UserRow;
+  readonly admin: string;
+  readonly isYou: boolean;
+  readonly noNewTokens: string | undefined;
+  /** False if the realm has second factors off. */
+  readonly hasFactors: boolean;
+  readonly site: string;
+  /** What a field held, if the form of this `change` was refused. Otherwise ''. */
+  readonly typed: (change: string, field: string) => string;
+}
 
-export const EXPIRY = `
-<section class="panel stack" aria-labelledby="expiry">
-  <h2 id="expiry">Expiry</h2>
-  <form method="post" class="row spread">
-    <% if (user.expires === null) { %><p class="muted">This user never expires.</p><% } else { %>
-      <p><%= user.expired ? 'Expired' : 'Expires' %> ${timeOf('user.expires')}.</p>
-      <button class="slim" name="change" value="lift-expiry">Lift the expiry</button>
-    <% } %>
-  </form>
-  <% if (it.isYou) { %><p class="muted">This is you, so only another admin can set one.</p><% } else { %>
-    <form method="post" class="inline">
-      ${expiryField('expires', 'New expiry', "it.typed('set-expiry', 'expires')", 'required')}
-      <button name="change" value="set-expiry">Set expiry</button>
-    </form>
-  <% } %>
-</section>`;
+export function expiryPanel({ user: { expires, expired }, isYou, typed }: ProfileView): Html {
+  const state =
+    expires === null
+      ? muted('This user never expires.')
+      : html`<p>${expired ? 'Expired' : 'Expires'} ${timeOf(expires)}.</p>${button('lift-expiry', 'Lift the expiry', 'slim')}`;
+  const input = field('New expiry', { ...EXPIRY, value: typed('set-expiry', 'expires'), required: true });
+  const change = isYou
+    ? muted('This is you, so only another admin can set one.')
+    : form('inline', input, button('set-expiry', 'Set expiry'));
+  return panel('expiry', 'Expiry', form('row spread', state), change);
+}
 
-export const INVITATION = `
-<details <%= it.typed('invite-user', 'change') ? 'open' : '' %>>
-  <summary>Let this user choose a password</summary>
-  <form method="post" class="stack">
-    <p class="muted small">You get a link to send. It replaces an earlier one, and the old password works until it is used.</p>
-    ${SITE_FIELD}
-    <div><button name="change" value="invite-user">Make a link</button></div>
-  </form>
-</details>`;
+export function invitationForm({ site, typed }: ProfileView): Html {
+  const invite = form(
+    'stack',
+    hint('You get a link to send. It replaces an earlier one, and the old password works until it is used.'),
+    siteField(site),
+    html`<div>${button('invite-user', 'Make a link')}</div>`,
+  );
+  return folded('Let this user choose a password', { open: !!typed('invite-user', 'change') }, invite);
+}
 
-export const TOKENS = `
-<section class="panel stack" aria-labelledby="tokens">
-  <h2 id="tokens">Tokens</h2>
-  <% if (user.tokens.length === 0) { %><p class="muted">This user has none. A program sends a token in place of the password.</p><% } %>
-  <% for (const token of user.tokens) { %>
-    <form method="post" class="entry">
-      <input type="hidden" name="holder" value="<%= user.name %>">
-      <input type="hidden" name="label" value="<%= token.label %>">
-      <div>
-        <bdi class="name"><%= token.label %></bdi>
-        <% if (token.state !== 'active') { %><span class="tag whole warn"><%= token.state %></span><% } %>
-        <p class="muted small">Made <span class="whole"><%= token.created.slice(0, 10) %></span>.
-          <% if (token.expires === null) { %>Never expires.<% } else { %>Until ${timeOf('token.expires')}.<% } %></p>
-      </div>
-      <button class="slim" name="change" value="remove-token" aria-label="Remove the token <%= token.label %>">Remove</button>
-    </form>
-  <% } %>
-  <% if (it.noNewTokens) { %><p class="muted small"><%= it.noNewTokens %></p><% } else { %>
-    <details <%= it.typed('add-token', 'change') ? 'open' : '' %>>
-      <summary>Add a token</summary>
-      <form method="post" class="stack">
-        <div class="inline">
-          <div class="field">
-            <label for="label">Name of the token</label>
-            <input id="label" name="label" value="<%= it.typed('add-token', 'label') %>" maxlength="64" required ${NAME_INPUT}>
-          </div>
-          ${expiryField('token-expires', 'Expires (optional)', "it.typed('add-token', 'expires')")}
-        </div>
-        <div class="inline">${ownPassword('token-current')}<button name="change" value="add-token">Make a token</button></div>
-      </form>
-    </details>
-  <% } %>
-</section>`;
+export function tokensPanel({ user, admin, noNewTokens, typed }: ProfileView): Html {
+  const add = html`
+    <div class="inline">
+      ${field('Name of the token', { name: 'label', value: typed('add-token', 'label'), maxlength: 64, ...REQUIRED_NAME })}
+      ${field('Expires (optional)', { id: 'token-expires', ...EXPIRY, value: typed('add-token', 'expires') })}
+    </div>
+    <div class="inline">${ownPassword('Your own password', 'token-current', admin)}${button('add-token', 'Make a token')}</div>`;
+  const open = !!typed('add-token', 'change');
+  return panel(
+    'tokens',
+    'Tokens',
+    user.tokens.length === 0 &&
+      muted('This user has none. A program sends a token in place of the password.'),
+    user.tokens.map((token) => tokenEntry(user.name, token)),
+    noNewTokens ? hint(noNewTokens) : folded('Add a token', { open }, form('stack', add)),
+  );
+}
 
-export const LOGINS = `
-<% const factor = user.secondFactor %>
-<section class="panel stack" aria-labelledby="logins">
-  <h2 id="logins"><%= it.hasFactors || factor.created ? 'Sessions and second factor' : 'Sessions' %></h2>
-  <form method="post" class="row">
-    <button name="change" value="log-out-user">Log out everywhere</button>
-    <span class="muted small">Password and tokens keep working.</span>
-  </form>
-  <% if (factor.created) { %>
-    <p>Has had a second factor since <span class="whole"><%= factor.created.slice(0, 10) %></span>.
-      Recovery codes left: <%= factor.recoveryCodes %>.
-      <%= factor.state === 'ignored' ? 'It is not asked for, as this realm has second factors off.' : '' %></p>
-    <details <%= it.typed('reset-factor', 'change') ? 'open' : '' %>>
-      <summary class="danger">Reset the second factor</summary>
-      <form method="post" class="stack">
-        <p class="muted small">The password alone then gets in, or sets up a new factor. Be sure who is asking.</p>
-        <div class="inline">${ownPassword('factor-current')}<button class="danger" name="change" value="reset-factor">Reset it</button></div>
-      </form>
-    </details>
-  <% } else if (it.hasFactors) { %>
-    <p class="muted"><%= factor.state === 'due' ? 'Must set up a second factor at the next login.' : 'Has no second factor. Users set one up on their account page.' %></p>
-  <% } %>
-</section>`;
+function tokenEntry(holder: string, { label, state, created, expires }: UserRow['tokens'][number]): Html {
+  const about = html`<div>
+    <bdi class="name">${label}</bdi> ${state !== 'active' && tag(state, 'warn')}
+    ${hint(html`Made ${day(created)}. ${expires === null ? 'Never expires.' : html`Until ${timeOf(expires)}.`}`)}
+  </div>`;
+  const remove = button('remove-token', 'Remove', 'slim', `Remove the token ${label}`);
+  return form('entry', hidden('holder', holder), hidden('label', label), about, remove);
+}
+
+export function loginsPanel({ user, admin, hasFactors, typed }: ProfileView): Html {
+  const { state, created, recoveryCodes } = user.secondFactor;
+  const reset = html`
+    ${hint('The password alone then gets in, or sets up a new factor. Be sure who is asking.')}
+    <div class="inline">${ownPassword('Your own password', 'factor-current', admin)}${button('reset-factor', 'Reset it', 'danger')}</div>`;
+  const open = !!typed('reset-factor', 'change');
+  const lack =
+    state === 'due'
+      ? 'Must set up a second factor at the next login.'
+      : 'Has no second factor. Users set one up on their account page.';
+  return panel(
+    'logins',
+    hasFactors || created ? 'Sessions and second factor' : 'Sessions',
+    form('row', button('log-out-user', 'Log out everywhere'), aside('Password and tokens keep working.')),
+    created
+      ? html`<p>Has had a second factor since ${day(created)}. Recovery codes left: ${recoveryCodes}.
+          ${state === 'ignored' && 'It is not asked for, as this realm has second factors off.'}</p>
+          ${folded('Reset the second factor', { open, danger: true }, form('stack', reset))}`
+      : hasFactors && muted(lack),
+  );
+}

@@ -1,56 +1,36 @@
 import { hash } from 'node:crypto';
 import type { Reply } from '../../http/reply.js';
 import { replyOf, withHeaders } from '../replies.js';
-import { CONTROLS_SCRIPT, NEEDS_CONTROLS } from './controls.js';
-import { template } from './template.js';
-
-/** An inline style or script, and the Content-Security-Policy source (its hash) that allows it. */
-export interface Inline {
-  readonly text: string;
-  readonly source: string;
-}
+import { type Html, html, readAssets } from './html.js';
 
 export interface DocumentView {
   readonly title: string;
-  readonly style: Inline;
-  /** Rendered markup. */
-  readonly body: string;
-  /** A script that is in the body. */
-  readonly script?: Inline | undefined;
+  readonly style: Html;
+  readonly body: Html;
+  /** The text of a script that is in the body. */
+  readonly script?: Html | undefined;
   /** An address to go on to at once. */
   readonly moveOn?: string | undefined;
   /** True if the response to the page's form leads into the app, which may redirect anywhere. */
   readonly leadsIntoApp?: boolean | undefined;
 }
 
-const CONTROLS = inline(CONTROLS_SCRIPT);
+const CONTROLS = readAssets(new URL('controls.browser.js', import.meta.url));
 
-// The meta element outranks a Referrer-Policy that a front proxy adds. The empty icon stops favicon requests.
-const renderDocument = template<DocumentView & { controls: Inline | undefined }>(`<!doctype html>
-<html lang="en">
-<head>
-  <meta charset="utf-8">
-  <meta name="viewport" content="width=device-width, initial-scale=1">
-  <meta name="referrer" content="same-origin">
-  <meta name="robots" content="noindex">
-  <% if (it.moveOn) { %><meta http-equiv="refresh" content="0; url=<%= it.moveOn %>"><% } %>
-  <title><%= it.title %></title>
-  <link rel="icon" href="data:,">
-  <style><%~ it.style.text %></style>
-</head>
-<body><%~ it.body %><% if (it.controls) { %><script type="module"><%~ it.controls.text %></script><% } %></body>
-</html>`);
+/** The markup that `CONTROLS` acts on. Escaped text cannot match it, since it has quotes. */
+const NEEDS_CONTROLS = /type="password"|class="secret"/;
 
-export function inline(text: string): Inline {
-  return { text, source: `'sha256-${hash('sha256', text, 'base64')}'` };
+/** The style that all pages share, followed by that of this file. */
+export function styleWith(file: URL): Html {
+  return readAssets(new URL('base.css', import.meta.url), file);
 }
 
 export function documentReply(status: number, view: DocumentView): Reply {
-  const controls = NEEDS_CONTROLS.test(view.body) ? CONTROLS : undefined;
-  const scripts = [view.script, controls].flatMap((script) => script?.source ?? []);
+  const controls = NEEDS_CONTROLS.test(view.body.markup) && CONTROLS;
+  const scripts = [view.script, controls].flatMap((script) => (script ? hashSource(script) : []));
   const policy = [
     "default-src 'none'",
-    `style-src ${view.style.source}`,
+    `style-src ${hashSource(view.style)}`,
     'img-src data:',
     ...(scripts.length > 0 ? [`script-src ${scripts.join(' ')}`] : []),
     ...(view.script ? ["connect-src 'self'"] : []),
@@ -59,8 +39,28 @@ export function documentReply(status: number, view: DocumentView): Reply {
     "base-uri 'none'",
     "frame-ancestors 'none'",
   ];
-  return withHeaders(replyOf(status, 'text/html', renderDocument({ ...view, controls })), {
+  // The meta element outranks a Referrer-Policy that a front proxy adds. The empty icon stops favicon requests.
+  const page = html`<!doctype html>
+<html lang="en">
+<head>
+  <meta charset="utf-8">
+  <meta name="viewport" content="width=device-width, initial-scale=1">
+  <meta name="referrer" content="same-origin">
+  <meta name="robots" content="noindex">
+  ${view.moveOn && html`<meta http-equiv="refresh" content="0; url=${view.moveOn}">`}
+  <title>${view.title}</title>
+  <link rel="icon" href="data:,">
+  <style>${view.style}</style>
+</head>
+<body>${view.body}${controls && html`<script type="module">${controls}</script>`}</body>
+</html>`;
+  return withHeaders(replyOf(status, 'text/html', page.markup), {
     'content-security-policy': policy.join('; '),
     'x-frame-options': 'DENY',
   });
+}
+
+/** What allows an inline style or script in a Content-Security-Policy. */
+function hashSource({ markup }: Html): string {
+  return `'sha256-${hash('sha256', markup, 'base64')}'`;
 }

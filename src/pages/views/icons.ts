@@ -1,10 +1,12 @@
-function icon(path: string): string {
-  return `<svg class="icon" viewBox="0 0 24 24" aria-hidden="true"><path d="${path}"/></svg>`;
+import { type Html, html } from './html.js';
+
+function icon(path: string): Html {
+  return html`<svg class="icon" viewBox="0 0 24 24" aria-hidden="true"><path d="${path}"/></svg>`;
 }
 
 const RING = 'M12 3a9 9 0 1 0 0 18a9 9 0 0 0 0-18z';
 
-/** Markup. Each is drawn with strokes, in the colour of its text. */
+/** Each is drawn with strokes, in the colour of its text. */
 export const ICONS = {
   gate: icon('M4 21V11a8 8 0 0 1 16 0v10M9.5 21V3.6M14.5 21V3.6M4 14h16'),
   lock: icon('M5 11h14v10H5zM8 11V7a4 4 0 0 1 8 0v4M12 15v2'),

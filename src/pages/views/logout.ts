@@ -1,9 +1,7 @@
 import type { Reply } from '../../http/reply.js';
-import { FORGET_SCRIPT } from '../forget.js';
+import { STAND_IN } from '../forget.js';
 import { cardPage } from './card.js';
-import { inline } from './document.js';
-import { ICONS } from './icons.js';
-import { template } from './template.js';
+import { html, readAssets } from './html.js';
 
 export interface LogoutView {
   readonly site: string | undefined;
@@ -25,40 +23,25 @@ export const NOT_STORED = {
     'Until it succeeds, a copy of the cookie may still work. If someone could have one, change your password.',
 };
 
-const SCRIPT = inline(FORGET_SCRIPT);
+const FORGET = readAssets(new URL('forget.browser.js', import.meta.url));
 
-const renderLogout = template<LogoutView>(`
-<p>You will need your password to get back in from this browser.</p>
-<form method="post"><button class="primary" autofocus>Log out</button></form>
-<a class="button" href="<%= it.next %>">Stay logged in</a>`);
-
-const renderLoggedOut = template<LoggedOutView & { script: string; warning: string }>(`
-<script data-forget="<%= it.forget.join(' ') %>"><%~ it.script %></script>
-<noscript><p class="note warn">Without JavaScript, your browser still remembers a password that you typed into its own prompt.</p></noscript>
-<% if (it.stored === false) { %><p class="note warn"><%= it.warning %></p><% } %>
-<p>On a shared computer, also close every window of the browser.</p>
-<a class="button primary" href="<%= it.next %>">Log in again</a>`);
-
-export function logoutPage(view: LogoutView): Reply {
-  return cardPage(200, {
-    title: 'Log out?',
-    site: view.site,
-    icon: ICONS.exit,
-    tone: 'good',
-    content: renderLogout(view),
-  });
+export function logoutPage({ site, next }: LogoutView): Reply {
+  const content = html`
+    <p>You will need your password to get back in from this browser.</p>
+    <form method="post"><button class="primary" autofocus>Log out</button></form>
+    <a class="button" href="${next}">Stay logged in</a>`;
+  return cardPage(200, { title: 'Log out?', site, icon: 'exit' }, content);
 }
 
-export function loggedOutPage(view: LoggedOutView): Reply {
-  const content = renderLoggedOut({ ...view, script: SCRIPT.text, warning: NOT_STORED.message });
-  const { stored = true } = view;
-  const { status, title } = stored ? { status: 200, title: 'You are logged out' } : NOT_STORED;
-  return cardPage(status, {
-    title,
-    site: view.site,
-    icon: stored ? ICONS.done : ICONS.exit,
-    tone: stored ? 'good' : 'warn',
-    script: SCRIPT,
-    content,
-  });
+export function loggedOutPage({ site, next, forget, stored = true }: LoggedOutView): Reply {
+  const content = html`
+    <script data-forget="${forget.join(' ')}" data-stand-in="${STAND_IN}">${FORGET}</script>
+    <noscript><p class="note warn">Without JavaScript, your browser still remembers a password that you typed into its own prompt.</p></noscript>
+    ${!stored && html`<p class="note warn">${NOT_STORED.message}</p>`}
+    <p>On a shared computer, also close every window of the browser.</p>
+    <a class="button primary" href="${next}">Log in again</a>`;
+  const card = { site, script: FORGET };
+  return stored
+    ? cardPage(200, { ...card, title: 'You are logged out', icon: 'done' }, content)
+    : cardPage(NOT_STORED.status, { ...card, title: NOT_STORED.title, icon: 'exit', tone: 'warn' }, content);
 }

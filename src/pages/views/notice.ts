@@ -1,8 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import type { Reply } from '../../http/reply.js';
-import { cardPage } from './card.js';
-import { ICONS } from './icons.js';
-import { template } from './template.js';
+import { cardPage, type CardView } from './card.js';
+import { type Html, html } from './html.js';
+import { named } from './parts.js';
 
 export interface Action {
   readonly label: string;
@@ -23,38 +23,27 @@ export interface NoticeView {
   readonly moveOn?: string;
 }
 
-const LOOKS: Readonly<Record<number, { icon: string; tone: 'good' | 'warn' | 'bad' }>> = {
-  401: { icon: ICONS.lock, tone: 'good' },
-  403: { icon: ICONS.barred, tone: 'bad' },
-  429: { icon: ICONS.clock, tone: 'warn' },
-  504: { icon: ICONS.clock, tone: 'warn' },
+const LOOKS: Readonly<Record<number, Pick<CardView, 'icon' | 'tone'>>> = {
+  401: { icon: 'lock', tone: 'good' },
+  403: { icon: 'barred', tone: 'bad' },
+  429: { icon: 'clock', tone: 'warn' },
+  504: { icon: 'clock', tone: 'warn' },
 };
 
-const renderNotice = template<NoticeView & { phrase: string }>(`
-<p><%= it.message %></p>
-<% if (it.user !== undefined) { %>
-  <p class="note">You are logged in as <strong><bdi><%= it.user %></bdi></strong>.</p>
-<% } %>
-<% if (it.action?.post) { %>
-  <form method="post" action="<%= it.action.href %>"><button class="primary"><%= it.action.label %></button></form>
-<% } else if (it.action) { %>
-  <a class="button primary" href="<%= it.action.href %>"><%= it.action.label %></a>
-<% } %>
-<footer>
-  <span><%= it.status %> <%= it.phrase %></span>
-  <% if (it.back) { %><a href="<%= it.back.href %>"><%= it.back.label %></a><% } %>
-</footer>`);
+export function noticePage({ status, title, message, site, user, action, back, moveOn }: NoticeView): Reply {
+  const content = html`
+    <p>${message}</p>
+    ${user !== undefined && html`<p class="note">You are logged in as ${named(user)}.</p>`}
+    ${action && actionButton(action)}
+    <footer>
+      <span>${status} ${STATUS_CODES[status]}</span>
+      ${back && html`<a href="${back.href}">${back.label}</a>`}
+    </footer>`;
+  return cardPage(status, { icon: 'alert', tone: 'warn', ...LOOKS[status], title, site, moveOn }, content);
+}
 
-export function noticePage(notice: NoticeView): Reply {
-  const { status, title, site, moveOn } = notice;
-  const content = renderNotice({ ...notice, phrase: STATUS_CODES[status] ?? '' });
-  return cardPage(status, {
-    icon: ICONS.alert,
-    tone: 'warn',
-    ...LOOKS[status],
-    title,
-    site,
-    moveOn,
-    content,
-  });
+function actionButton({ label, href, post }: Action): Html {
+  return post
+    ? html`<form method="post" action="${href}"><button class="primary">${label}</button></form>`
+    : html`<a class="button primary" href="${href}">${label}</a>`;
 }

@@ -1,12 +1,5 @@
-/** The markup that `CONTROLS_SCRIPT` acts on. Escaped text cannot match it, since it has quotes. */
-export const NEEDS_CONTROLS = /type="password"|class="secret"/;
-
-/**
- * Adds a Show button to each password field, and a Copy button to each element of the class `secret`. The script
- * makes the buttons, so that a browser without JavaScript has none that do nothing. A shown password is hidden again
- * before it is sent, or the browser would remember it as plain text. Plain http has no `navigator.clipboard`.
- */
-export const CONTROLS_SCRIPT = `
+// Adds a Show button to each password field, and a Copy button to each element of the class `secret`.
+// The script makes the buttons, so that a browser without JavaScript has none that do nothing.
 function addButton(target, className, onclick) {
   const box = Object.assign(document.createElement('div'), { className });
   const button = Object.assign(document.createElement('button'), { type: 'button', onclick });
@@ -24,14 +17,19 @@ for (const input of document.querySelectorAll('input[type=password]')) {
     button.ariaLabel = button.textContent + ': ' + input.labels[0].textContent;
   };
   Object.assign(input, { spellcheck: false, autocapitalize: 'none' });
+  // If it were sent while shown, the browser would remember the password as plain text.
   input.form.addEventListener('submit', () => show(false));
   show(false);
 }
 for (const secret of document.querySelectorAll('.secret')) {
   const button = addButton(secret, 'with-copy', async () => {
     getSelection().selectAllChildren(secret);
-    const copied = await navigator.clipboard?.writeText(secret.textContent).then(() => true, () => false);
+    // Plain http has no `navigator.clipboard`.
+    const copied = await navigator.clipboard?.writeText(secret.textContent).then(
+      () => true,
+      () => false,
+    );
     button.textContent = copied || document.execCommand('copy') ? 'Copied' : 'Copy it by hand';
   });
   Object.assign(button, { textContent: 'Copy', ariaLive: 'polite' });
-}`;
+}
