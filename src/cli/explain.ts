@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { DEFAULT_CLIENT } from '../config/defaults.js';
+import { DEFAULT_CLIENT } from '../config/read-test.js';
 import { loadConfig } from '../config/load.js';
 import type { ExplainedReading, PartResult, PassedOver } from '../inspect/explain-readings.js';
 import { explain, type Explanation } from '../inspect/explain.js';

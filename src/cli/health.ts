@@ -38,8 +38,7 @@ async function findServer(file: string | undefined): Promise<Probe> {
     if (!(error instanceof HtgateError)) throw error;
     // A running server keeps its old config after a bad edit, so it is still asked, at its likeliest address.
     console.error(error.message);
-    const { parseListen } = await import('../config/listen.js');
-    const { DEFAULT_LISTEN } = await import('../config/defaults.js');
+    const { DEFAULT_LISTEN, parseListen } = await import('../config/listen.js');
     const given = parseListen(process.env['HTGATE_LISTEN'] ?? process.env['PORT'] ?? '', process.cwd());
     return { listen: given.ok ? given.value : DEFAULT_LISTEN, secure: false };
   }

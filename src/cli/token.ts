@@ -4,7 +4,7 @@ import { unknownUser } from '../accounts/edit/user-entries.js';
 import { quoted } from '../accounts/names.js';
 import { formatTime } from '../accounts/profiles/time.js';
 import type { AccountStore } from '../accounts/store.js';
-import { whyNoTokens } from '../config/profile-realm.js';
+import { whyNoTokens } from '../config/read-realm.js';
 import { profileSummary } from '../inspect/profile-summary.js';
 import { HtgateError } from '../problem.js';
 import {

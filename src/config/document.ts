@@ -43,7 +43,7 @@ export class DocumentReader {
 
   #entry(node: ParsedNode | null, keyPosition: Position | undefined, depth: number): Entry {
     const position = node ? this.syntax.positionOf(node.range[0]) : (keyPosition ?? { line: 1, col: 1 });
-    const entry = new Entry(this.findings, position, keyPosition);
+    const entry = new Entry(this.findings, this.substitution.files, position, keyPosition);
     if (node === null) entry.report(`${EMPTY}. Inside { }, put a space after each colon.`);
     else if (this.#withinLimits(entry, depth)) this.#fill(entry, node, depth);
     return entry;

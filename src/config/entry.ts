@@ -1,27 +1,16 @@
-import type { z } from 'zod/v3';
 import type { Problem } from '../problem.js';
-import { suggest } from './suggestion.js';
+import { SourceFiles } from './source-files.js';
 
 /** Null stands for a value whose fault has been reported already. */
 export type Value = string | null | readonly Value[] | { readonly [key: string]: Value };
 
-export type Schema<T> = z.ZodType<T, z.ZodTypeDef, unknown>;
-
-type Shape = Readonly<Record<string, Schema<unknown>>>;
-
-/** What was read under each key. A key that is missing or faulty has nothing. */
-export type Fields<S extends Shape> = { readonly [K in keyof S]?: z.output<S[K]> };
+/** A value that htgate supplies as if the config had it. */
+export type Written = string | number | boolean | readonly never[] | Readonly<Record<string, string>>;
 
 export interface Position {
   readonly line: number;
   readonly col: number;
 }
-
-const KINDS: Readonly<Record<string, string>> = {
-  string: 'a single value',
-  array: 'a list',
-  object: 'a map',
-};
 
 /** Collects what is wrong with one file, so that it can all be told at once. */
 export class Findings {
@@ -57,12 +46,28 @@ export class Entry {
   readonly children = new Map<string | number, Entry>();
   /** The text before variables were replaced, if any were. */
   written: string | undefined;
+  isRejected = false;
 
   constructor(
     private readonly findings: Findings,
+    readonly files: SourceFiles,
     private readonly position: Position,
     private readonly keyPosition = position,
   ) {}
+
+  /** Reading it gives the defaults. What is reported through it goes nowhere. */
+  static emptyMap(): Entry {
+    return new Entry(new Findings(''), new SourceFiles('/'), { line: 1, col: 1 }).holding({});
+  }
+
+  /** An entry at the same place with another value. */
+  holding(value: Written): Entry {
+    const entry = new Entry(this.findings, this.files, this.position, this.keyPosition);
+    entry.value = typeof value === 'object' ? value : String(value);
+    for (const [key, child] of typeof value === 'object' ? Object.entries(value) : [])
+      entry.children.set(key, this.holding(child));
+    return entry;
+  }
 
   /** `file:line`. */
   get place(): string {
@@ -90,8 +95,7 @@ export class Entry {
   /** The keys and entries of a map whose keys are the operator's own. */
   named(): [string, Entry][] {
     if (this.isMap) return [...this.children].map(([key, child]) => [String(key), child]);
-    if (this.value !== null)
-      this.report('a map belongs here. Write `name: value` lines, with a space after each colon.');
+    this.reject('a map belongs here. Write `name: value` lines, with a space after each colon.');
     return [];
   }
 
@@ -99,38 +103,24 @@ export class Entry {
     this.findings.add('error', this.position, this.#conceal(message));
   }
 
+  /** Reports that the value is unusable, unless a fault in it has been reported already. */
+  reject(message: string): null {
+    if (this.value !== null) this.report(message);
+    this.isRejected = true;
+    return null;
+  }
+
   reportKey(message: string): void {
     this.findings.add('error', this.keyPosition, message);
   }
 
+  requireTogether(one: string, other: string): void {
+    if (this.has(one) !== this.has(other))
+      this.reportKey(`\`${one}\` and \`${other}\` go together. Add the other.`);
+  }
+
   warn(message: string): void {
     this.findings.add('warning', this.keyPosition, this.#conceal(message));
-  }
-
-  read<T>(schema: Schema<T>): T | undefined {
-    const result = schema.safeParse(this.value);
-    for (const issue of result.error?.issues ?? []) {
-      const entry = issue.path.reduce<Entry>((parent, key) => parent.at(key), this);
-      if (entry.value !== null) entry.report(describeIssue(issue));
-    }
-    return result.data;
-  }
-
-  /** Reads a map key by key, so that a fault under one key does not hide those that involve the others. */
-  fields<S extends Shape>(shape: S, required: readonly (keyof S & string)[] = []): Fields<S> {
-    const fields: Record<string, unknown> = {};
-    if (!this.isMap) {
-      if (this.value !== null)
-        this.report(`a map belongs here. Write it with the keys ${Object.keys(shape).join(', ')}.`);
-      return fields;
-    }
-    for (const [key, child] of this.named()) {
-      const schema = Object.hasOwn(shape, key) ? shape[key] : undefined;
-      if (schema) fields[key] = child.read(schema);
-      else child.reportKey(`${nameKey(key)} is unknown here. ${suggest(key, Object.keys(shape))}`);
-    }
-    for (const key of required) if (!this.has(key)) this.reportKey(`\`${key}\` is missing here. Add it.`);
-    return fields;
   }
 
   /** Any variable may hold a secret, so a message shows the reference in place of its value. */
@@ -147,13 +137,4 @@ export class Entry {
 /** A message quotes a key only if it looks like a word: YAML reads `alice:secret`, with no space, as one key. */
 export function nameKey(key: string): string {
   return /^[\w -]{1,32}$/.test(key) ? `the key \`${key}\`` : 'this key';
-}
-
-function describeIssue(issue: z.ZodIssue): string {
-  if (issue.code !== 'invalid_type') return issue.message;
-  const remedy =
-    issue.expected === 'string'
-      ? 'Write one, in quotes if it starts with { or [, or holds ": ".'
-      : 'Write one.';
-  return `${KINDS[issue.expected] ?? issue.expected} belongs here, not ${KINDS[issue.received] ?? issue.received}. ${remedy}`;
 }

@@ -1,4 +1,3 @@
-import { NO_ACCOUNTS } from '../accounts/store.js';
 import { type Compiled, rejected } from '../policy/compiled.js';
 import { RouteTable } from '../policy/route-table.js';
 import { HtgateError } from '../problem.js';
@@ -10,12 +9,16 @@ import {
   type Route,
   type Upstream,
 } from './config.js';
-import { DEFAULT_LISTEN, DEFAULT_SETTINGS, defaultRoute } from './defaults.js';
+import { Entry } from './entry.js';
 import { readEnvironmentUsers } from './environment-users.js';
+import { defaultsOf } from './keys.js';
 import { parseListen } from './listen.js';
+import { readConfig, type Settings } from './read-config.js';
+import { REALM_KEYS, toRealm } from './read-realm.js';
+import { defaultRoute } from './read-route.js';
+import { ownHost, parseUpstream } from './read-upstream.js';
 import { parseRoutePath } from './route-path.js';
 import { SourceFiles } from './source-files.js';
-import { ownHost, parseUpstream } from './upstream.js';
 import { accepted, parseDuration, parseSize, parseTrustedProxies } from './values.js';
 import { findUnknownVariables, Variables } from './variables.js';
 
@@ -28,24 +31,24 @@ const FORWARD_DEFAULTS = { host: 'web', port: '80', timeout: 900_000 };
 export function readEnvironment({ env, ...origin }: Omit<ConfigOrigin, 'file'>): Config {
   const { cwd, flags } = origin;
   const variables = new Variables(env, new SourceFiles(cwd), flags);
+  const defaults = readConfig(Entry.emptyMap());
   const listenName = variables.first('HTGATE_LISTEN', 'PORT');
   const listen = listenName && variables.read(listenName, (text) => parseListen(text.trim(), cwd));
   const trustedProxies = variables.read('HTGATE_TRUSTED_PROXIES', (text) =>
     parseTrustedProxies(splitList(text)),
   );
   const realm = readRealm(variables);
-  const routes = readRoutes(variables);
+  const routes = readRoutes(variables, defaults);
   if (variables.errors.length > 0)
     throw new HtgateError('bad-config', [...variables.errors, ...findUnknownVariables(env)]);
   return deepFreeze({
-    ...DEFAULT_SETTINGS,
+    ...defaults,
     origin: { ...origin, file: undefined, env: { ...env } },
     files: variables.files.paths,
-    listen: listen ?? DEFAULT_LISTEN,
-    trustedProxies: trustedProxies ?? DEFAULT_SETTINGS.trustedProxies,
+    listen: listen ?? defaults.listen,
+    trustedProxies: trustedProxies ?? defaults.trustedProxies,
     realms: new Map([[REALM, realm]]),
     table: new RouteTable(routes),
-    pages: new Map(),
     warnings: variables.warnings,
   });
 }
@@ -53,24 +56,16 @@ export function readEnvironment({ env, ...origin }: Omit<ConfigOrigin, 'file'>):
 function readRealm(variables: Variables): Realm {
   const titleName = variables.has('HTPASSWD') ? variables.first('HTGATE_REALM', 'REALM') : 'HTGATE_REALM';
   const title = (titleName && variables.read(titleName, accepted)) ?? 'Restricted';
-  const accounts = { ...NO_ACCOUNTS, title, ...readEnvironmentUsers(variables) };
-  return {
-    name: REALM,
-    place: PLACE,
-    title,
-    scheme: 'basic',
-    accounts,
-    session: undefined,
-    account: false,
-    rehash: false,
-    secondFactor: 'off',
-  };
+  const realm = toRealm(REALM, { ...defaultsOf(REALM_KEYS), title }, Entry.emptyMap());
+  return { ...realm, place: PLACE, accounts: { ...realm.accounts, ...readEnvironmentUsers(variables) } };
 }
 
-function readRoutes(variables: Variables): Route[] {
+function readRoutes(variables: Variables, defaults: Settings): Route[] {
   const limit = variables.read('CLIENT_MAX_BODY_SIZE', (text) => parseSize(text.trim()));
   const guarded: Route = {
-    ...defaultRoute({ place: PLACE, realm: REALM, upstream: readUpstream(variables), pages: new Map() }),
+    ...defaultRoute(Entry.emptyMap(), { ...defaults, upstream: readUpstream(variables), realmNames: [] }),
+    place: PLACE,
+    realm: REALM,
     // To nginx, 0 means no limit.
     maxBody: limit === 0 ? undefined : limit,
   };

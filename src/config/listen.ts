@@ -9,6 +9,7 @@ const EVERY_INTERFACE: readonly (string | undefined)[] = [undefined, '0.0.0.0', 
 /** The size of `sun_path` on Linux, less its last NUL. A longer path is cut short without an error. */
 const MAX_SOCKET_PATH = 107;
 
+export const DEFAULT_LISTEN = { kind: 'tcp', host: undefined, port: 8080 } as const;
 export const LOOPBACK = '127.0.0.1';
 
 /** `bareHost` is the interface to listen on when only a port is written, as in `8081`. */
@@ -43,6 +44,11 @@ export function parseSocketPath(text: string, folder: string): Compiled<string> 
 
 export function isEveryInterface(listen: Listen): boolean {
   return listen.kind === 'tcp' && EVERY_INTERFACE.includes(listen.host);
+}
+
+/** Whether the host of a URL is this machine, whoever resolves it. */
+export function isLoopback(hostname: string): boolean {
+  return /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/i.test(hostname);
 }
 
 /** Whether two listeners would need the same port or socket. */

@@ -1,6 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import { HtgateError } from '../problem.js';
 import { type Config, type ConfigOrigin, deepFreeze } from './config.js';
+import { reportConflicts } from './conflicts.js';
 import { DocumentReader } from './document.js';
 import { Findings } from './entry.js';
 import { readConfig } from './read-config.js';
@@ -27,7 +28,8 @@ export function parseConfig(text: string, given: Partial<ConfigOrigin> = {}): Co
   if (root && !root.isMap && root.value !== null) {
     root.report('this is not a config. One is a map, with keys such as `upstream`, `realms` and `routes`.');
   }
-  const settings = root?.isMap ? readConfig(root, files) : undefined;
+  const settings = root?.isMap ? readConfig(root) : undefined;
+  if (root && settings) reportConflicts(root, settings);
   const unused =
     root &&
     findUnusedVariables(env, substitution.names, { name: findings.file, hasListen: root.has('listen') });

@@ -1,126 +1,154 @@
 import { resolve } from 'node:path';
+import type { Listen } from '../http/listen.js';
 import { rejected } from '../policy/compiled.js';
 import { RouteTable } from '../policy/route-table.js';
-import type { Config, LogSettings, Pages, Realm, Route, ThrottleSettings } from './config.js';
-import { DEFAULT_SETTINGS, DEFAULT_THROTTLE, defaultRoute } from './defaults.js';
-import type { Entry, Schema } from './entry.js';
-import { checkProfilePath } from './profile-realm.js';
-import { readIdentityHeaders } from './read-headers.js';
-import { readListeners } from './read-listeners.js';
-import { readPages } from './read-pages.js';
-import { readRealm, withRuleNames } from './read-realm.js';
-import { readRoute, type RouteContext } from './read-route.js';
-import { readTest } from './read-test.js';
-import { readTls } from './read-tls.js';
-import { UpstreamReader } from './read-upstream.js';
-import { duration, flag, listOf, nested, oneOf, parsed, text } from './schemas.js';
-import type { SourceFiles } from './source-files.js';
+import type { Entry } from './entry.js';
+import { type Fields, type Keys, listOfMaps, mapOf, readKeys } from './keys.js';
+import { DEFAULT_LISTEN } from './listen.js';
+import { identityHeaders } from './read-headers.js';
+import { address, adminConsole, type ConsoleSettings, listener, readConsole } from './read-listeners.js';
+import { pages } from './read-pages.js';
+import { type Realm, realms, withRuleNames } from './read-realm.js';
+import { defaultRoute, readRoute, route, type Route, type RouteContext } from './read-route.js';
+import { test } from './read-test.js';
+import { tls } from './read-tls.js';
+import { upstream, type Upstream } from './read-upstream.js';
+import {
+  checked,
+  converted,
+  duration,
+  filePath,
+  flag,
+  listOf,
+  oneOf,
+  parsed,
+  switchOrMap,
+} from './value-types.js';
 import { accepted, parseTrustedProxies, parseUrl } from './values.js';
 
-const SHAPE = {
-  listen: nested,
-  upstream: nested,
-  realms: nested,
-  routes: nested,
-  tests: nested,
-  trusted_proxies: listOf(
-    parsed((source) => {
-      const proxies = parseTrustedProxies([source]);
-      return proxies.ok ? accepted(source) : proxies;
-    }),
-  ),
-  identity_headers: nested,
-  tls: nested,
-  listen_http: nested,
-  https_only: nested,
-  proxy_protocol: nested,
-  state_dir: nested,
-  throttle: nested,
-  log: nested,
-  pages: nested,
-  metrics: nested,
-  forward_auth: nested,
-  console: nested,
-};
-
-const THROTTLE_SHAPE = {
-  failures: parsed((source) =>
+const count = parsed(
+  (source) =>
     /^[1-9]\d{0,8}$/.test(source)
       ? accepted(Number(source))
       : rejected(`"${source}" is not a count. Write a whole number from 1, or \`throttle: off\`.`),
-  ),
-  window: duration,
-  redis: parsed((source) => {
-    const url = parseUrl(source, ['redis', 'rediss'], 'redis://redis:6379');
-    return url.ok ? accepted(source) : url;
-  }),
-};
+  {
+    anyOf: [
+      { type: 'integer', minimum: 1 },
+      { type: 'string', pattern: '^[1-9]\\d*$|\\$\\{' },
+    ],
+  },
+);
 
-const LOG_SHAPE = {
-  level: oneOf('debug', 'info', 'warn', 'error', 'silent'),
-  format: oneOf('json', 'pretty'),
-  access: flag,
-  file: text,
-};
+const redisUrl = checked((source) => parseUrl(source, ['redis', 'rediss'], 'redis://redis:6379'));
+
+const THROTTLE_KEYS = {
+  failures: { type: count, default: 10, about: 'Wrong passwords for one address and user, before 429.' },
+  window: { type: duration, default: '5m', about: 'How long wrong passwords count.' },
+  redis: { type: redisUrl, about: 'A redis:// or rediss:// URL, for replicas to share counts and logouts.' },
+} satisfies Keys;
+
+export type ThrottleSettings = Fields<typeof THROTTLE_KEYS>;
+
+const throttle = switchOrMap(mapOf(THROTTLE_KEYS, (fields) => fields));
+
+const logLevel = oneOf('debug', 'info', 'warn', 'error', 'silent');
+
+const LOG_KEYS = {
+  level: { type: logLevel, default: 'info', about: 'The least severe lines to write.' },
+  format: { type: oneOf('json', 'pretty'), about: 'The default is pretty on a terminal, else json.' },
+  access: { type: flag, default: true, about: 'Writes a line for each request.' },
+  file: { type: filePath, about: 'In place of standard output. It is opened again at SIGHUP or SIGUSR1.' },
+} satisfies Keys;
+
+export type LogSettings = Omit<Fields<typeof LOG_KEYS>, 'file'> & { readonly file?: string };
+
+const log = mapOf(LOG_KEYS, ({ file, ...rest }): LogSettings => (file ? { ...rest, file } : rest));
+
+const proxies = converted(listOf(checked((source) => parseTrustedProxies([source]))), (sources, entry) => {
+  const all = parseTrustedProxies(sources);
+  return all.ok ? all.value : entry.reject(all.message);
+});
+
+const folder = parsed((source, files) =>
+  /^[^\x00-\x1f]+$/.test(source)
+    ? accepted(resolve(files.folder, source))
+    : rejected('this is no usable path. Write one like /var/lib/htgate.'),
+);
+
+/** A key added here is a field of `Config`. Give it a line in docs/reference/configuration.md. */
+export const CONFIG_KEYS = {
+  listen: { type: address, default: DEFAULT_LISTEN.port, about: 'PORT, HOST:PORT or unix:PATH.' },
+  upstream: { type: upstream, about: 'Where requests go: a URL, unix:PATH, or a map.' },
+  realms: { type: realms, default: {}, about: 'Named sets of users and groups.' },
+  routes: {
+    type: listOfMaps(route),
+    about:
+      'Who may reach what. The first match decides, and no match is 403. Without routes, every path needs a valid user.',
+  },
+  tests: { type: listOfMaps(test), default: [], about: 'Requests with the verdicts that they must get.' },
+  trusted_proxies: {
+    type: proxies,
+    default: [],
+    about: 'Addresses, ranges and the word unix: the peers whose X-Forwarded-* headers are believed.',
+  },
+  identity_headers: { type: identityHeaders, default: {}, about: 'Headers that tell the app who logged in.' },
+  tls: { type: tls, about: 'Serves https: with a certificate and key, a list of them, self-signed or acme.' },
+  listen_http: { type: address, about: "Beside tls: redirects to https, and answers ACME's challenge." },
+  https_only: { type: flag, default: false, about: 'Behind a front that ends TLS: redirects plain http.' },
+  proxy_protocol: { type: flag, default: false, about: 'Reads the PROXY header from trusted_proxies.' },
+  state_dir: { type: folder, about: 'A folder for what must outlast a restart, such as certificates.' },
+  throttle: { type: throttle, default: true, about: 'Limits wrong passwords.' },
+  log: { type: log, default: {}, about: 'What is logged, and where.' },
+  pages: {
+    type: pages,
+    default: {},
+    about: "By status, an HTML file or a redirect for htgate's own errors.",
+  },
+  metrics: { type: listener, about: 'A listener for /metrics and /ready, with no login.' },
+  forward_auth: { type: listener, about: 'A listener that gives verdicts to nginx, Traefik or Caddy.' },
+  console: { type: adminConsole, about: 'A listener for the admin console.' },
+} satisfies Keys;
+
+export interface Settings extends Omit<
+  Fields<typeof CONFIG_KEYS>,
+  'listen' | 'upstream' | 'realms' | 'routes' | 'console'
+> {
+  /** Undefined when only `forward_auth` is served. */
+  readonly listen: Listen | undefined;
+  readonly realms: ReadonlyMap<string, Realm>;
+  readonly table: RouteTable<Route>;
+  readonly console: ConsoleSettings | undefined;
+}
 
 /** Reads every key, and reports faults through the entries. The result counts only if there were none. */
-export function readConfig(root: Entry, files: SourceFiles): Omit<Config, 'origin' | 'files' | 'warnings'> {
-  const under = <T>(key: keyof typeof SHAPE, read: (entry: Entry) => T, otherwise: T): T =>
-    root.has(key) ? read(root.at(key)) : otherwise;
-  const trusted = parseTrustedProxies(root.fields(SHAPE).trusted_proxies ?? []);
-  const named = under('realms', (entry) => entry.named(), []);
-  const realms = new Map(named.map(([name, entry]) => [name, readRealm(name, entry, files)]));
-  for (const [name, entry] of named) checkProfilePath(entry, realms.get(name)?.accounts.profiles, realms);
-  const upstreams = new UpstreamReader(files);
-  const context: RouteContext = {
-    files,
-    upstreams,
-    upstream: under('upstream', (entry) => upstreams.read(entry), undefined),
-    realmNames: root.has('realms') && realms.size === 0 ? undefined : [...realms.keys()],
-    identityHeaders: under('identity_headers', readIdentityHeaders, DEFAULT_SETTINGS.identityHeaders),
-    pages: under<Pages>('pages', (entry) => readPages(entry, files), new Map()),
-  };
-
-  const entries = under('routes', (entry) => entry.items(), []);
-  const routes = root.has('routes')
-    ? entries.map((entry) => readRoute(entry, context))
-    : [onlyRoute(root, context)];
-  const hasUpstream = [root, ...entries].some((entry) => entry.has('upstream'));
-  if (!hasUpstream && !root.has('forward_auth')) {
-    root.reportKey('there is no upstream. Say where requests go, as in `upstream: http://app:3000`.');
-  }
+export function readConfig(root: Entry): Settings {
+  const { upstream, routes: entries, ...fields } = readKeys(root, CONFIG_KEYS);
+  const realms = new Map(fields.realms.map((realm) => [realm.name, realm]));
+  const realmNames = root.has('realms') && realms.size === 0 ? undefined : [...realms.keys()];
+  const context = { ...fields, upstream, realmNames };
+  const routes = entries?.map((entry) => readRoute(entry, context)) ?? [onlyRoute(root, context)];
+  const hasUpstream = [root, ...(entries ?? [])].some((entry) => entry.has('upstream'));
   const proxies = hasUpstream || !root.has('forward_auth');
-  const listeners = readListeners(root, {
-    folder: files.folder,
-    realmNames: context.realmNames,
-    realms,
-    proxies,
-  });
-  const rules = listeners.console ? [...routes, listeners.console] : routes;
+  if (proxies && !hasUpstream)
+    root.reportKey('there is no upstream. Say where requests go, as in `upstream: http://app:3000`.');
+  const console = fields.console && readConsole(fields.console, realmNames, realms);
+  const rules = console ? [...routes, console] : routes;
   return {
-    ...listeners,
-    realms: new Map([...realms].map(([name, realm]) => [name, withRuleNames(realm, rules)])),
-    table: new RouteTable(hasUpstream && !root.has('upstream') ? demandUpstreams(routes, entries) : routes),
-    trustedProxies: trusted.ok ? trusted.value : DEFAULT_SETTINGS.trustedProxies,
-    identityHeaders: context.identityHeaders,
-    pages: context.pages,
-    tls: under('tls', (entry) => readTls(entry, root, files), undefined),
-    stateDir: under('state_dir', (entry) => entry.read(pathIn(files.folder)), undefined),
-    throttle: under('throttle', readThrottle, DEFAULT_THROTTLE),
-    log: under<LogSettings>('log', (entry) => readLog(entry, files.folder, realms), DEFAULT_SETTINGS.log),
-    tests: under('tests', (entry) => entry.items().flatMap((item) => readTest(item) ?? []), []),
+    ...fields,
+    listen: proxies ? fields.listen : undefined,
+    realms: new Map(fields.realms.map((realm) => [realm.name, withRuleNames(realm, rules)])),
+    table: new RouteTable(
+      shareUpstreams(
+        entries && hasUpstream && !root.has('upstream') ? demandUpstreams(routes, entries) : routes,
+      ),
+    ),
+    console,
   };
 }
 
-function pathIn(folder: string): Schema<string> {
-  return parsed((source) =>
-    /^[^\x00-\x1f]+$/.test(source)
-      ? accepted(resolve(folder, source))
-      : rejected('this is no usable path. Write one like /var/lib/htgate.'),
-  );
-}
-
-function onlyRoute(root: Entry, { realmNames, upstream, pages }: RouteContext): Route {
+/** The route of a config without `routes`. */
+function onlyRoute(root: Entry, context: RouteContext): Route {
+  const { realmNames } = context;
   const entry = root.at('realms');
   if (realmNames?.length === 0) {
     entry.reportKey(
@@ -129,7 +157,7 @@ function onlyRoute(root: Entry, { realmNames, upstream, pages }: RouteContext): 
   } else if (realmNames && realmNames.length > 1) {
     entry.reportKey('there are several realms and no routes. Add `routes`, and name the `realm` of each.');
   }
-  return defaultRoute({ place: entry.place, realm: realmNames?.[0], upstream, pages });
+  return { ...defaultRoute(entry, context), realm: realmNames?.[0] };
 }
 
 /** A route that only denies never forwards, so it may borrow any upstream. */
@@ -144,24 +172,12 @@ function demandUpstreams(routes: readonly Route[], entries: readonly Entry[]): R
   });
 }
 
-function readLog(entry: Entry, folder: string, realms: ReadonlyMap<string, Realm>): LogSettings {
-  const settings = { ...DEFAULT_SETTINGS.log, ...entry.fields(LOG_SHAPE) };
-  if (settings.file === undefined) return settings;
-  const file = resolve(folder, settings.file);
-  for (const { accounts } of realms.values()) {
-    if (
-      [...accounts.groupFiles, ...accounts.userFiles.map(({ path }) => path), accounts.profiles].includes(
-        file,
-      )
-    )
-      entry
-        .at('file')
-        .report('this is a user, group or profile file, which the log would spoil. Name another.');
-  }
-  return { ...settings, file };
-}
-
-function readThrottle(entry: Entry): ThrottleSettings | undefined {
-  if (entry.isMap) return { ...DEFAULT_THROTTLE, ...entry.fields(THROTTLE_SHAPE) };
-  return entry.read(flag) ? DEFAULT_THROTTLE : undefined;
+/** Makes equal upstreams one object, so that they share a pool of connections. */
+function shareUpstreams(routes: readonly Route[]): Route[] {
+  const known = new Map<string, Upstream | undefined>();
+  return routes.map((route) => {
+    const key = JSON.stringify(route.upstream);
+    if (!known.has(key)) known.set(key, route.upstream);
+    return { ...route, upstream: known.get(key) };
+  });
 }

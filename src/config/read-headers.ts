@@ -1,10 +1,9 @@
 import { foldHeaderName } from '../http/header-names.js';
 import { carriesRequests } from '../http/upgrades.js';
 import { type Compiled, rejected } from '../policy/compiled.js';
-import type { Config, Route } from './config.js';
-import { DEFAULT_SETTINGS } from './defaults.js';
 import type { Entry } from './entry.js';
-import { parsed } from './schemas.js';
+import { type Fields, type Keys, mapOf, namedValues } from './keys.js';
+import { converted, parsed } from './value-types.js';
 import { accepted } from './values.js';
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -19,14 +18,13 @@ const headerValue = parsed((source) =>
     : accepted(source.trim()),
 );
 
-export const identityHeader = parsed((source) =>
-  TAKEN.test(foldHeaderName(source))
-    ? rejected(`"${source}" already has a meaning. Choose a name such as Remote-User.`)
-    : parseHeaderName(source),
-);
+export function parseIdentityHeader(source: string): Compiled<string> {
+  if (!TAKEN.test(foldHeaderName(source))) return parseHeaderName(source);
+  return rejected(`"${source}" already has a meaning. Choose a name such as Remote-User.`);
+}
 
 /** An item of `remove_request_headers` or `remove_response_headers`. */
-export const removedHeader = parsed((source) => {
+export function parseRemovedHeader(source: string): Compiled<string> {
   if (foldHeaderName(source) === 'host')
     return rejected('every request needs a Host header. Set `host` under `upstream` to change it.');
   if (source.includes('*'))
@@ -36,7 +34,7 @@ export const removedHeader = parsed((source) => {
         `"${source}" describes one connection or frames the body, so htgate writes it itself. Take it off the list.`,
       )
     : parseHeaderName(source);
-});
+}
 
 /** An item of `upgrades`, in lower case. */
 export const upgradeProtocol = parsed((source) => {
@@ -49,33 +47,39 @@ export const upgradeProtocol = parsed((source) => {
     : accepted(source.toLowerCase());
 });
 
-export function readIdentityHeaders(entry: Entry): Config['identityHeaders'] {
-  const defaults = DEFAULT_SETTINGS.identityHeaders;
-  const { user = defaults.user, groups = defaults.groups } = entry.fields({
-    user: identityHeader,
-    groups: identityHeader,
-  });
-  if (foldHeaderName(user) === foldHeaderName(groups))
+const identityHeader = parsed(parseIdentityHeader);
+
+export const IDENTITY_KEYS = {
+  user: { type: identityHeader, default: 'X-Forwarded-User', about: "The header with the user's name." },
+  groups: { type: identityHeader, default: 'X-Forwarded-Groups', about: 'The header with their groups.' },
+} satisfies Keys;
+
+export type IdentityHeaders = Fields<typeof IDENTITY_KEYS>;
+
+export const identityHeaders = mapOf(IDENTITY_KEYS, (headers, entry) => {
+  if (foldHeaderName(headers.user) === foldHeaderName(headers.groups))
     entry.report('the user and the groups would share a header. Give each its own.');
-  return { user, groups };
-}
+  return headers;
+});
 
-export function readResponseHeaders(entry: Entry): Route['responseHeaders'] {
-  const seen = new Set<string>();
-  return entry.named().map(([name, child]) => {
-    const checked = parseHeaderName(name);
-    if (!checked.ok) child.reportKey(checked.message);
-    else if (seen.has(name.toLowerCase()))
-      child.reportKey('this header is set twice, as letter case does not count. Keep one.');
-    seen.add(name.toLowerCase());
-    return [name, child.read(headerValue) ?? ''];
-  });
-}
+/** Pairs of name and value. */
+export const headers = converted(
+  namedValues(headerValue, (name, value) => [name, value ?? ''] as const),
+  (pairs, entry) => {
+    const seen = new Set<string>();
+    for (const [name, child] of entry.named()) {
+      const checked = parseHeaderName(name);
+      if (!checked.ok) child.reportKey(checked.message);
+      else if (seen.has(name.toLowerCase()))
+        child.reportKey('this header is set twice, as letter case does not count. Keep one.');
+      seen.add(name.toLowerCase());
+    }
+    return pairs;
+  },
+);
 
-export function readRequestHeaders(
-  entry: Entry,
-  identity: Config['identityHeaders'],
-): Route['requestHeaders'] {
+/** Reports the `request_headers` that htgate sets by other keys. */
+export function checkRequestHeaders(entry: Entry, identity: IdentityHeaders): void {
   for (const [name, child] of entry.named()) {
     if (foldHeaderName(name) === 'host') {
       child.reportKey('the Host header belongs to the upstream. Set `host` under `upstream`.');
@@ -83,7 +87,6 @@ export function readRequestHeaders(
       child.reportKey('htgate sets this header from the login. Remove it, or change `identity_headers`.');
     }
   }
-  return readResponseHeaders(entry);
 }
 
 function parseHeaderName(name: string): Compiled<string> {

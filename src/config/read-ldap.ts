@@ -1,18 +1,15 @@
 import type { LdapSource } from '../accounts/directories/ldap/source.js';
 import { rejected } from '../policy/compiled.js';
-import type { Entry, Schema } from './entry.js';
+import type { Entry } from './entry.js';
+import { type Fields, type Keys, mapOf, type ValueType } from './keys.js';
+import { isLoopback } from './listen.js';
 import { certificates } from './read-tls.js';
 import { serverName } from './read-upstream.js';
-import { flag, listOf, oneOf, parsed, text } from './schemas.js';
-import type { SourceFiles } from './source-files.js';
+import { flag, listOf, oneOf, parsed, text } from './value-types.js';
 import { accepted, parseUrl } from './values.js';
 
-const USER_FILTER = '(uid={user})';
-/** The members of a groupOfNames, a groupOfUniqueNames and a posixGroup. */
-const GROUP_FILTER = '(|(member={dn})(uniqueMember={dn})(memberUid={user}))';
 /** `(uid={user})`, or with a matching rule, `(uid:caseExactMatch:={user})`. */
 const NAME_COMPARISON = /\(([a-z][\w-]*)(?::[\w.:-]+:)?=\{user\}\)/gi;
-const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/i;
 const GLOBAL_CATALOG_PORTS = ['3268', '3269'];
 
 const serverUrl = parsed((source) => {
@@ -27,13 +24,15 @@ const serverUrl = parsed((source) => {
 });
 
 /** An empty one is the root of the whole tree. */
-const distinguishedName = parsed((source) =>
-  /^\s*(?:[\w.-]+\s*=|$)/.test(source)
-    ? accepted(source.trim())
-    : rejected(`"${source}" is not a DN. Write it like ou=people,dc=example,dc=com.`),
+const distinguishedName = parsed(
+  (source) =>
+    /^\s*(?:[\w.-]+\s*=|$)/.test(source)
+      ? accepted(source.trim())
+      : rejected(`"${source}" is not a DN. Write it like ou=people,dc=example,dc=com.`),
+  { type: 'string' },
 );
 
-function filterWith(...placeholders: string[]): Schema<string> {
+function filterWith(...placeholders: string[]): ValueType<string | null> {
   return parsed((source) => {
     const used = source.match(/\{[a-z_]+\}/gi) ?? [];
     if (used.length === 0 || used.some((found) => !placeholders.includes(found)))
@@ -44,47 +43,57 @@ function filterWith(...placeholders: string[]): Schema<string> {
   });
 }
 
-export function readLdap(entry: Entry, files: SourceFiles): LdapSource {
-  const fields = entry.fields(
-    {
-      url: listOf(serverUrl),
-      start_tls: flag,
-      ca: certificates(files),
-      server_name: serverName,
-      referrals: oneOf('fail', 'ignore'),
-      bind_dn: text,
-      bind_password: text,
-      base: distinguishedName,
-      user_filter: filterWith('{user}'),
-      name_attribute: text,
-      group_base: distinguishedName,
-      group_filter: filterWith('{user}', '{dn}'),
-    },
-    ['url', 'base'],
-  );
-  const {
-    url: urls = [],
-    start_tls: startTls = false,
-    base = '',
-    user_filter: userFilter = USER_FILTER,
-  } = fields;
+const LDAP_KEYS = {
+  url: { type: listOf(serverUrl), required: true, about: 'ldap:// or ldaps:// URLs, tried in turn.' },
+  start_tls: { type: flag, default: false, about: 'Turns an ldap:// connection to TLS before it is used.' },
+  ca: { type: certificates, about: 'The authorities to trust for TLS: a PEM file, or PEM text.' },
+  server_name: { type: serverName, about: "The name that the certificate must have, in place of the URL's." },
+  referrals: {
+    type: oneOf('fail', 'ignore'),
+    default: 'fail',
+    about: 'Whether a referral to another server gives 503, or counts as no entry.',
+  },
+  bind_dn: { type: text, about: 'The login that htgate searches with. Without it, searches are anonymous.' },
+  bind_password: { type: text, about: 'The password of `bind_dn`.' },
+  base: { type: distinguishedName, required: true, about: "The DN above the users. '' is the whole tree." },
+  user_filter: {
+    type: filterWith('{user}'),
+    default: '(uid={user})',
+    about: "Finds a user's entry. {user} is the typed name.",
+  },
+  name_attribute: {
+    type: text,
+    about:
+      "The attribute that gives a user's name. By default, the first that `user_filter` compares with {user}.",
+  },
+  group_base: {
+    type: distinguishedName,
+    about: 'The DN above the groups. Without this and `group_filter`, groups come from memberOf.',
+  },
+  group_filter: {
+    type: filterWith('{user}', '{dn}'),
+    // The members of a groupOfNames, a groupOfUniqueNames and a posixGroup.
+    default: '(|(member={dn})(uniqueMember={dn})(memberUid={user}))',
+    about: "Finds a user's groups. {user} is their name, and {dn} their DN.",
+  },
+} satisfies Keys;
+
+export const ldap = mapOf(LDAP_KEYS, toLdapSource);
+
+function toLdapSource(fields: Fields<typeof LDAP_KEYS>, entry: Entry): LdapSource {
+  const { url: urls = [], startTls, base = '', userFilter, groupBase = base, groupFilter } = fields;
   if (fields.url) checkServers(entry, urls, startTls);
-  if (entry.has('bind_dn') !== entry.has('bind_password'))
-    entry.reportKey('`bind_dn` and `bind_password` go together. Add the other.');
-  for (const key of ['bind_dn', 'bind_password'] as const) {
-    if (fields[key]?.trim() === '')
-      entry.at(key).report('this is blank, which LDAP takes as no login at all. Give it a value.');
-  }
+  entry.requireTogether('bind_dn', 'bind_password');
 
   const loginAttributes = Array.from(userFilter.matchAll(NAME_COMPARISON), ([, name = '']) =>
     name.toLowerCase(),
   );
-  const nameAttribute = fields.name_attribute?.toLowerCase() ?? loginAttributes[0] ?? 'uid';
+  const nameAttribute = fields.nameAttribute?.toLowerCase() ?? loginAttributes[0] ?? 'uid';
   if (!loginAttributes.includes(nameAttribute)) {
     entry
       .at('user_filter')
       .reportKey(
-        `\`user_filter\` must hold (${fields.name_attribute ?? 'uid'}={user}), as a session finds its user by that name. To log in by another attribute too, write (|(uid={user})(mail={user})).`,
+        `\`user_filter\` must hold (${fields.nameAttribute ?? 'uid'}={user}), as a session finds its user by that name. To log in by another attribute too, write (|(uid={user})(mail={user})).`,
       );
   }
   const searchesGroups = entry.has('group_base') || entry.has('group_filter');
@@ -95,19 +104,15 @@ export function readLdap(entry: Entry, files: SourceFiles): LdapSource {
     urls: urls.map(({ protocol, host }) => `${protocol}//${host}`),
     startTls,
     ca: fields.ca,
-    serverName: fields.server_name,
+    serverName: fields.serverName,
     ignoresReferrals: fields.referrals === 'ignore',
-    bindDn: fields.bind_dn,
-    secret: fields.bind_password,
+    bindDn: fields.bindDn,
+    secret: fields.bindPassword,
     users: { base, filter: userFilter },
     nameAttribute,
     loginAttributes,
     groups: searchesGroups
-      ? {
-          base: fields.group_base ?? base,
-          filter: fields.group_filter ?? GROUP_FILTER,
-          hasDefaultFilter: !entry.has('group_filter'),
-        }
+      ? { base: groupBase, filter: groupFilter, hasDefaultFilter: !entry.has('group_filter') }
       : undefined,
   };
 }
@@ -128,6 +133,6 @@ function checkServers(entry: Entry, urls: readonly URL[], startTls: boolean): vo
   const tlsKey = ['ca', 'server_name'].find((key) => entry.has(key));
   if (tlsKey)
     entry.at(tlsKey).reportKey(`\`${tlsKey}\` is for TLS, and an ldap:// connection has none. ${remedy}`);
-  else if (!plain.every(({ hostname }) => LOOPBACK.test(hostname)))
+  else if (!plain.every(({ hostname }) => isLoopback(hostname)))
     entry.at('url').warn(`passwords go to this LDAP server in plain text. ${remedy}`);
 }

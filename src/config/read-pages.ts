@@ -1,9 +1,13 @@
 import { rejected } from '../policy/compiled.js';
-import type { Page, Pages } from './config.js';
-import type { Entry } from './entry.js';
-import { parsed } from './schemas.js';
-import type { SourceFiles } from './source-files.js';
+import { define, mapOf, namedValues, type ValueType } from './keys.js';
+import { parsed, valueOrMap } from './value-types.js';
 import { accepted } from './values.js';
+
+export type Page =
+  { readonly kind: 'html'; readonly html: string } | { readonly kind: 'redirect'; readonly location: string };
+
+/** Custom error pages, by status. */
+export type Pages = ReadonlyMap<number, Page>;
 
 /** The statuses of htgate's own replies. The app's own responses are never replaced. */
 const STATUSES = ['400', '401', '403', '404', '413', '429', '500', '502', '503', '504'];
@@ -21,29 +25,24 @@ const location = parsed((source) => {
   );
 });
 
-/** The pages of `entry`, laid over `inherited`. */
-export function readPages(entry: Entry, files: SourceFiles, inherited: Pages = new Map()): Pages {
-  const pages = new Map(inherited);
-  for (const [status, child] of entry.named()) {
-    if (!STATUSES.includes(status))
-      child.reportKey(`htgate has no page of this status. Choose from: ${STATUSES.join(', ')}.`);
-    const page = readPage(child, files);
-    if (page) pages.set(Number(status), page);
-  }
-  return pages;
-}
+const htmlPage = parsed<Page>((name, files) => {
+  if (/^https?:/i.test(name)) return rejected('a page is a file. For a URL, write { redirect: URL }.');
+  const html = files.read(name);
+  return html.ok ? accepted({ kind: 'html', html: html.value }) : html;
+});
 
-function readPage(entry: Entry, files: SourceFiles): Page | undefined {
-  if (entry.isMap) {
-    const { redirect } = entry.fields({ redirect: location }, ['redirect']);
-    return redirect === undefined ? undefined : { kind: 'redirect', location: redirect };
-  }
-  const html = entry.read(
-    parsed((name) =>
-      /^https?:/i.test(name)
-        ? rejected('a page is a file. For a URL, write { redirect: URL }.')
-        : files.read(name),
-    ),
-  );
-  return html === undefined ? undefined : { kind: 'html', html };
-}
+const redirectPage = mapOf(
+  { redirect: { type: location, required: true, about: 'A path, or a whole URL.' } },
+  ({ redirect }): Page | null => (redirect ? { kind: 'redirect', location: redirect } : null),
+);
+
+const byStatus = namedValues(valueOrMap(htmlPage, redirectPage), (status, page, entry) => {
+  if (!STATUSES.includes(status))
+    entry.reportKey(`htgate has no page of this status. Choose from: ${STATUSES.join(', ')}.`);
+  return page ? [[Number(status), page] as const] : [];
+});
+
+export const pages: ValueType<Pages> = {
+  schema: define('pages', { ...byStatus.schema, propertyNames: { enum: STATUSES } }),
+  read: (entry) => new Map(byStatus.read(entry).flat()),
+};

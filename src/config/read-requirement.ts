@@ -3,9 +3,10 @@ import { compileNetworks } from '../policy/networks.js';
 import { compileRegex } from '../policy/regex.js';
 import type { Requirement } from '../policy/requirement.js';
 import type { Entry } from './entry.js';
-import { groupName, listOf, nested, parsed, text, userName } from './schemas.js';
+import { deferred, define, type Keys, keysSchema, listOfMaps, readKeys } from './keys.js';
 import { nearest } from './suggestion.js';
-import { accepted, parseUrl } from './values.js';
+import { checked, listOf, parsed, text, userName, wordsSchema } from './value-types.js';
+import { accepted, parseGroupName, parseUrl } from './values.js';
 
 const WORDS = ['public', 'valid-user', 'deny'] as const;
 
@@ -28,22 +29,25 @@ const askUrl = parsed((source) => {
   );
 });
 
-const SHAPE = {
-  users: listOf(userName),
-  groups: listOf(groupName),
-  user_matches: parsed(compileRegex),
-  owner: text,
-  ip: listOf(
-    parsed((source) => {
-      const networks = compileNetworks([source]);
-      return networks.ok ? accepted(source) : networks;
-    }),
-  ),
-  ask: askUrl,
-  any: nested,
-  all: nested,
-  not: nested,
-};
+const network = checked((source) => compileNetworks([source]));
+
+/** Its field is read with `readRequirement`. */
+export const requirement = deferred({ $ref: '#/definitions/requirement' });
+
+const REQUIREMENT_KEYS = {
+  users: { type: listOf(userName), about: 'The user is one of these. It may share a map with groups.' },
+  groups: { type: listOf(parsed(parseGroupName)), about: 'The user is in one of these groups.' },
+  user_matches: { type: parsed(compileRegex), about: 'The whole name matches this RE2 expression.' },
+  owner: { type: text, about: 'The name equals this parameter of the path.' },
+  ip: { type: listOf(network), about: 'The client is at one of these addresses or ranges.' },
+  ask: { type: askUrl, about: 'The service at this URL answers 2xx.' },
+  any: { type: listOfMaps(requirement), about: 'One part holds.' },
+  all: { type: listOfMaps(requirement), about: 'Every part holds.' },
+  not: { type: requirement, about: 'The part does not hold.' },
+} satisfies Keys;
+
+const LIST_OF_ONE = { type: 'array', minItems: 1, maxItems: 1, items: requirement.schema };
+define('requirement', { anyOf: [wordsSchema(WORDS), LIST_OF_ONE, keysSchema(REQUIREMENT_KEYS)] });
 
 /** `params` are the names that `owner` may use; undefined if the route's pattern is itself at fault. */
 export function readRequirement(
@@ -55,9 +59,18 @@ export function readRequirement(
     entry.report('a list does not say whether one or all must hold. Write { any: […] } or { all: […] }.');
     return undefined;
   }
-  if (!entry.isMap) return entry.read(word);
+  if (!entry.isMap) return word.read(entry) ?? undefined;
 
-  const { users, groups, user_matches: regex, owner, ip, ask } = entry.fields(SHAPE);
+  const {
+    users,
+    groups,
+    userMatches: regex,
+    owner,
+    ip,
+    ask,
+    not,
+    ...lists
+  } = readKeys(entry, REQUIREMENT_KEYS);
   const found: (Requirement | undefined)[] = [];
   if (entry.has('users') || entry.has('groups')) {
     const names = { users: new Set(users), groups: new Set(groups?.map((group) => group.toLowerCase())) };
@@ -69,15 +82,11 @@ export function readRequirement(
   if (entry.has('ip')) found.push(ip && toNetworks(ip));
   if (entry.has('ask')) found.push(ask === undefined ? undefined : { kind: 'ask', url: ask });
   for (const kind of ['any', 'all'] as const) {
-    if (!entry.has(kind)) continue;
-    const parts = entry
-      .at(kind)
-      .items()
-      .map((item) => readRequirement(item, params));
-    found.push(parts.every((part) => part !== undefined) ? { kind, parts } : undefined);
+    const parts = lists[kind]?.map((item) => readRequirement(item, params));
+    if (parts) found.push(parts.every((part) => part !== undefined) ? { kind, parts } : undefined);
   }
-  if (entry.has('not')) {
-    const part = readRequirement(entry.at('not'), params);
+  if (not) {
+    const part = readRequirement(not, params);
     found.push(part && { kind: 'not', part });
   }
   if (found.length < 2) return found[0];

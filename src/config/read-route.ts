@@ -1,96 +1,123 @@
+import { METHODS } from 'node:http';
 import { foldHeaderName } from '../http/header-names.js';
+import { type Compiled, rejected } from '../policy/compiled.js';
 import { compileHost } from '../policy/host.js';
-import type { PathPattern } from '../policy/path-pattern.js';
 import { involvesLogin } from '../policy/requirement.js';
-import type { Config, Pages, Route, Upstream } from './config.js';
-import { defaultRoute } from './defaults.js';
+import type { Rule } from '../policy/route-table.js';
 import type { Entry } from './entry.js';
-import { readRequestHeaders, readResponseHeaders, removedHeader, upgradeProtocol } from './read-headers.js';
-import { readPages } from './read-pages.js';
+import { deferred, define, type Fields, type Keys, keysSchema, readKeys } from './keys.js';
+import {
+  checkRequestHeaders,
+  headers,
+  type IdentityHeaders,
+  parseRemovedHeader,
+  upgradeProtocol,
+} from './read-headers.js';
+import { pages, type Pages } from './read-pages.js';
 import { chooseRealm } from './read-realm.js';
-import { readRequirement } from './read-requirement.js';
-import type { UpstreamReader } from './read-upstream.js';
+import { readRequirement, requirement } from './read-requirement.js';
+import { upstream, type Upstream } from './read-upstream.js';
 import { parseRoutePath, parseRouteRegex, parseStripPrefix } from './route-path.js';
-import { flag, listOf, nested, oneOf, parsed, parseMethod, size } from './schemas.js';
-import type { SourceFiles } from './source-files.js';
+import { nearest } from './suggestion.js';
+import { flag, listOf, oneOf, parsed, size, text } from './value-types.js';
+import { accepted } from './values.js';
+
+const headerNames = listOf(parsed(parseRemovedHeader));
+
+/** A key added here is a field of every `Route`. Give it a line in docs/reference/configuration.md. */
+const ROUTE_KEYS = {
+  path: {
+    type: parsed(parseRoutePath),
+    default: '/**',
+    about:
+      'Text, * (within a segment), :name (one segment) and ** (any segments). /admin is that path alone; /admin/** is it and all below.',
+  },
+  regex: { type: parsed(parseRouteRegex), about: 'In place of path: an RE2 expression for the whole path.' },
+  host: { type: listOf(parsed(compileHost)), about: 'Host names, or "*.example.com" for any depth below.' },
+  methods: { type: listOf(parsed(parseMethod)), about: 'The methods of this route. GET covers HEAD.' },
+  realm: { type: deferred(text.schema), about: 'The realm to log in to, if there are several.' },
+  require: { type: requirement, default: 'valid-user', about: 'Who may pass.' },
+  upstream: { type: upstream, about: 'In place of the top-level upstream.' },
+  strip_prefix: {
+    type: deferred(text.schema),
+    about: 'Fixed segments to remove from the start of the path, or true for all of them.',
+  },
+  authorization: {
+    type: oneOf('strip', 'pass'),
+    default: 'strip',
+    about: 'strip keeps Basic credentials from the app; pass shows it the password.',
+  },
+  preflight: { type: flag, default: false, about: 'Forwards CORS preflights without a login.' },
+  readings: {
+    type: oneOf('all', 'plain'),
+    default: 'all',
+    about: 'plain checks only the plain reading of a path, for an app that decodes it once.',
+  },
+  request_headers: { type: headers, default: {}, about: "Headers to set, in place of the client's." },
+  response_headers: { type: headers, default: {}, about: "Headers to set, in place of the app's." },
+  remove_request_headers: { type: headerNames, default: [], about: 'Headers that the app does not get.' },
+  remove_response_headers: { type: headerNames, default: [], about: 'Headers that the client does not get.' },
+  upgrades: { type: listOf(upgradeProtocol), default: [], about: 'Protocols to tunnel beside WebSocket.' },
+  max_body: { type: size, about: 'The largest request body, such as 10MB. Past it, 413.' },
+  on_forbidden: {
+    type: oneOf('forbid', 'challenge'),
+    default: 'forbid',
+    about: 'What a logged-in user gets when refused: 403, or with challenge a 401.',
+  },
+  pages: { type: pages, default: {}, about: 'Error pages, over the top-level ones.' },
+} satisfies Keys;
+
+export interface Route
+  extends Rule, Omit<Fields<typeof ROUTE_KEYS>, keyof Rule | 'path' | 'regex' | 'host' | 'require'> {
+  /** `file:line`. */
+  readonly place: string;
+  /** Names the route in logs and metrics: its methods, hosts and pattern, as in `GET /healthz`. */
+  readonly label: string;
+  /** Undefined only when the config has no `listen`. */
+  readonly upstream: Upstream | undefined;
+}
 
 /** What a route takes from the rest of the config. */
 export interface RouteContext {
-  readonly files: SourceFiles;
-  readonly upstreams: UpstreamReader;
   readonly upstream: Upstream | undefined;
   /** Undefined if `realms` is itself at fault. */
   readonly realmNames: readonly string[] | undefined;
-  readonly identityHeaders: Config['identityHeaders'];
+  readonly identityHeaders: IdentityHeaders;
   readonly pages: Pages;
 }
 
-const SHAPE = {
-  path: parsed(parseRoutePath),
-  regex: parsed(parseRouteRegex),
-  host: listOf(parsed(compileHost)),
-  methods: listOf(parsed(parseMethod)),
-  realm: nested,
-  require: nested,
-  upstream: nested,
-  strip_prefix: nested,
-  authorization: oneOf('strip', 'pass'),
-  preflight: flag,
-  readings: oneOf('all', 'plain'),
-  request_headers: nested,
-  response_headers: nested,
-  remove_request_headers: listOf(removedHeader),
-  remove_response_headers: listOf(removedHeader),
-  upgrades: listOf(upgradeProtocol),
-  max_body: size,
-  on_forbidden: oneOf('forbid', 'challenge'),
-  pages: nested,
-};
+/** Its field is read with `readRoute`. */
+export const route = deferred(define('route', keysSchema(ROUTE_KEYS)));
 
 const PREFLIGHT_MARKS = ['origin', 'access-control-request-method'];
 
+/** Every path and method, for any valid user. It has the place of `entry`, and no realm. */
+export function defaultRoute(entry: Entry, context: RouteContext): Route {
+  return readRoute(entry.holding({ path: ROUTE_KEYS.path.default }), { ...context, realmNames: undefined });
+}
+
 /** After a fault has been reported, the route that it gives is only a stand-in. */
 export function readRoute(entry: Entry, context: RouteContext): Route {
-  const base = defaultRoute({
-    place: entry.place,
-    realm: undefined,
-    upstream: context.upstream,
-    pages: context.pages,
-  });
-  const fields = entry.fields(SHAPE);
-  if (!entry.isMap) return base;
-  const under = <T>(key: keyof typeof SHAPE, read: (child: Entry) => T, otherwise: T): T =>
-    entry.has(key) ? read(entry.at(key)) : otherwise;
-
-  const pattern = choosePattern(entry, fields.path ?? fields.regex, base.pattern);
-  const requirement = under('require', (child) => readRequirement(child, pattern?.names), base.requirement);
-  const methods = fields.methods && [...new Set(fields.methods)];
+  const { path, regex, host, methods, require, stripPrefix, ...rest } = readKeys(entry, ROUTE_KEYS);
+  if (!entry.isMap) return defaultRoute(entry, context);
+  const pattern = regex ?? path;
+  const isSound = checkPattern(entry);
+  const requirement = readRequirement(require, isSound ? pattern.names : undefined);
+  const prefix = parsed((source) => parseStripPrefix(source, pattern));
   const route: Route = {
+    ...rest,
     place: entry.place,
-    label: [methods?.join(','), fields.host?.join(','), pattern?.source].filter(Boolean).join(' '),
-    pattern: pattern ?? base.pattern,
-    hosts: fields.host,
+    label: [[...new Set(methods)].join(','), host?.join(','), pattern.source].filter(Boolean).join(' '),
+    pattern,
+    hosts: host,
     methods: methods && new Set(methods.includes('GET') ? [...methods, 'HEAD'] : methods),
     requirement: requirement ?? { kind: 'deny' },
     realm: chooseRealm(entry, context.realmNames, requirement !== undefined && involvesLogin(requirement)),
-    upstream: under('upstream', (child) => context.upstreams.read(child), base.upstream),
-    stripPrefix: under('strip_prefix', (child) => readStripPrefix(child, pattern), []),
-    authorization: fields.authorization ?? base.authorization,
-    preflight: fields.preflight ?? base.preflight,
-    readings: fields.readings ?? base.readings,
-    requestHeaders: under(
-      'request_headers',
-      (child) => readRequestHeaders(child, context.identityHeaders),
-      [],
-    ),
-    responseHeaders: under('response_headers', readResponseHeaders, []),
-    removeRequestHeaders: fields.remove_request_headers ?? [],
-    removeResponseHeaders: fields.remove_response_headers ?? [],
-    upgrades: fields.upgrades ?? [],
-    maxBody: fields.max_body,
-    onForbidden: fields.on_forbidden ?? base.onForbidden,
-    pages: under('pages', (child) => readPages(child, context.files, base.pages), base.pages),
+    upstream: entry.has('upstream') ? rest.upstream : context.upstream,
+    stripPrefix: (stripPrefix && isSound ? prefix.read(stripPrefix) : null) ?? [],
+    pages: new Map([...context.pages, ...rest.pages]),
   };
+  if (entry.has('request_headers')) checkRequestHeaders(entry.at('request_headers'), context.identityHeaders);
   if (route.authorization === 'pass' && route.upstream?.authorization !== undefined) {
     entry
       .at('authorization')
@@ -109,23 +136,28 @@ export function readRoute(entry: Entry, context: RouteContext): Route {
   return route;
 }
 
-function choosePattern(
-  entry: Entry,
-  written: PathPattern | undefined,
-  everyPath: PathPattern,
-): PathPattern | undefined {
+/** Whether the route says, without a fault, which paths it is for. */
+function checkPattern(entry: Entry): boolean {
   if (entry.has('path') && entry.has('regex'))
     entry.at('regex').reportKey('a route has `path` or `regex`, not both. Keep one.');
-  else if (entry.has('path') || entry.has('regex')) return written;
-  else if (entry.has('host')) return everyPath;
+  else if (entry.has('path') || entry.has('regex'))
+    return !entry.at('path').isRejected && !entry.at('regex').isRejected;
+  else if (entry.has('host')) return true;
   // One dash too many would turn a route's `require: public` into a route for everything.
   else
     entry.reportKey(
       'this route has no `path`, `regex` or `host`. Write `path: /**` for every path, or remove a stray dash.',
     );
-  return undefined;
+  return false;
 }
 
-function readStripPrefix(entry: Entry, pattern: PathPattern | undefined): readonly string[] {
-  return (pattern && entry.read(parsed((source) => parseStripPrefix(source, pattern)))) ?? [];
+export function parseMethod(source: string): Compiled<string> {
+  const name = source.toUpperCase();
+  if (name === 'CONNECT') return rejected('CONNECT is never forwarded. Remove it.');
+  if (METHODS.includes(name)) return accepted(name);
+  const near = nearest(name, METHODS);
+  const remedy = near
+    ? `Did you mean \`${near}\`?`
+    : 'Write names such as GET or POST, and several as [GET, POST].';
+  return rejected(`"${source}" is not an HTTP method. ${remedy}`);
 }

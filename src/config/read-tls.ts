@@ -5,11 +5,21 @@ import type { KeyPair } from '../http/listener.js';
 import { rejected } from '../policy/compiled.js';
 import { hostName } from '../policy/host.js';
 import { errorCode } from '../problem.js';
-import type { AcmeSettings, TlsSettings } from './config.js';
-import type { Entry, Schema } from './entry.js';
-import { listOf, nested, parsed } from './schemas.js';
-import type { SourceFiles } from './source-files.js';
+import type { Entry } from './entry.js';
+import { type Fields, type Keys, listOfMaps, mapOf, type ValueType } from './keys.js';
+import { listOf, parsed, wordsSchema } from './value-types.js';
 import { accepted } from './values.js';
+
+/** Where the proxy's certificates come from. `cert` and `key` are PEM text: of a list, its first item. */
+export type TlsSettings =
+  | (KeyPair & { readonly others?: readonly KeyPair[] })
+  | (NoKeyPair & { readonly selfSigned: true })
+  | (NoKeyPair & { readonly acme: AcmeSettings });
+
+type NoKeyPair = Readonly<Partial<Record<'cert' | 'key' | 'others', undefined>>>;
+
+export const certificates = pem((content) => new X509Certificate(content), 'a certificate in PEM form');
+export const privateKey = pem(createPrivateKey, 'a private key in PEM form without a passphrase');
 
 const LETS_ENCRYPT = 'https://acme-v02.api.letsencrypt.org/directory';
 
@@ -36,50 +46,51 @@ const directory = parsed((source) =>
     : rejected(`this must be an https URL without a login. Write one like ${LETS_ENCRYPT}.`),
 );
 
-export function readTls(entry: Entry, root: Entry, files: SourceFiles): TlsSettings | undefined {
-  if (typeof entry.value === 'string') {
-    if (entry.value.toLowerCase() === 'self-signed') return { selfSigned: true };
-    entry.report(
-      'this is no kind of `tls`. Write `self-signed`, a map with `cert` and `key`, a list of such maps, or a map with `acme`.',
-    );
-    return undefined;
-  }
-  if (entry.has('acme')) {
-    entry.fields({ acme: nested });
-    return { acme: readAcme(entry.at('acme'), root, files) };
-  }
-  if (entry.items().length === 0)
-    entry.report('this list is empty. Add a `cert` and `key`, or remove `tls`.');
-  const [first, ...others] = entry.items().flatMap((item) => readKeyPair(item, files) ?? []);
-  return first && others.length > 0 ? { ...first, others } : first;
-}
+const ACME_KEYS = {
+  hosts: { type: listOf(acmeHost), required: true, about: 'The DNS names to certify. No wildcards.' },
+  email: { type: email, about: 'Where the authority may write to you.' },
+  directory: { type: directory, default: LETS_ENCRYPT, about: "The URL of the authority's ACME directory." },
+  ca: { type: certificates, about: 'A PEM file with the certificates to trust for that URL.' },
+} satisfies Keys;
 
-function readAcme(entry: Entry, root: Entry, files: SourceFiles): AcmeSettings {
-  const fields = entry.fields({ hosts: listOf(acmeHost), email, directory, ca: certificates(files) }, [
-    'hosts',
-  ]);
-  if (fields.hosts?.length === 0)
-    entry.at('hosts').report('this list is empty. Name the hosts to get a certificate for.');
-  if (!root.has('state_dir'))
-    entry.reportKey(
-      '`acme` needs a folder in which to keep its certificate. Add `state_dir: /var/lib/htgate`.',
-    );
-  if (!root.has('listen_http'))
-    entry.reportKey(
-      'the authority checks each host on port 80. Add `listen_http: 80`, or the port that 80 leads to.',
-    );
-  return {
-    hosts: [...new Set(fields.hosts)],
-    email: fields.email,
-    directory: fields.directory ?? LETS_ENCRYPT,
-    ca: fields.ca,
-  };
-}
+export type AcmeSettings = Fields<typeof ACME_KEYS> & { readonly hosts: readonly string[] };
 
-function readKeyPair(entry: Entry, files: SourceFiles): KeyPair | undefined {
-  const { cert, key } = entry.fields({ cert: certificates(files), key: privateKey(files) }, ['cert', 'key']);
-  return checkKeyPair(entry, cert, key);
-}
+const acme = mapOf(ACME_KEYS, (fields): AcmeSettings => ({ ...fields, hosts: [...new Set(fields.hosts)] }));
+
+const byAcme = mapOf(
+  {
+    acme: {
+      type: acme,
+      required: true,
+      about: 'Gets and renews a certificate. It needs state_dir and listen_http.',
+    },
+  },
+  (fields) => (fields.acme ? { acme: fields.acme } : null),
+);
+
+const KEY_PAIR_KEYS = {
+  cert: { type: certificates, required: true, about: 'A PEM file with the certificate, then its issuers.' },
+  key: { type: privateKey, required: true, about: 'A PEM file with its private key.' },
+} satisfies Keys;
+
+const keyPairs = listOfMaps(
+  mapOf(KEY_PAIR_KEYS, ({ cert, key }, entry) => checkKeyPair(entry, cert, key) ?? null),
+);
+
+export const tls: ValueType<TlsSettings | null> = {
+  schema: { anyOf: [keyPairs.schema, wordsSchema(['self-signed']), byAcme.schema] },
+  read(entry) {
+    if (typeof entry.value === 'string') {
+      if (entry.value.toLowerCase() === 'self-signed') return { selfSigned: true };
+      return entry.reject(
+        'this is no kind of `tls`. Write `self-signed`, a map with `cert` and `key`, a list of such maps, or a map with `acme`.',
+      );
+    }
+    if (entry.has('acme')) return byAcme.read(entry);
+    const [first = null, ...others] = keyPairs.read(entry);
+    return first && others.length > 0 ? { ...first, others } : first;
+  },
+};
 
 /** The `cert` and `key` of this entry, if both were read and they work together. */
 export function checkKeyPair(
@@ -106,18 +117,10 @@ export function checkKeyPair(
   return { cert, key };
 }
 
-export function certificates(files: SourceFiles): Schema<string> {
-  return pem(files, (content) => new X509Certificate(content), 'a certificate in PEM form');
-}
-
-export function privateKey(files: SourceFiles): Schema<string> {
-  return pem(files, createPrivateKey, 'a private key in PEM form without a passphrase');
-}
-
 /** Takes a file's name, or PEM text itself, as from a variable. */
-function pem(files: SourceFiles, load: (content: string) => unknown, what: string): Schema<string> {
-  return parsed((source) => {
-    const content = source.includes('-----BEGIN') ? { ok: true as const, value: source } : files.read(source);
+function pem(load: (content: string) => unknown, what: string): ValueType<string | null> {
+  return parsed((source, files) => {
+    const content = source.includes('-----BEGIN') ? accepted(source) : files.read(source);
     try {
       if (content.ok) load(content.value);
       return content;

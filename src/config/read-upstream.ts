@@ -1,13 +1,13 @@
 import { isIP } from 'node:net';
-import { rejected } from '../policy/compiled.js';
+import { unescape } from 'node:querystring';
+import { type Compiled, rejected } from '../policy/compiled.js';
 import { hostName } from '../policy/host.js';
-import type { Upstream } from './config.js';
-import type { Entry, Schema } from './entry.js';
+import type { Entry } from './entry.js';
+import { defaultsOf, define, type Fields, type Keys, mapOf } from './keys.js';
+import { parseSocketPath } from './listen.js';
 import { certificates, checkKeyPair, privateKey } from './read-tls.js';
-import { duration, flag, oneOf, parsed, text, userName } from './schemas.js';
-import type { SourceFiles } from './source-files.js';
-import { basicAuthorization, ownHost, parseUpstream } from './upstream.js';
-import { accepted } from './values.js';
+import { duration, flag, oneOf, parsed, text, userName, valueOrMap } from './value-types.js';
+import { accepted, parseUrl } from './values.js';
 
 const hostHeader = parsed((source) => {
   if (/^(?:preserve|upstream)$/i.test(source)) return accepted(source.toLowerCase());
@@ -23,72 +23,123 @@ export const serverName = parsed((source) => {
     : rejected(`"${source}" is not a server's name. Write it like app.example.com, with no port.`);
 });
 
-const TLS_KEYS = ['ca', 'insecure', 'cert', 'key', 'server_name', 'min_tls'] as const;
+const url = parsed((source, { folder }) => parseAddress(source, folder));
 
-/** Gives equal upstreams as one object, so that they share a pool of connections. */
-export class UpstreamReader {
-  readonly #known = new Map<string, Upstream>();
-  readonly #url: Schema<Upstream>;
-  readonly #certificates: Schema<string>;
-  readonly #key: Schema<string>;
+const UPSTREAM_KEYS = {
+  url: { type: url, required: true, about: "A URL or unix:PATH. A URL's path goes before each request's." },
+  host: {
+    type: hostHeader,
+    default: 'preserve',
+    about: "The Host header: preserve for the client's, upstream for the URL's, or a name.",
+  },
+  ca: { type: certificates, about: 'A PEM file with the certificates to trust, in place of the usual ones.' },
+  insecure: { type: flag, default: false, about: 'Checks no certificate, so anyone can pose as the app.' },
+  cert: { type: certificates, about: 'A PEM file with a client certificate.' },
+  key: { type: privateKey, about: "A PEM file with the client certificate's key." },
+  server_name: { type: serverName, about: 'The name to send by SNI, and to check the certificate against.' },
+  min_tls: {
+    type: oneOf('1.0', '1.1', '1.2', '1.3'),
+    default: '1.2',
+    about: 'The oldest TLS to accept. Below 1.2, weak ciphers are allowed too.',
+  },
+  keep_alive: { type: flag, default: true, about: 'false opens a connection for each request.' },
+  username: { type: userName, about: 'The name of a Basic login that htgate sends to the app.' },
+  password: { type: text, about: 'The password of that login.' },
+  timeout: { type: duration, default: '5m', about: "The wait for the response's headers, before 504." },
+} satisfies Keys;
 
-  constructor(files: SourceFiles) {
-    this.#url = parsed((source) => parseUpstream(source, files.folder));
-    this.#certificates = certificates(files);
-    this.#key = privateKey(files);
+type UpstreamFields = Fields<typeof UPSTREAM_KEYS>;
+
+/** What an upstream's URL says. */
+interface Address {
+  /** Origin and base path, or `unix:PATH`. Holds no credentials, so it may be shown. */
+  readonly id: string;
+  /** `http://localhost` for a unix socket. */
+  readonly origin: string;
+  /** Empty, or with a first slash and no last one. */
+  readonly basePath: string;
+  readonly socketPath: string | undefined;
+  /** The Authorization header for the upstream's own login. */
+  readonly authorization: string | undefined;
+}
+
+/** Certificates and keys are PEM text. */
+export interface Upstream
+  extends Address, Omit<UpstreamFields, 'url' | 'host' | 'cert' | 'key' | 'username' | 'password'> {
+  /** The Host header to send. Undefined preserves the client's. */
+  readonly host: string | undefined;
+  readonly clientCertificate: { readonly cert: string; readonly key: string } | undefined;
+}
+
+const TLS_KEYS = ['ca', 'insecure', 'cert', 'key', 'server_name', 'min_tls'];
+
+const urlOrMap = valueOrMap(
+  parsed((source, { folder }) => parseUpstream(source, folder)),
+  mapOf(UPSTREAM_KEYS, checkUpstream),
+);
+
+export const upstream = { ...urlOrMap, schema: define('upstream', urlOrMap.schema) };
+
+function checkUpstream(fields: UpstreamFields, entry: Entry): Upstream | null {
+  const { url, insecure } = fields;
+  entry.requireTogether('username', 'password');
+  entry.requireTogether('cert', 'key');
+  checkKeyPair(entry, fields.cert, fields.key);
+  if (insecure && entry.has('ca'))
+    entry.at('insecure').reportKey('`insecure` turns off the check that `ca` is for. Keep one.');
+  if (!url) return null;
+  if (url.authorization && entry.has('username'))
+    entry.at('username').reportKey('the URL has a login already. Keep one of them.');
+  const tlsKey = TLS_KEYS.find((key) => (key === 'insecure' ? insecure : entry.has(key)));
+  if (tlsKey && !url.origin.startsWith('https:'))
+    entry.at('url').report(`\`${tlsKey}\` is for an https upstream. Use https, or remove it.`);
+  return toUpstream({ ...fields, url });
+}
+
+function toUpstream(fields: UpstreamFields & { url: Address }): Upstream {
+  const { url, host, cert, key, username, password, ...rest } = fields;
+  return {
+    ...rest,
+    ...url,
+    host: host === 'preserve' ? undefined : host === 'upstream' ? ownHost(url) : host,
+    clientCertificate: cert && key ? { cert, key } : undefined,
+    authorization: username && password ? basicAuthorization(username, password) : url.authorization,
+  };
+}
+
+/** An upstream with default settings, from a URL or `unix:PATH`. */
+export function parseUpstream(source: string, folder: string): Compiled<Upstream> {
+  const url = parseAddress(source, folder);
+  return url.ok ? accepted(toUpstream({ ...defaultsOf(UPSTREAM_KEYS), url: url.value })) : url;
+}
+
+function parseAddress(source: string, folder: string): Compiled<Address> {
+  if (source.startsWith('unix:')) {
+    const path = parseSocketPath(source, folder);
+    if (!path.ok) return path;
+    const address = { id: `unix:${path.value}`, origin: 'http://localhost', basePath: '' };
+    return accepted({ ...address, socketPath: path.value, authorization: undefined });
   }
-
-  read(entry: Entry): Upstream | undefined {
-    const upstream = entry.isMap ? this.#readMap(entry) : entry.read(this.#url);
-    if (!upstream) return undefined;
-    const key = JSON.stringify(upstream);
-    if (!this.#known.has(key)) this.#known.set(key, upstream);
-    return this.#known.get(key);
-  }
-
-  #readMap(entry: Entry): Upstream | undefined {
-    const fields = entry.fields(
-      {
-        url: this.#url,
-        host: hostHeader,
-        ca: this.#certificates,
-        insecure: flag,
-        cert: this.#certificates,
-        key: this.#key,
-        server_name: serverName,
-        min_tls: oneOf('1.0', '1.1', '1.2', '1.3'),
-        keep_alive: flag,
-        username: userName,
-        password: text,
-        timeout: duration,
-      },
-      ['url'],
+  const url = parseUrl(source, ['http', 'https'], 'http://app:3000 or unix:/run/app.sock');
+  if (!url.ok) return url;
+  const { origin, pathname, username, password } = url.value;
+  // An @ in the path is the rest of a password that has a slash in it, and the id is shown in logs.
+  if (/[?#]/.test(source) || pathname.includes('@')) {
+    return rejected(
+      'an upstream URL cannot have ? or #, or @ after its host. Remove it, or write it as a % escape.',
     );
-    const { url, host = 'preserve', insecure = false, username, password } = fields;
-    if (entry.has('username') !== entry.has('password'))
-      entry.reportKey('`username` and `password` go together. Add the other.');
-    if (entry.has('cert') !== entry.has('key'))
-      entry.reportKey('`cert` and `key` go together. Add the other.');
-    const clientCertificate = checkKeyPair(entry, fields.cert, fields.key);
-    if (insecure && entry.has('ca'))
-      entry.at('insecure').reportKey('`insecure` turns off the check that `ca` is for. Keep one.');
-    if (!url) return undefined;
-    if (url.authorization && entry.has('username'))
-      entry.at('username').reportKey('the URL has a login already. Keep one of them.');
-    const tlsKey = TLS_KEYS.find((key) => (key === 'insecure' ? insecure : entry.has(key)));
-    if (tlsKey && !url.origin.startsWith('https:'))
-      entry.at('url').report(`\`${tlsKey}\` is for an https upstream. Use https, or remove it.`);
-    return {
-      ...url,
-      host: host === 'preserve' ? undefined : host === 'upstream' ? ownHost(url) : host,
-      ca: fields.ca,
-      insecure,
-      clientCertificate,
-      serverName: fields.server_name,
-      minTls: fields.min_tls ?? url.minTls,
-      keepAlive: fields.keep_alive ?? url.keepAlive,
-      timeout: fields.timeout ?? url.timeout,
-      authorization: username && password ? basicAuthorization(username, password) : url.authorization,
-    };
   }
+  const basePath = pathname.replace(/(?<!\/)\/+$/, '');
+  const authorization =
+    username || password ? basicAuthorization(unescape(username), unescape(password)) : undefined;
+  return accepted({ id: origin + basePath, origin, basePath, socketPath: undefined, authorization });
+}
+
+function basicAuthorization(username: string, password: string): string {
+  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
+}
+
+/** The Host header that names the upstream itself. */
+export function ownHost({ origin }: Address): string {
+  return new URL(origin).host;
 }

@@ -13,7 +13,7 @@ export class Substitution {
 
   constructor(
     private readonly env: ConfigOrigin['env'],
-    private readonly files: SourceFiles,
+    readonly files: SourceFiles,
   ) {}
 
   apply(text: string): Compiled<string> {

@@ -1,6 +1,5 @@
 import { type Compiled, rejected } from '../policy/compiled.js';
-import { compileNetworks } from '../policy/networks.js';
-import type { Config } from './config.js';
+import { compileNetworks, type Networks } from '../policy/networks.js';
 
 const SECOND = 1000;
 const DAY = 86_400 * SECOND;
@@ -71,6 +70,11 @@ export function parseUserFileName(text: string): Compiled<string> {
   );
 }
 
+export function parseGroupName(text: string): Compiled<string> {
+  if (!/[,\x00-\x1f\x7f]/.test(text)) return accepted(text);
+  return rejected('a group name cannot hold a comma or a control character. Write several as [a, b].');
+}
+
 /** Browsers ignore a cookie for an IP address or for a name without a dot. */
 export function parseCookieDomain(text: string): Compiled<string> {
   const domain = text.toLowerCase().replace(/^\./, '');
@@ -80,8 +84,10 @@ export function parseCookieDomain(text: string): Compiled<string> {
   );
 }
 
+type TrustedProxies = Readonly<{ networks: Networks | undefined; unix: boolean }>;
+
 /** Takes addresses, ranges and the word `unix`. */
-export function parseTrustedProxies(sources: readonly string[]): Compiled<Config['trustedProxies']> {
+export function parseTrustedProxies(sources: readonly string[]): Compiled<TrustedProxies> {
   const ranges = sources.filter((source) => source.toLowerCase() !== 'unix');
   const unix = ranges.length < sources.length;
   if (ranges.length === 0) return accepted({ networks: undefined, unix });

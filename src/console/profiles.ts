@@ -2,7 +2,7 @@ import { profilesKeyFor } from '../accounts/edit/profile-edits.js';
 import { quoted } from '../accounts/names.js';
 import { formatTime } from '../accounts/profiles/time.js';
 import { parseExpiry, parseFutureExpiry } from '../config/expiry.js';
-import { whyNoTokens } from '../config/profile-realm.js';
+import { whyNoTokens } from '../config/read-realm.js';
 import { type ProfileSummary, profileSummary } from '../inspect/profile-summary.js';
 import { testsThatExpire } from '../inspect/profile-warnings.js';
 import { confirmPassword } from '../pages/confirm-password.js';

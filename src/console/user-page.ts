@@ -3,7 +3,7 @@ import { uneditableSource } from '../accounts/edit/draft.js';
 import { summarise, type UserSummary } from '../accounts/edit/read-accounts.js';
 import { canHaveTokens } from '../accounts/profiles/grants.js';
 import type { ListedUser, Lookup } from '../accounts/store.js';
-import { whyNoTokens } from '../config/profile-realm.js';
+import { whyNoTokens } from '../config/read-realm.js';
 import { whyNotWritable } from '../files/write-failure.js';
 import { liveEditor } from '../pages/edit-account.js';
 import { HtgateError } from '../problem.js';

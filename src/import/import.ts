@@ -1,6 +1,6 @@
 import { basename, dirname, isAbsolute, resolve } from 'node:path';
 import { readTextFile, shortPath } from '../config/source-files.js';
-import { parseUpstream } from '../config/upstream.js';
+import { parseUpstream } from '../config/read-upstream.js';
 import { HtgateError, printable, type Problem } from '../problem.js';
 import { isAccessRule } from './access/settings.js';
 import { ApacheReader } from './apache/reader.js';

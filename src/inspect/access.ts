@@ -1,5 +1,5 @@
 import type { Config, Route } from '../config/config.js';
-import { DEFAULT_CLIENT } from '../config/defaults.js';
+import { DEFAULT_CLIENT } from '../config/read-test.js';
 import { needsFactor } from '../gate/factor.js';
 import { describeRequirement } from '../policy/describe.js';
 import { hostName } from '../policy/host.js';

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { METHODS } from 'node:http';
-import { DEFAULT_CLIENT } from '../config/defaults.js';
+import { DEFAULT_CLIENT } from '../config/read-test.js';
 import { HtgateError } from '../problem.js';
 
 /** A request to explain, as someone typed it. */

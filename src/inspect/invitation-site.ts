@@ -1,11 +1,10 @@
 import { quoted } from '../accounts/names.js';
 import type { Config, Realm, Route } from '../config/config.js';
+import { isLoopback } from '../config/listen.js';
 import { parseUrl } from '../config/values.js';
 import { involvesLogin } from '../policy/requirement.js';
 import { coversHost } from '../policy/route-table.js';
 import { type ErrorCode, HtgateError, type Problem } from '../problem.js';
-
-const LOOPBACK = /^(?:(?:.+\.)?localhost|127(?:\.\d+){3}|\[::1\])$/;
 
 /** Checks the address that an invitation's link starts with. It throws an HtgateError if no link there could work. */
 export function checkSite(
@@ -36,7 +35,8 @@ export function checkSite(
     const message = `realm ${name} is served on ${hosts}, so a link to ${hostname} may give 404. Invite again with one of those.`;
     warnings.push({ place, message });
   }
-  if (protocol === 'http:' && !LOOPBACK.test(hostname)) {
+  // Browsers take every name under localhost for this machine, without asking DNS.
+  if (protocol === 'http:' && !isLoopback(hostname) && !/.\.localhost$/.test(hostname)) {
     const message = 'over plain http the link and the password cross the network in clear. Use https.';
     warnings.push({ place, message });
   }

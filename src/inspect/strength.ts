@@ -1,6 +1,6 @@
 import type { AccountStore } from '../accounts/store.js';
 import type { Route } from '../config/config.js';
-import { DEFAULT_CLIENT } from '../config/defaults.js';
+import { DEFAULT_CLIENT } from '../config/read-test.js';
 import { evaluate, partsOf, type User } from '../policy/requirement.js';
 import type { Stores } from './stores.js';
 

@@ -1,6 +1,6 @@
 import { FieldError } from '../accounts/edit/field-error.js';
 import { parseFutureExpiry } from '../config/expiry.js';
-import { whyNoTokens } from '../config/profile-realm.js';
+import { whyNoTokens } from '../config/read-realm.js';
 import type { Identity } from '../gate/decision.js';
 import { factorOf } from '../gate/factor.js';
 import { cookieRemovals } from '../gate/session.js';

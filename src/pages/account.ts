@@ -1,6 +1,6 @@
 import { MIN_PASSWORD_LENGTH } from '../accounts/edit/passwords.js';
 import { canHaveTokens, stateOfGrant } from '../accounts/profiles/grants.js';
-import { whyNoTokens } from '../config/profile-realm.js';
+import { whyNoTokens } from '../config/read-realm.js';
 import { whyNotWritable } from '../files/write-failure.js';
 import { authenticate } from '../gate/authenticate.js';
 import type { Identity } from '../gate/decision.js';

@@ -143,5 +143,5 @@ t.test('a config loads only the libraries that it needs', async (t) => {
     return [...new Set(output.match(/(?<=node_modules\/)[^/]+/g))].sort();
   };
   t.strictSame(packages({ HTGATE_UPSTREAM: 'http://app', HTGATE_USERS: 'a:b' }), []);
-  t.strictSame(packages({ HTGATE_CONFIG: 'plain.yaml' }), ['yaml', 'zod']);
+  t.strictSame(packages({ HTGATE_CONFIG: 'plain.yaml' }), ['yaml']);
 });

@@ -3,7 +3,7 @@ import { quoted } from '../../accounts/names.js';
 import { findGrant, isToken, stateOfGrant } from '../../accounts/profiles/grants.js';
 import { formatTime } from '../../accounts/profiles/time.js';
 import type { Account, AccountSource, AccountStore } from '../../accounts/store.js';
-import { whyNoTokens } from '../../config/profile-realm.js';
+import { whyNoTokens } from '../../config/read-realm.js';
 import { needsFactor } from '../../gate/factor.js';
 import { hostName } from '../../policy/host.js';
 import { printJson } from '../report.js';

@@ -1,4 +1,4 @@
-import { identityHeader, removedHeader } from '../../config/read-headers.js';
+import { parseIdentityHeader, parseRemovedHeader } from '../../config/read-headers.js';
 import { foldHeaderName } from '../../http/header-names.js';
 import type { Header } from '../access/access.js';
 import { type Directive, flatten } from '../apache/syntax.js';
@@ -48,7 +48,7 @@ export function readRequestHeader(
     return rule(undefined);
   // An early change to Authorization comes before the login, and so changes who gets in.
   if (!isSettable(name) || (table === 'early' && folded === 'authorization')) return undefined;
-  if (adds && userValues.get(written) && table === 'request' && identityHeader.safeParse(name).success)
+  if (adds && userValues.get(written) && table === 'request' && parseIdentityHeader(name).ok)
     return always || condition === `env=${written.slice(2, -2)}` ? rule(true) : undefined;
   if (always && action === 'unset') return rule('');
   if (always && action === 'set' && userValues.get(written) === false) {
@@ -110,7 +110,7 @@ function splitLine([action = '', name = '', ...rest]: readonly string[]): Record
 }
 
 function isSettable(name: string): boolean {
-  return removedHeader.safeParse(name).success;
+  return parseRemovedHeader(name).ok;
 }
 
 /** Undefined if Apache works the value out for each request, or it holds an escape or a variable without a value. */

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { parseUpstream } from '../../config/upstream.js';
+import { parseUpstream } from '../../config/read-upstream.js';
 import type { Problem } from '../../problem.js';
 import type { Directive } from '../apache/syntax.js';
 import { BELOW, type Language } from '../paths/language.js';

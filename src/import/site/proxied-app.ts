@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { isLoopback } from '../../config/listen.js';
 import { denied } from '../access/access.js';
 import { barred } from '../access/settings.js';
 import { type Directive, flatten } from '../apache/syntax.js';
@@ -9,7 +10,8 @@ import { PROXY_KEYS } from './mounts.js';
 import { documentRootOf } from './translate.js';
 import type { Site } from './virtual-hosts.js';
 
-const LOOPBACK = /^(?:localhost\.?|127(?:\.\d+){3}|0\.0\.0\.0|\[::1?\])$/;
+/** Hosts beside the loopback ones at which a connection reaches this machine. */
+const ALSO_LOCAL = ['localhost.', '0.0.0.0', '[::]'];
 /** As in `http://$1/`, `http://app-$1:3000` or `${map:x}`, but not `http://app$1`, where the variable is the path. */
 const VARIABLE_HOST = /^(?:\w+:\/\/(?:[^/]*[.:])?)?[$%](?!\{REQUEST_URI)|^\w+:\/\/[^/]*[$%]\d[\w.:/-]/;
 
@@ -100,5 +102,6 @@ function appOf(word: string): string | undefined {
     .replace(/^h2/i, 'https');
   if (origin === undefined || !URL.canParse(origin)) return undefined;
   const { protocol, hostname, port } = new URL(origin);
-  return `${LOOPBACK.test(hostname) ? 'localhost' : hostname}:${port || (['https:', 'wss:'].includes(protocol) ? 443 : 80)}`;
+  const host = isLoopback(hostname) || ALSO_LOCAL.includes(hostname) ? 'localhost' : hostname;
+  return `${host}:${port || (['https:', 'wss:'].includes(protocol) ? 443 : 80)}`;
 }

@@ -1,4 +1,5 @@
-import { DEFAULT_SETTINGS } from '../../config/defaults.js';
+import { defaultsOf } from '../../config/keys.js';
+import { IDENTITY_KEYS } from '../../config/read-headers.js';
 import { foldHeaderName } from '../../http/header-names.js';
 import { denied, type Header } from '../access/access.js';
 import type { Report } from '../report.js';
@@ -12,7 +13,7 @@ export function settleUserHeader(
   given: readonly ImportedRoute[],
   report: Report,
 ): { userHeader: string | undefined; routes: ImportedRoute[] } {
-  const { user, groups } = DEFAULT_SETTINGS.identityHeaders;
+  const { user, groups } = defaultsOf(IDENTITY_KEYS);
   const same = (a: string, b: string): boolean => foldHeaderName(a) === foldHeaderName(b);
   const chosen = given
     .flatMap(({ realm, requestHeaders = [] }) => (realm ? requestHeaders : []))

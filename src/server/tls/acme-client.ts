@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { request } from 'node:https';
 import { setTimeout as pause } from 'node:timers/promises';
-import { z } from 'zod/v3';
+import { z } from 'zod';
 import { errorCode } from '../../problem.js';
 
 const REQUEST_TIME = 30_000;
@@ -17,7 +17,7 @@ const Cause = z.object({ type: z.string().default(''), detail: z.string().nullis
 export const Problem = Cause.extend({ subproblems: z.array(Cause).nullish() });
 const Directory = z.object({ newNonce: z.string(), newAccount: z.string(), newOrder: z.string() });
 
-export type Shape<T> = z.ZodType<T, z.ZodTypeDef, unknown>;
+export type Shape<T> = z.ZodType<T>;
 
 interface Response {
   readonly status: number;

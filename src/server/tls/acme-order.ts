@@ -1,5 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { z } from 'zod/v3';
+import { z } from 'zod';
 import { parseKeyPair } from '../../config/certificate.js';
 import type { AcmeSettings } from '../../config/config.js';
 import type { KeyPair } from '../../http/listener.js';
