@@ -29,7 +29,7 @@ export interface Services {
   readonly ask: Ask;
   /** Resolves to false if the logout holds only in this server's memory so far. `renewed`: a new session replaces it. */
   readonly endSession: (session: Logout, renewed?: boolean) => Promise<boolean>;
-  readonly logouts: Pick<Logouts, 'has' | 'cameSince'>;
+  readonly logouts: Pick<Logouts, 'has' | 'cameSince' | 'endedUpTo'>;
   readonly codeCounts: CodeCounts;
   /** Undefined without `state_dir`. */
   readonly lastLogins: LastLogins | undefined;

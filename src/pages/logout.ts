@@ -95,9 +95,13 @@ async function leave(
     accepted = true;
     // Basic brings such a user no cookie, and a thief of the password must not keep them from getting one.
     if (needsFactor(realm.settings, identity.account)) continue;
-    const expires = Math.floor(services.clock() + KEPT_WITHOUT_COOKIE);
-    const logout = { realm: realm.name, name: identity.account.name, id: randomUUID(), expires };
-    if (!(await services.endSession(logout))) stored = false;
+    const user = { realm: realm.name, name: identity.account.name };
+    // With an earlier expiry it would count as ended already, and go unnoticed.
+    const expires = Math.max(
+      Math.floor(services.clock() + KEPT_WITHOUT_COOKIE),
+      services.logouts.endedUpTo(user) + 1,
+    );
+    if (!(await services.endSession({ ...user, id: randomUUID(), expires }))) stored = false;
     report(identity.account.name, realm.name);
   }
   if (accepted || !refusal) return { stored };

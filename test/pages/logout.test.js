@@ -84,10 +84,12 @@ t.test('logout ends the session of parallel first requests, and no other login o
 });
 
 /** Whether a response to alice's password brings a cookie, if the app holds it back until `meanwhile` is done. */
-async function bringsCookie(t, meanwhile) {
+async function bringsCookie(t, meanwhile, earlierLogouts = 0) {
   const [held, time] = [[], { now: 1e12 }];
   const app = (request, response) => (request.url === '/slow' ? held.push(response) : response.end());
   const site = await startSite(t, { app, clock: () => time.now });
+  for (let count = 0; count < earlierLogouts; count++)
+    await site.post('/.htgate/logout', {}, await site.logIn('alice'));
   const late = site.send('/slow', ALICE);
   await until('the app has the request', () => held.length === 1);
   await meanwhile((options) => site.post('/.htgate/logout', {}, options), site, time);
@@ -101,6 +103,7 @@ async function bringsCookie(t, meanwhile) {
 t.test('a response that began before a logout brings no cookie, and the next login does', async (t) => {
   t.notOk(await bringsCookie(t, async (logOut, site) => logOut(await site.logIn('alice'))), 'by cookie');
   t.notOk(await bringsCookie(t, (logOut) => logOut(ALICE)), 'by Basic alone');
+  t.notOk(await bringsCookie(t, (logOut) => logOut(ALICE), 257), 'by Basic alone, after many');
   t.notOk(
     await bringsCookie(t, async (logOut, site) => logOut({ ...ALICE, ...(await site.logIn('bob')) })),
     'by Basic, beside the cookie of another',
