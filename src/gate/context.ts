@@ -51,6 +51,16 @@ export function publicAuthorityOf({ facts, routing }: RequestContext): string {
   );
 }
 
+/** What a trusted front has cut from the start of the browser's path, as in `/tool`. Empty if nothing. */
+export function prefixOf(context: RequestContext): string {
+  return context.facts.target.slice(0, 0);
+}
+
+/** Where the browser finds htgate's own pages, as in `/.htgate`. */
+export function pagesPathOf(context: RequestContext): string {
+  return `${prefixOf(context)}/.htgate`;
+}
+
 /** Whether the request offers a WebSocket, or another protocol that its route tunnels. */
 export function asksForTunnel({ headers: { upgrade }, routing }: RequestContext): boolean {
   if (upgrade === undefined) return false;
