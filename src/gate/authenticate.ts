@@ -9,6 +9,7 @@ import { namesSeveralHosts } from '../policy/routing.js';
 import { sessionFits } from './binding.js';
 import { asksForTunnel, hostOf, isSameOrigin, type RequestContext, type RoutedRequest } from './context.js';
 import { type Authentication, type Identity, type Refusal, STORE_UNAVAILABLE } from './decision.js';
+import { foreignOrigin } from './foreign-origin.js';
 import { isEnough } from './proofs.js';
 import type { Services } from './services.js';
 import type { LiveRealm } from './snapshot.js';
@@ -38,7 +39,7 @@ export async function authenticate(
   // Browsers send the cookie with a WebSocket that any page of the same site opens.
   if (asksForTunnel(context) && !isSameOrigin(context)) {
     if (credentials !== 'absent') return logIn(services, context, realm, credentials);
-    return { kind: 'refuse', status: 403, reason: 'foreign-origin', realm };
+    return { ...foreignOrigin(context), realm };
   }
   const lookup = await realm.store.find(session.name, hostOf(context));
   if (lookup.kind === 'unavailable') return { ...STORE_UNAVAILABLE, realm };

@@ -53,12 +53,12 @@ export function publicAuthorityOf({ facts, routing }: RequestContext): string {
 
 /** What a trusted front has cut from the start of the browser's path, as in `/tool`. Empty if nothing. */
 export function prefixOf(context: RequestContext): string {
-  return context.facts.target.slice(0, 0);
+  return context.facts.prefix ?? '';
 }
 
 /** Where the browser finds htgate's own pages, as in `/.htgate`. */
 export function pagesPathOf(context: RequestContext): string {
-  return `${prefixOf(context)}/.htgate`;
+  return prefixOf(context) + context.config.table.pagesPath;
 }
 
 /** Whether the request offers a WebSocket, or another protocol that its route tunnels. */
@@ -70,13 +70,28 @@ export function asksForTunnel({ headers: { upgrade }, routing }: RequestContext)
 
 /** Whether the Origin header names the host and port that the browser asked for. Other ports are other origins. */
 export function isSameOrigin(context: RequestContext): boolean {
-  const { headers, routing, client } = context;
-  if (headers.origin === undefined || routing.kind === 'malformed' || !URL.canParse(headers.origin))
-    return false;
-  const origin = new URL(headers.origin);
+  return isOwnAddress(context.headers.origin ?? '', context);
+}
+
+/** Whether a whole URL, such as an Origin or a Referer, is on the origin that the browser asked for. */
+export function isOwnAddress(address: string, context: RequestContext): boolean {
+  if (context.routing.kind === 'malformed' || !URL.canParse(address)) return false;
+  const { protocol, origin } = new URL(address);
   // An https page before a plain request is a front proxy that ends TLS. The reverse is a downgrade.
-  if (origin.protocol !== 'https:' && (origin.protocol !== 'http:' || client.protocol === 'https'))
-    return false;
-  const asked = `${origin.protocol}//${publicAuthorityOf(context)}`;
-  return URL.canParse(asked) && new URL(asked).origin === origin.origin;
+  if (protocol !== 'https:' && (protocol !== 'http:' || context.client.protocol === 'https')) return false;
+  return ownAuthoritiesOf(context).some((authority) => {
+    const asked = `${protocol}//${authority}`;
+    return URL.canParse(asked) && new URL(asked).origin === origin;
+  });
+}
+
+/**
+ * What the browser may have asked for. A host without a port is either at the default port, or has lost its port at a
+ * front. X-Forwarded-Port cannot tell which: behind a balancer or a published port, it is not the browser's.
+ */
+export function ownAuthoritiesOf(context: RequestContext): string[] {
+  const authority = publicAuthorityOf(context);
+  const port = context.client.trusted ? context.headers.forwardedPort?.split(',', 1)[0]?.trim() : undefined;
+  const lacksPort = port !== undefined && /^\d{1,5}$/.test(port) && !/:\d*$/.test(authority);
+  return lacksPort ? [authority, `${authority}:${port}`] : [authority];
 }

@@ -101,7 +101,7 @@ export async function explain(config: Config, stores: Stores, inquiry: Inquiry):
   async function admittedIfPlain(): Promise<RouteName[] | undefined> {
     const { routes } = config.table;
     const plain = routes.map((route): Route => ({ ...route, readings: 'plain' }));
-    const rerouted = findRoutes(new RouteTable(plain), facts);
+    const rerouted = findRoutes(new RouteTable(plain, config.table.pagesPath), facts);
     if (rerouted.kind !== 'routed' || limitBody((await run(rerouted)).decision, wire).kind !== 'allow')
       return undefined;
     const picked = new Set(rerouted.matches.map(({ route }) => plain.indexOf(route)));

@@ -30,7 +30,7 @@ export type PolicyStep<R extends Rule = Rule> =
   | { readonly kind: 'forbid'; readonly reason: 'requirement' | 'no-address'; readonly route: R }
   | { readonly kind: 'forbid'; readonly reason: 'no-route'; readonly route?: undefined }
   | { readonly kind: 'malformed'; readonly reason: RequestFault | 'several-realms' }
-  /** A page under `/.htgate/`, named by the rest of its path. */
+  /** One of htgate's pages, named by its path below `pages_path`. */
   | { readonly kind: 'own'; readonly page: string };
 
 /**

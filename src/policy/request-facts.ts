@@ -9,6 +9,8 @@ export interface RequestFacts {
   readonly address: string;
   /** A trusted proxy's X-Forwarded-Host, which the app may go by instead of Host. */
   readonly forwardedHost?: string | undefined;
+  /** What a trusted proxy has cut from the start of the client's path, as `readPrefix` gives it. */
+  readonly prefix?: string | undefined;
   /** The values of X-HTTP-Method-Override and its kin. */
   readonly methodOverrides?: readonly string[] | undefined;
   /** The WebDAV Destination header. */
@@ -34,12 +36,25 @@ export function readRequestFacts(
     host: headers.host ?? '',
     address: client.address,
     forwardedHost: client.trusted ? headers.forwardedHost : undefined,
+    prefix: client.trusted && headers.forwardedPrefix ? readPrefix(headers.forwardedPrefix) : undefined,
     methodOverrides: headers.methodOverrides,
     destination: headers.destination,
     preflightOf: method === 'OPTIONS' ? preflightMethod(headers) : undefined,
     doubledHeader: headers.doubled,
     emptyHost: headers.host === '',
   };
+}
+
+const PREFIX = /^(?:\/(?!(?:\.|%2e){1,2}(?:\/|$))(?:[\w.~@:+=-]|%[\da-f]{2})+)*$/i;
+const MAX_PREFIX = 256;
+
+/**
+ * A path that links can start with, without its last slash. Undefined for one that could lead a browser elsewhere:
+ * with an empty or a dot segment, a backslash, a query, or a comma, which makes it a list.
+ */
+export function readPrefix(text: string): string | undefined {
+  const prefix = text.replace(/\/$/, '');
+  return prefix.length <= MAX_PREFIX && PREFIX.test(prefix) ? prefix : undefined;
 }
 
 /**
@@ -71,6 +86,8 @@ export interface HeaderFacts {
   forwardedFor: string | undefined;
   forwardedHost: string | undefined;
   forwardedProto: string | undefined;
+  forwardedPort: string | undefined;
+  forwardedPrefix: string | undefined;
   hasBody: boolean;
   /** A header that takes one value came twice, and the app might go by the other. */
   doubled: boolean;
@@ -94,6 +111,8 @@ export function readHeaders(rawHeaders: readonly string[]): HeaderFacts {
     forwardedFor: undefined,
     forwardedHost: undefined,
     forwardedProto: undefined,
+    forwardedPort: undefined,
+    forwardedPrefix: undefined,
     hasBody: false,
     doubled: false,
   };
@@ -140,6 +159,12 @@ function note(facts: HeaderFacts, name: string, value: string): void {
       break;
     case 'x-forwarded-proto':
       facts.forwardedProto = join(facts.forwardedProto, ',', value);
+      break;
+    case 'x-forwarded-port':
+      facts.forwardedPort = join(facts.forwardedPort, ',', value);
+      break;
+    case 'x-forwarded-prefix':
+      facts.forwardedPrefix = join(facts.forwardedPrefix, ',', value);
       break;
     case 'content-length':
       facts.hasBody ||= value !== '0';

@@ -1,6 +1,7 @@
 import { hostMatches } from './host.js';
+import { DEFAULT_PAGES_PATH } from './pages-path.js';
 import { literalPrefix, type PathPattern } from './path-pattern.js';
-import { foldCase, type Reading } from './readings.js';
+import { foldCase, type Reading, splitPath } from './readings.js';
 import type { Params } from './regex.js';
 import type { Requirement } from './requirement.js';
 
@@ -61,8 +62,14 @@ interface Branch<R> {
 
 export class RouteTable<R extends Rule = Rule> {
   readonly #root = newBranch<R>(undefined);
+  readonly #reserved: readonly (readonly string[])[];
 
-  constructor(readonly routes: readonly R[]) {
+  /** `pagesPath` is from `compilePagesPath`. */
+  constructor(
+    readonly routes: readonly R[],
+    readonly pagesPath = DEFAULT_PAGES_PATH,
+  ) {
+    this.#reserved = [...new Set([DEFAULT_PAGES_PATH, pagesPath])].map((path) => splitPath(foldCase(path)));
     routes.forEach((route, position) => {
       let branch = this.#root;
       for (const segment of literalPrefix(route.pattern).map(foldCase)) {
@@ -72,6 +79,11 @@ export class RouteTable<R extends Rule = Rule> {
       }
       branch.positions.push(position);
     });
+  }
+
+  /** Whether a path belongs to htgate itself, so that no route can have it. */
+  reserves({ folded }: Reading): boolean {
+    return this.#reserved.some((folder) => folder.every((segment, index) => segment === folded[index]));
   }
 
   /**

@@ -1,6 +1,7 @@
 import { hostName } from './host.js';
+import { DEFAULT_PAGES_PATH } from './pages-path.js';
 import { reachOf } from './reach.js';
-import { type PathFault, type Reading, readPath, startsLikeAuthority } from './readings.js';
+import { type PathFault, type Reading, readPath, splitPath, startsLikeAuthority } from './readings.js';
 import type { RequestFacts } from './request-facts.js';
 import { involvesLogin } from './requirement.js';
 import { type Match, type RouteTable, type Rule, type Subject, withoutLastSlash } from './route-table.js';
@@ -32,7 +33,6 @@ export interface Routed<R extends Rule = Rule> {
   readonly matches: readonly Match<R>[];
 }
 
-const OWN_SEGMENT = '.htgate';
 const MAX_METHODS = 3;
 const MAX_HOSTS = 3;
 const METHOD = /^[A-Z][A-Z_-]*$/;
@@ -72,7 +72,8 @@ function routeTarget<R extends Rule>(
   if (typeof target === 'string') return malformed(target);
   const readings = readPath(target.path);
   if (typeof readings === 'string') return malformed(readings);
-  if (readings.some(isOwn)) return ownPage(target, readings);
+  if (readings.some((reading) => table.reserves(reading)))
+    return ownPage(target, readings[0] as Reading, table.pagesPath);
   const hosts = hostsOf(target.host, request.forwardedHost);
   if (!hosts) return malformed('bad-host');
 
@@ -190,13 +191,19 @@ function hostsOf(host: string, forwardedHost: string | undefined): readonly stri
   return hosts.length <= MAX_HOSTS && hosts.every((name) => name !== undefined) ? hosts : undefined;
 }
 
-function isOwn({ folded }: Reading): boolean {
-  return folded[0] === OWN_SEGMENT;
+/** Once the pages have moved, `/.htgate/` has only the health check. Its other paths name the page '', which is none. */
+function ownPage(target: RequestTarget, plain: Reading, pagesPath: string): Routing<never> {
+  const page = pathBelow(pagesPath, plain);
+  if (page !== undefined) return { kind: 'own', target, page };
+  const former = pathBelow(DEFAULT_PAGES_PATH, plain);
+  if (former === undefined) return malformed('reserved-path');
+  return { kind: 'own', target, page: former === 'health' ? former : '' };
 }
 
-function ownPage(target: RequestTarget, [plain]: readonly Reading[]): Routing<never> {
-  if (plain?.segments[0] !== OWN_SEGMENT) return malformed('reserved-path');
-  return { kind: 'own', target, page: plain.segments.slice(1).join('/') };
+function pathBelow(folder: string, { segments }: Reading): string | undefined {
+  const start = splitPath(folder);
+  const isBelow = start.every((segment, index) => segment === segments[index]);
+  return isBelow ? segments.slice(start.length).join('/') : undefined;
 }
 
 function malformed(reason: RequestFault): Routing<never> {

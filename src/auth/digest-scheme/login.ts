@@ -69,7 +69,7 @@ export class DigestLogin {
     if (!isDigest(credentials)) return passwords.login(attempt);
     const { fields } = credentials;
     const { routing } = context;
-    if (routing.kind === 'malformed' || !namesTarget(fields.uri, routing.target))
+    if (routing.kind === 'malformed' || !namesTarget(fields.uri, routing.target, context.facts.prefix))
       return { kind: 'unproven', reason: 'other-target' };
     const proves = (hash: string): boolean =>
       isRightResponse(fields, context.facts.method, realm.title, hash);

@@ -51,7 +51,7 @@ export function readCheck(snapshot: Snapshot, request: ClientRequest): Check {
   };
 }
 
-/** A request that the front passes on whole, for a page under `/.htgate/`. */
+/** A request that the front passes on whole, for one of htgate's pages. */
 export function readPageContext(snapshot: Snapshot, request: ClientRequest): RequestContext {
   const headers = readHeaders(request.rawHeaders);
   headers.host = headers.forwardedHost ?? headers.host;

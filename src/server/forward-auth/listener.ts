@@ -7,6 +7,7 @@ import { type Handling, HEALTHY, plainReply, type Reply } from '../../http/reply
 import type { OwnPages } from '../../pages/own-pages.js';
 import { refusalReply } from '../../pages/refusal.js';
 import { withHeaders } from '../../pages/replies.js';
+import { DEFAULT_PAGES_PATH } from '../../policy/pages-path.js';
 import { Checker } from './checker.js';
 import { readPageContext } from './front-context.js';
 import { NginxRefusals } from './nginx-refusals.js';
@@ -16,6 +17,8 @@ import { NginxRefusals } from './nginx-refusals.js';
  * which the front passes on, is never taken for a check. The query is ignored, because Caddy appends the client's.
  */
 const CHECK_PATH = /^\/[\w/-]*(?=\?|$)/;
+/** With a `pages_path`, a page may have no dot either. So only these are checks, and that key cannot name them. */
+const NAMED_CHECK_PATH = /^\/(?:check|nginx|nginx\/refusal)(?=\?|$)/;
 
 const NOT_A_PAGE: Refusal = { kind: 'refuse', status: 404, reason: 'no-such-page' };
 const CHECK_AT_A_PAGE: Refusal = {
@@ -55,7 +58,8 @@ export function createForwardAuthListener(services: Services, ownPages: OwnPages
   }
 
   const handle = async (request: ClientRequest): Promise<Reply | undefined> => {
-    const path = CHECK_PATH.exec(request.target)?.[0];
+    const pagesMoved = snapshot().config.table.pagesPath !== DEFAULT_PAGES_PATH;
+    const path = (pagesMoved ? NAMED_CHECK_PATH : CHECK_PATH).exec(request.target)?.[0];
     if (path === undefined) return servePage(request);
     const reply = await replyToCheck(path, request);
     // nginx can pass on a Content-Length without its body, and the next check would be read in its place.

@@ -1,4 +1,4 @@
-import type { RequestContext } from '../../gate/context.js';
+import { prefixOf, type RequestContext } from '../../gate/context.js';
 import type { RequestEvents } from '../../gate/events.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import { plainReply, type Reply } from '../../http/reply.js';
@@ -23,14 +23,14 @@ export function targetOf({ target: text, authority = '' }: ClientRequest): Reque
  * A 308 to the same path and query under https. Only the Host header and `destination` choose the site: the path
  * comes after a whole origin, so `//other.example` stays a path. No cache may keep the reply for another client.
  */
-export function redirectToHttps(request: ClientRequest, destination: Destination): Reply {
+export function redirectToHttps(request: ClientRequest, destination: Destination, prefix = ''): Reply {
   const target = targetOf(request);
   const written = target && /:(\d+)$/.exec(target.authority)?.[1];
   const site = target && destination(target.host, written === undefined ? undefined : Number(written));
   if (!site) return plainReply(400, 'this is plain http, and names no host that is served here. Use https.');
   const port = site.port === undefined || site.port === 443 ? '' : `:${site.port}`;
   const reply = plainReply(308, 'this site is served by https.');
-  const location = `https://${site.host}${port}${target.path}${target.query}`;
+  const location = `https://${site.host}${port}${prefix}${target.path}${target.query}`;
   return { ...reply, headers: { ...reply.headers, Location: location } };
 }
 
@@ -40,5 +40,6 @@ export function redirectBehindFront(context: RequestContext, events: RequestEven
   const { routes } = context.config.table;
   const isServed = (host: string): boolean =>
     routes.some(({ hosts }) => hosts?.some((pattern) => hostMatches(pattern, host)) ?? true);
-  return redirectToHttps(context.request, (host) => (isServed(host) ? { host, port: undefined } : undefined));
+  const destination: Destination = (host) => (isServed(host) ? { host, port: undefined } : undefined);
+  return redirectToHttps(context.request, destination, prefixOf(context));
 }
