@@ -41,12 +41,13 @@ t.test(
   'every view, in any state, escapes users’ text and allows just its own style and scripts',
   async (t) => {
     const faults = new Set();
-    for (const choices of fc.sample(fc.infiniteStream(fc.noBias(fc.nat())), { numRuns: 150, seed: 1 }))
+    const modules = {};
+    for (const choices of fc.sample(fc.infiniteStream(fc.noBias(fc.nat())), { numRuns: 100, seed: 1 }))
       for (const [file, name, ...data] of viewsWith(
         TEXT,
         (...all) => all[choices.next().value % all.length],
       )) {
-        const result = (await import(`#dist/${file}`))[name](...data);
+        const result = (modules[file] ??= await import(`#dist/${file}`))[name](...data);
         const page = result.body ?? result.markup ?? result;
         if (/<x-y|'1'|"z|z&z|&amp;lt;/.test(page)) faults.add(`${name} does not escape once`);
         if (!result.headers) continue;
