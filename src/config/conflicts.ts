@@ -1,6 +1,8 @@
 import { readHash } from '../accounts/files/user-line.js';
 import type { AccountSource } from '../accounts/store.js';
 import type { Listen } from '../http/listen.js';
+import { literalPrefix } from '../policy/path-pattern.js';
+import { toReading } from '../policy/readings.js';
 import type { Entry } from './entry.js';
 import { collide } from './listen.js';
 import type { Settings } from './read-config.js';
@@ -16,6 +18,16 @@ export function reportConflicts(root: Entry, settings: Settings): void {
   checkSharedFiles(root, settings);
   checkListeners(root, settings);
   checkAcme(root);
+  if (root.has('pages_path')) checkReservedRoutes(root.at('routes').items(), settings);
+}
+
+function checkReservedRoutes(entries: readonly Entry[], { table }: Settings): void {
+  table.routes.forEach(({ pattern }, index) => {
+    if (!table.reserves(toReading(literalPrefix(pattern)))) return;
+    entries[index]
+      ?.at('path')
+      .report('htgate answers the paths under `pages_path` itself. Remove the route, or move the pages.');
+  });
 }
 
 const DIGEST_NEEDS = '`scheme: digest` needs each password itself or its htdigest line';

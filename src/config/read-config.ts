@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import type { Listen } from '../http/listen.js';
 import { rejected } from '../policy/compiled.js';
+import { compilePagesPath, DEFAULT_PAGES_PATH } from '../policy/pages-path.js';
 import { RouteTable } from '../policy/route-table.js';
 import type { Entry } from './entry.js';
 import { type Fields, type Keys, listOfMaps, mapOf, readKeys } from './keys.js';
@@ -104,6 +105,11 @@ export const CONFIG_KEYS = {
     default: {},
     about: "By status, an HTML file or a redirect for htgate's own errors.",
   },
+  pages_path: {
+    type: parsed(compilePagesPath),
+    default: DEFAULT_PAGES_PATH,
+    about: "Where htgate's own pages are, such as the login form.",
+  },
   metrics: { type: listener, about: 'A listener for /metrics and /ready, with no login.' },
   forward_auth: { type: listener, about: 'A listener that gives verdicts to nginx, Traefik or Caddy.' },
   console: { type: adminConsole, about: 'A listener for the admin console.' },
@@ -111,7 +117,7 @@ export const CONFIG_KEYS = {
 
 export interface Settings extends Omit<
   Fields<typeof CONFIG_KEYS>,
-  'listen' | 'upstream' | 'realms' | 'routes' | 'console'
+  'listen' | 'upstream' | 'realms' | 'routes' | 'console' | 'pagesPath'
 > {
   /** Undefined when only `forward_auth` is served. */
   readonly listen: Listen | undefined;
@@ -122,7 +128,7 @@ export interface Settings extends Omit<
 
 /** Reads every key, and reports faults through the entries. The result counts only if there were none. */
 export function readConfig(root: Entry): Settings {
-  const { upstream, routes: entries, ...fields } = readKeys(root, CONFIG_KEYS);
+  const { upstream, routes: entries, pagesPath, ...fields } = readKeys(root, CONFIG_KEYS);
   const realms = new Map(fields.realms.map((realm) => [realm.name, realm]));
   const realmNames = root.has('realms') && realms.size === 0 ? undefined : [...realms.keys()];
   const context = { ...fields, upstream, realmNames };
@@ -141,6 +147,7 @@ export function readConfig(root: Entry): Settings {
       shareUpstreams(
         entries && hasUpstream && !root.has('upstream') ? demandUpstreams(routes, entries) : routes,
       ),
+      pagesPath,
     ),
     console,
   };
