@@ -16,7 +16,7 @@ http:
       middlewares: [htgate-websocket, htgate-headers, htgate]
       service: app
       priority: 2
-    # Login, logout, whoami and the account page.
+    # Login, logout, whoami and the account page. With a `pages_path`, write that in the rule.
     htgate-pages:
       rule: Host(`app.example.com`) && PathPrefix(`/.htgate/`)
       middlewares: [htgate-no-upgrade, htgate-headers]

@@ -52,8 +52,12 @@ async function invite(
       const message = `${quoted(name)} exists already. Choose another name, or make the link on that user's page.`;
       throw new HtgateError('exists', { place: 'console', message });
     }
-    const { target, warnings } = await editor.inviteUser({ ...request, realm: realm.name });
-    memory.sites.set(realm.name, site.origin);
+    const { target, warnings } = await editor.inviteUser({
+      ...request,
+      realm: realm.name,
+      pagesPath: site.pagesPath,
+    });
+    memory.sites.set(realm.name, site.address);
     return { warnings, secret: { kind: 'invitation', text: site.origin + target } };
   };
   const summary = `${isNew ? 'added and invited' : 'invited'} the user ${quoted(name)}${inGroups(groups)}${until(expires)}`;

@@ -30,6 +30,8 @@ t.test(
     const served = await load(t, onHosts('app.example.com'));
     t.same(checkSite(...served, 'https://APP.example.com/', 'site'), {
       origin: 'https://app.example.com',
+      address: 'https://app.example.com',
+      pagesPath: '/.htgate',
       warnings: [],
     });
     t.match(checkSite(...served, 'https://example.com', 'site').warnings, [{ message: 'may give 404' }]);
@@ -37,3 +39,26 @@ t.test(
     t.throws(() => checkSite(...open, 'https://example.com', 'site'), /no route asks for a login/);
   },
 );
+
+t.test('a sub-path is the start of pages_path, or what a trusted front cuts off', async (t) => {
+  const front = { trusted_proxies: '10.0.0.1' };
+  for (const [keys, path, pagesPath, warnings] of [
+    [{ pages_path: '/tool/auth' }, '', '/tool/auth', 0],
+    [{ pages_path: '/tool/auth' }, '/tool/', '/tool/auth', 0],
+    [{ ...front, pages_path: '/tool/auth' }, '/tool', '/tool/auth', 0],
+    [{ ...front, pages_path: '/toolbox' }, '/tool', '/tool/toolbox', 1],
+    [front, '/tool/', '/tool/.htgate', 1],
+  ]) {
+    const site = checkSite(...(await load(t, keys)), `https://a.test${path}`, 'site');
+    t.same([site.pagesPath, site.warnings.length], [pagesPath, warnings]);
+  }
+  for (const [keys, path] of [
+    [{}, '/tool'],
+    [front, '//tool'],
+    [front, '/tool?a'],
+    [front, '/#a'],
+  ]) {
+    const loaded = await load(t, keys);
+    t.throws(() => checkSite(...loaded, `https://a.test${path}`, 'site'), /Give only https:\/\/a.test\./);
+  }
+});

@@ -1,5 +1,6 @@
 import { whyNotWritable } from '../../files/write-failure.js';
 import { makeHash } from '../../hashes/make.js';
+import { DEFAULT_PAGES_PATH } from '../../policy/pages-path.js';
 import { HtgateError, type Problem } from '../../problem.js';
 import { quoted } from '../names.js';
 import { EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
@@ -30,6 +31,8 @@ interface NewUser {
 export interface InvitationRequest extends NewUser {
   readonly realm: string;
   readonly name: string;
+  /** Where a browser finds htgate's pages. */
+  readonly pagesPath?: string;
 }
 
 interface Invitation extends EditResult {
@@ -95,7 +98,8 @@ export class RealmEditor {
    * Invites a user to set a password. A new one is added in the same edit, with a random password that nobody is told,
    * so a command that fails or is killed leaves no user behind, and can be repeated.
    */
-  async inviteUser({ realm, name, groups = [], expires }: InvitationRequest): Promise<Invitation> {
+  async inviteUser(request: InvitationRequest): Promise<Invitation> {
+    const { realm, name, groups = [], expires, pagesPath = DEFAULT_PAGES_PATH } = request;
     const isNewUser = !mayHaveUsers(this.source) || (await this.profiles.lookUp(name)).kind === 'unknown';
     let made = { code: '', expires: 0 };
     let result: EditResult;
@@ -112,7 +116,7 @@ export class RealmEditor {
       result = made = await this.profiles.invite(name);
     }
     const { changed, created, warnings } = result;
-    const target = `/.htgate/invite?${new URLSearchParams({ realm, user: name, code: made.code }).toString()}`;
+    const target = `${pagesPath}/invite?${new URLSearchParams({ realm, user: name, code: made.code }).toString()}`;
     return { changed, created, warnings, target, expires: made.expires, isNewUser };
   }
 

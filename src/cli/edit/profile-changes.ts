@@ -18,7 +18,7 @@ export async function invite(name: string, flags: InviteFlags): Promise<void> {
   const expires = futureExpiry(flags.expires);
   const chosen = await chooseProfileRealm(flags);
   const site = checkSite(chosen.config, chosen.realm, flags.url, '--url', 'bad-usage');
-  const request = { realm: chosen.realm.name, name, groups: flags.group, expires };
+  const request = { realm: chosen.realm.name, name, groups: flags.group, expires, pagesPath: site.pagesPath };
   const invitation = await chosen.editor.inviteUser(request);
 
   reportEdit(invitation, `${invitation.isNewUser ? 'Added and invited' : 'Invited'} ${quoted(name)}`);
