@@ -1,7 +1,7 @@
 import { Entry, nameKey, type Written } from './entry.js';
 import { suggest } from './suggestion.js';
 
-/** All that is known of one config key. config/htgate.schema.json is generated from these. */
+/** One config key. After a change, build and run test/config/write-schema.js to generate the JSON Schema. */
 export interface Key {
   readonly type: ValueType<unknown>;
   /** As it would be written in a config, such as '5m'. With neither this nor a value, the field is undefined. */
@@ -105,8 +105,8 @@ export function namedValues<V, T>(
   };
 }
 
-/** A list of maps, less the faulty ones. A list of one may be written as its item. */
-export function listOfMaps<T>({ schema, read }: ValueType<T | null>): ValueType<readonly T[]> {
+/** A list, less its faulty items. A list of one may be written as its item. */
+export function oneOrMore<T>({ schema, read }: ValueType<T | null>): ValueType<readonly T[]> {
   return {
     schema: { anyOf: [schema, { type: 'array', minItems: 1, items: schema }] },
     read: (entry) =>

@@ -3,7 +3,7 @@ import type { Listen } from '../http/listen.js';
 import { rejected } from '../policy/compiled.js';
 import { RouteTable } from '../policy/route-table.js';
 import type { Entry } from './entry.js';
-import { type Fields, type Keys, listOfMaps, mapOf, readKeys } from './keys.js';
+import { type Fields, type Keys, oneOrMore, mapOf, readKeys } from './keys.js';
 import { DEFAULT_LISTEN } from './listen.js';
 import { identityHeaders } from './read-headers.js';
 import { address, adminConsole, type ConsoleSettings, listener, readConsole } from './read-listeners.js';
@@ -12,7 +12,7 @@ import { type Realm, realms, withRuleNames } from './read-realm.js';
 import { defaultRoute, readRoute, route, type Route, type RouteContext } from './read-route.js';
 import { test } from './read-test.js';
 import { tls } from './read-tls.js';
-import { upstream, type Upstream } from './read-upstream.js';
+import { upstream } from './read-upstream.js';
 import {
   checked,
   converted,
@@ -80,17 +80,9 @@ export const CONFIG_KEYS = {
   listen: { type: address, default: DEFAULT_LISTEN.port, about: 'PORT, HOST:PORT or unix:PATH.' },
   upstream: { type: upstream, about: 'Where requests go: a URL, unix:PATH, or a map.' },
   realms: { type: realms, default: {}, about: 'Named sets of users and groups.' },
-  routes: {
-    type: listOfMaps(route),
-    about:
-      'Who may reach what. The first match decides, and no match is 403. Without routes, every path needs a valid user.',
-  },
-  tests: { type: listOfMaps(test), default: [], about: 'Requests with the verdicts that they must get.' },
-  trusted_proxies: {
-    type: proxies,
-    default: [],
-    about: 'Addresses, ranges and the word unix: the peers whose X-Forwarded-* headers are believed.',
-  },
+  routes: { type: oneOrMore(route), about: 'Who may reach what. The first match decides; none is 403.' },
+  tests: { type: oneOrMore(test), default: [], about: 'Requests with the verdicts that they must get.' },
+  trusted_proxies: { type: proxies, default: [], about: 'Fronts to believe: addresses, ranges or unix.' },
   identity_headers: { type: identityHeaders, default: {}, about: 'Headers that tell the app who logged in.' },
   tls: { type: tls, about: 'Serves https: with a certificate and key, a list of them, self-signed or acme.' },
   listen_http: { type: address, about: "Beside tls: redirects to https, and answers ACME's challenge." },
@@ -99,11 +91,7 @@ export const CONFIG_KEYS = {
   state_dir: { type: folder, about: 'A folder for what must outlast a restart, such as certificates.' },
   throttle: { type: throttle, default: true, about: 'Limits wrong passwords.' },
   log: { type: log, default: {}, about: 'What is logged, and where.' },
-  pages: {
-    type: pages,
-    default: {},
-    about: "By status, an HTML file or a redirect for htgate's own errors.",
-  },
+  pages: { type: pages, default: {}, about: "An HTML file or a redirect for each of htgate's statuses." },
   metrics: { type: listener, about: 'A listener for /metrics and /ready, with no login.' },
   forward_auth: { type: listener, about: 'A listener that gives verdicts to nginx, Traefik or Caddy.' },
   console: { type: adminConsole, about: 'A listener for the admin console.' },
@@ -126,22 +114,19 @@ export function readConfig(root: Entry): Settings {
   const realms = new Map(fields.realms.map((realm) => [realm.name, realm]));
   const realmNames = root.has('realms') && realms.size === 0 ? undefined : [...realms.keys()];
   const context = { ...fields, upstream, realmNames };
-  const routes = entries?.map((entry) => readRoute(entry, context)) ?? [onlyRoute(root, context)];
+  let routes = entries?.map((entry) => readRoute(entry, context)) ?? [onlyRoute(root, context)];
   const hasUpstream = [root, ...(entries ?? [])].some((entry) => entry.has('upstream'));
   const proxies = hasUpstream || !root.has('forward_auth');
   if (proxies && !hasUpstream)
     root.reportKey('there is no upstream. Say where requests go, as in `upstream: http://app:3000`.');
+  if (entries && hasUpstream && !root.has('upstream')) routes = demandUpstreams(routes, entries);
   const console = fields.console && readConsole(fields.console, realmNames, realms);
   const rules = console ? [...routes, console] : routes;
   return {
     ...fields,
     listen: proxies ? fields.listen : undefined,
     realms: new Map(fields.realms.map((realm) => [realm.name, withRuleNames(realm, rules)])),
-    table: new RouteTable(
-      shareUpstreams(
-        entries && hasUpstream && !root.has('upstream') ? demandUpstreams(routes, entries) : routes,
-      ),
-    ),
+    table: new RouteTable(shareUpstreams(routes)),
     console,
   };
 }
@@ -174,10 +159,8 @@ function demandUpstreams(routes: readonly Route[], entries: readonly Entry[]): R
 
 /** Makes equal upstreams one object, so that they share a pool of connections. */
 function shareUpstreams(routes: readonly Route[]): Route[] {
-  const known = new Map<string, Upstream | undefined>();
-  return routes.map((route) => {
-    const key = JSON.stringify(route.upstream);
-    if (!known.has(key)) known.set(key, route.upstream);
-    return { ...route, upstream: known.get(key) };
-  });
+  const all = new Set(routes.map((route) => route.upstream));
+  const textOf = new Map(Array.from(all, (one) => [one, JSON.stringify(one)]));
+  const byText = new Map(Array.from(all, (one) => [textOf.get(one), one]));
+  return routes.map((route) => ({ ...route, upstream: byText.get(textOf.get(route.upstream)) }));
 }

@@ -3,7 +3,7 @@ import { compileNetworks } from '../policy/networks.js';
 import { compileRegex } from '../policy/regex.js';
 import type { Requirement } from '../policy/requirement.js';
 import type { Entry } from './entry.js';
-import { deferred, define, type Keys, keysSchema, listOfMaps, readKeys } from './keys.js';
+import { deferred, define, type Keys, keysSchema, oneOrMore, readKeys } from './keys.js';
 import { nearest } from './suggestion.js';
 import { checked, listOf, parsed, text, userName, wordsSchema } from './value-types.js';
 import { accepted, parseGroupName, parseUrl } from './values.js';
@@ -41,8 +41,8 @@ const REQUIREMENT_KEYS = {
   owner: { type: text, about: 'The name equals this parameter of the path.' },
   ip: { type: listOf(network), about: 'The client is at one of these addresses or ranges.' },
   ask: { type: askUrl, about: 'The service at this URL answers 2xx.' },
-  any: { type: listOfMaps(requirement), about: 'One part holds.' },
-  all: { type: listOfMaps(requirement), about: 'Every part holds.' },
+  any: { type: oneOrMore(requirement), about: 'One part holds.' },
+  all: { type: oneOrMore(requirement), about: 'Every part holds.' },
   not: { type: requirement, about: 'The part does not hold.' },
 } satisfies Keys;
 

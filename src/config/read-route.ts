@@ -101,8 +101,8 @@ export function readRoute(entry: Entry, context: RouteContext): Route {
   const { path, regex, host, methods, require, stripPrefix, ...rest } = readKeys(entry, ROUTE_KEYS);
   if (!entry.isMap) return defaultRoute(entry, context);
   const pattern = regex ?? path;
-  const isSound = checkPattern(entry);
-  const requirement = readRequirement(require, isSound ? pattern.names : undefined);
+  const hasPattern = checkPattern(entry);
+  const requirement = readRequirement(require, hasPattern ? pattern.names : undefined);
   const prefix = parsed((source) => parseStripPrefix(source, pattern));
   const route: Route = {
     ...rest,
@@ -114,7 +114,7 @@ export function readRoute(entry: Entry, context: RouteContext): Route {
     requirement: requirement ?? { kind: 'deny' },
     realm: chooseRealm(entry, context.realmNames, requirement !== undefined && involvesLogin(requirement)),
     upstream: entry.has('upstream') ? rest.upstream : context.upstream,
-    stripPrefix: (stripPrefix && isSound ? prefix.read(stripPrefix) : null) ?? [],
+    stripPrefix: (stripPrefix && hasPattern ? prefix.read(stripPrefix) : null) ?? [],
     pages: new Map([...context.pages, ...rest.pages]),
   };
   if (entry.has('request_headers')) checkRequestHeaders(entry.at('request_headers'), context.identityHeaders);

@@ -6,7 +6,7 @@ import { rejected } from '../policy/compiled.js';
 import { hostName } from '../policy/host.js';
 import { errorCode } from '../problem.js';
 import type { Entry } from './entry.js';
-import { type Fields, type Keys, listOfMaps, mapOf, type ValueType } from './keys.js';
+import { type Fields, type Keys, oneOrMore, mapOf, type ValueType } from './keys.js';
 import { listOf, parsed, wordsSchema } from './value-types.js';
 import { accepted } from './values.js';
 
@@ -73,7 +73,7 @@ const KEY_PAIR_KEYS = {
   key: { type: privateKey, required: true, about: 'A PEM file with its private key.' },
 } satisfies Keys;
 
-const keyPairs = listOfMaps(
+const keyPairs = oneOrMore(
   mapOf(KEY_PAIR_KEYS, ({ cert, key }, entry) => checkKeyPair(entry, cert, key) ?? null),
 );
 

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { type Compiled, rejected } from '../policy/compiled.js';
 import type { Entry } from './entry.js';
-import { deferred, define, listOfMaps, type ValueType } from './keys.js';
+import { deferred, define, oneOrMore, type ValueType } from './keys.js';
 import type { SourceFiles } from './source-files.js';
 import { suggest } from './suggestion.js';
 import { accepted, parseBoolean, parseDuration, parseSize, parseUserName } from './values.js';
@@ -36,7 +36,7 @@ export function switchOrMap<T>(map: ValueType<T>): ValueType<T | null | undefine
 
 /** A list of single values. YAML reads `a, b` as one item, which is rarely what was meant. */
 export function listOf<T>(item: ValueType<T | null>): ValueType<readonly T[] | null> {
-  return converted(deferred(listOfMaps(item).schema), (entry) => {
+  return converted(deferred(oneOrMore(item).schema), (entry) => {
     if (typeof entry.value === 'string' && entry.value.includes(','))
       return entry.reject(
         'YAML reads this as one item with a comma in it. Write a list as [a, b], or such an item as ["a,b"].',
