@@ -69,8 +69,8 @@ export const SELF_SIGNED_FILE: StateFile<KeyPair & { readonly previous?: KeyPair
   ifDeleted: 'htgate makes a new certificate, with another fingerprint',
 };
 
-/** A certificate, and the ACME directory that issued it. */
-export type Issued = KeyPair & { readonly directory: string };
+/** A certificate, and the ACME directory that issued it. Unlike a self-signed one, it keeps no predecessor. */
+export type Issued = KeyPair & { readonly directory: string; readonly previous?: undefined };
 
 export const ACME_CERTIFICATE_FILE: StateFile<Issued> = {
   name: 'acme-certificate.json',
