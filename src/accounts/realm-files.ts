@@ -56,13 +56,13 @@ export class RealmFiles {
       (file, rank) =>
         new LiveFile(
           file.path,
-          { read: (bytes) => readUserTable(bytes, file, source), safeInPart: rank === lastSource },
+          { read: (bytes) => readUserTable(bytes, file, source), safeIfCutOff: rank === lastSource },
           context,
         ),
     );
     this.#groupFiles = source.groupFiles.map(
       (path) =>
-        new LiveFile(path, { read: (bytes) => readGroupTable(bytes, path), safeInPart: false }, context),
+        new LiveFile(path, { read: (bytes) => readGroupTable(bytes, path), safeIfCutOff: false }, context),
     );
   }
 

@@ -1,8 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { hasRested, hasWriter, PATIENCE_MS, stillWritten, whenFinished } from '../files/finished.js';
+import { readWhenWhole } from '../files/finished.js';
 import { mayPass } from '../files/read.js';
-import { NOT_A_FILE, type Stamp, stampOf } from '../files/stamp.js';
 import { findGarbledLine } from '../files/text.js';
 import { HtgateError } from '../problem.js';
 import { type Config, type ConfigOrigin, deepFreeze } from './config.js';
@@ -25,7 +24,7 @@ export async function loadConfig(origin: Partial<ConfigOrigin> = {}): Promise<Co
   if (name === undefined) {
     if (flag !== undefined || hasSettings(env)) {
       const { readEnvironment } = await import('./environment.js');
-      return readFinished([], () => readEnvironment({ env, cwd, ...(flag && { flags }) }));
+      return readWhole([], () => readEnvironment({ env, cwd, ...(flag && { flags }) }));
     }
     const remedy = exists(resolve(cwd, 'htgate.yml'))
       ? 'Rename htgate.yml, or pass --config htgate.yml.'
@@ -50,39 +49,12 @@ export async function loadConfig(origin: Partial<ConfigOrigin> = {}): Promise<Co
   }
   const file = resolve(cwd, name);
   const { parseConfig: parse } = await import('./parse.js');
-  return readFinished([file], () => readFile({ file, env, cwd }, parse));
+  return readWhole([file], () => readFile({ file, env, cwd }, parse));
 }
 
-/**
- * Runs `read` until none of the files that it read was being written: a config that is cut off before a `require`
- * is valid, and more open than the whole. Files beyond the `known` ones, such as certificates, show only by reading.
- */
-async function readFinished(known: readonly string[], read: () => Config): Promise<Config> {
-  const deadline = performance.now() + PATIENCE_MS;
-  for (let paths = known; ;) {
-    const wait = (path: string): Promise<Stamp> =>
-      whenFinished(path, { patience: deadline - performance.now(), reader: true });
-    const before = await Promise.all(paths.map(wait));
-    const readAt = Date.now();
-    const config = read();
-    const after = await Promise.all(config.files.map(async (path) => ({ path, stamp: await stampOf(path) })));
-    let unfinished: string | undefined;
-    for (const { path, stamp } of after) {
-      const earlier = before[paths.indexOf(path)];
-      if (earlier ? earlier.version !== stamp.version : !(await wasFinished(path, stamp, readAt)))
-        unfinished = path;
-    }
-    // A pipe cannot be read twice.
-    if (unfinished === undefined || after.some(({ stamp }) => stamp.modifiedNs === NOT_A_FILE)) return config;
-    if (performance.now() >= deadline) throw stillWritten(unfinished);
-    paths = config.files;
-  }
-}
-
-/** Whether a file was whole at `readAt`. The stamp is taken again, as a writer may end during the search for it. */
-async function wasFinished(path: string, stamp: Stamp, readAt: number): Promise<boolean> {
-  if (stamp.changedAt > readAt || !hasRested(stamp) || (await hasWriter(path, stamp))) return false;
-  return (await stampOf(path)).version === stamp.version;
+/** A config that is cut off before a `require` is valid, and more open than the whole. */
+function readWhole(known: readonly string[], read: () => Config): Promise<Config> {
+  return readWhenWhole(known, read, { reader: true }, ({ files }) => files);
 }
 
 function readFile({ file, env, cwd }: ConfigOrigin & { file: string }, parse: typeof parseConfig): Config {

@@ -1,9 +1,9 @@
 import { type FileHandle, realpath } from 'node:fs/promises';
 import { HtgateError } from '../problem.js';
 import { timeSince } from './age.js';
-import { REAL_TIMER } from './poll.js';
-import { QUIET_MS, Settling } from './settling.js';
-import { type Stamp, stampFrom, stampOf } from './stamp.js';
+import { REAL_TIMER, type Timer } from './poll.js';
+import { type Progress, QUIET_MS, Settling } from './settling.js';
+import { NOT_A_FILE, type Stamp, stampFrom, stampOf } from './stamp.js';
 import { isFilling, writersOf } from './writers.js';
 
 /** How long an edit, a command, a start or a reload waits for another program to finish a file. */
@@ -72,26 +72,85 @@ export async function hasWriter(path: string, stamp: Stamp, waited = 0): Promise
   return writers.some((link) => waited < HOLDER_MS || isFilling(link, stamp.size));
 }
 
-/**
- * Waits until nobody seems to be writing the file, and gives its stamp then. A `reader` also accepts a file that is
- * replaced by rename over and over, or that a program keeps open; an edit of such a file would lose a change.
- */
+interface Leniency {
+  /** Set by one who only reads: how long it has waited. An edit would lose what a writer adds later, so it is stricter. */
+  readonly readerWaited?: number | undefined;
+  /** Believes only a rest that was watched, and not the file's times. */
+  readonly watchedOnly?: boolean;
+  /** Does not look for a program that has the file open. */
+  readonly ignoreWriters?: boolean;
+}
+
+/** The one rule for when a version of a file is whole: it has come to rest, and nobody is writing it. */
+export async function isWhole(
+  path: string,
+  stamp: Stamp,
+  progress: Progress,
+  { readerWaited, watchedOnly = false, ignoreWriters = false }: Leniency,
+): Promise<boolean> {
+  if (progress === 'swapped' && readerWaited !== undefined) return true;
+  const rested = progress === 'settled' || (!watchedOnly && hasRested(stamp));
+  return rested && (ignoreWriters || !(await hasWriter(path, stamp, readerWaited)));
+}
+
+interface Waiting {
+  readonly patience?: number;
+  readonly reader?: boolean;
+  readonly timer?: Timer;
+}
+
+/** Waits until the file is whole, and gives its stamp then. */
 export async function whenFinished(
   path: string,
-  { patience = PATIENCE_MS, reader = false, timer = REAL_TIMER } = {},
+  { patience = PATIENCE_MS, reader = false, timer = REAL_TIMER }: Waiting = {},
 ): Promise<Stamp> {
   const deadline = timer.now() + patience;
   const settling = new Settling();
   for (;;) {
     const stamp = await stampOf(path);
     const progress = settling.observe(stamp, timer.now());
-    if (reader && progress === 'swapped') return stamp;
     const left = deadline - timer.now();
-    const rested = hasRested(stamp) || progress === 'settled';
-    if (rested && !(await hasWriter(path, stamp, reader ? PATIENCE_MS - left : 0))) return stamp;
+    if (await isWhole(path, stamp, progress, { readerWaited: reader ? PATIENCE_MS - left : undefined }))
+      return stamp;
     if (left <= 0) throw stillWritten(path);
     await timer.sleep(RETRY_MS);
   }
+}
+
+/**
+ * Runs `read` until all the files that it read were whole, and stayed as they were meanwhile. `pathsIn` names those
+ * that show only by reading, such as the certificates of a config.
+ */
+export async function readWhenWhole<Result>(
+  known: readonly string[],
+  read: () => Result | Promise<Result>,
+  { patience = PATIENCE_MS, reader = false, timer = REAL_TIMER }: Waiting,
+  pathsIn: (result: Result) => readonly string[] = () => known,
+): Promise<Result> {
+  const deadline = timer.now() + patience;
+  for (let paths = known; ;) {
+    const wait = (path: string): Promise<Stamp> =>
+      whenFinished(path, { patience: deadline - timer.now(), reader, timer });
+    const before = new Map(await Promise.all(paths.map(async (path) => [path, await wait(path)] as const)));
+    const readAt = Date.now();
+    const result = await read();
+    paths = pathsIn(result);
+    let changed: string | undefined;
+    for (const path of paths) {
+      const stamp = await stampOf(path);
+      // A pipe cannot be read twice.
+      if (reader && stamp.modifiedNs === NOT_A_FILE) return result;
+      const earlier = before.get(path) ?? (await ifWholeAt(readAt, path, stamp));
+      if (earlier?.version !== stamp.version) changed = path;
+    }
+    if (changed === undefined) return result;
+    if (timer.now() >= deadline) throw stillWritten(changed);
+  }
+}
+
+/** For a file that nobody waited for. The stamp is taken again, as a writer may end during the search for it. */
+async function ifWholeAt(date: number, path: string, stamp: Stamp): Promise<Stamp | undefined> {
+  return stamp.changedAt <= date && (await isWhole(path, stamp, 'changing', {})) ? stampOf(path) : undefined;
 }
 
 export function stillWritten(place: string): HtgateError {

@@ -1,8 +1,12 @@
 import { statSync } from 'node:fs';
 import type { Problem } from '../problem.js';
+import { isWhole } from './finished.js';
 import { REAL_TIMER, type Timer } from './poll.js';
 import { Settling } from './settling.js';
 import { NO_FILE, type Stamp, stampFrom, stampOf } from './stamp.js';
+
+/** Whoever then reads the files waits for their writers. */
+const AT_REST = { readerWaited: 0, watchedOnly: true, ignoreWriters: true };
 
 export interface WatchOptions {
   /** `Date.now()` from before the files were read. One that has changed since then counts as changed. */
@@ -31,12 +35,13 @@ export function watchFiles(
     const seen = await Promise.all(
       files.map(async ({ path, settling }) => {
         const stamp = await stampOf(path);
-        return { path, settling, stamp, progress: settling.observe(stamp, now) };
+        const progress = settling.observe(stamp, now);
+        return { path, settling, stamp, whole: await isWhole(path, stamp, progress, AT_REST) };
       }),
     );
-    const changed = seen.filter(({ progress }) => progress !== 'unchanged');
+    const changed = seen.filter(({ settling }) => settling.pending);
     if (closed || changed.length === 0) return;
-    const unfinished = changed.filter(({ progress }) => progress !== 'settled' && progress !== 'swapped');
+    const unfinished = changed.filter(({ whole }) => !whole);
     for (const { path, settling } of unfinished) {
       const message = settling.warning(now);
       if (message) onDelay?.({ place: path, message });

@@ -10,7 +10,7 @@ import { TextFile } from './text-file.js';
 /** A file of an edit. Several paths may lead to it. */
 export interface EditedFile {
   readonly realPath: string;
-  readonly paths: string[];
+  readonly paths: [string, ...string[]];
   readonly readOnly: Problem | undefined;
 }
 
@@ -37,8 +37,7 @@ export class Draft {
 
   constructor(readonly files: readonly ReadFile[]) {
     for (const read of files) {
-      const [path = read.file.realPath] = read.file.paths;
-      const slot = { ...read, content: new TextFile(path, read.bytes) };
+      const slot = { ...read, content: new TextFile(read.file.paths[0], read.bytes) };
       for (const alias of read.file.paths) this.#slots.set(alias, slot);
     }
   }
@@ -111,9 +110,9 @@ export async function locateFiles(paths: readonly string[]): Promise<EditedFile[
   const files = new Map<string, EditedFile>();
   for (const path of paths) {
     const realPath = await realPathOf(path);
-    const file = files.get(realPath) ?? { realPath, paths: [], readOnly: await whyNotWritable(path) };
-    file.paths.push(path);
-    files.set(realPath, file);
+    const known = files.get(realPath);
+    if (known) known.paths.push(path);
+    else files.set(realPath, { realPath, paths: [path], readOnly: await whyNotWritable(path) });
   }
   return [...files.values()].sort((a, b) => (a.realPath < b.realPath ? -1 : 1));
 }

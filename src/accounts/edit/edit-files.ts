@@ -1,7 +1,7 @@
 import { fstatSync, rmSync, statSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { hasRested, isOwnWrite, PATIENCE_MS, stillWritten, whenFinished } from '../../files/finished.js';
+import { hasRested, isOwnWrite, PATIENCE_MS, readWhenWhole } from '../../files/finished.js';
 import { type FileLock, lockFile } from '../../files/lock.js';
 import { REAL_TIMER, type Timer } from '../../files/poll.js';
 import { readAccountFile, release, statOf } from '../../files/read.js';
@@ -32,7 +32,7 @@ export class EditInDoubt extends HtgateError {
 
 /** Reads files without locking them, once nobody is writing them. */
 export async function readFiles(paths: readonly string[], patience = PATIENCE_MS): Promise<Draft> {
-  return new Draft(await readFinished(await locateFiles(paths), patience, REAL_TIMER));
+  return new Draft(await readAll(await locateFiles(paths), patience, REAL_TIMER));
 }
 
 /**
@@ -58,7 +58,7 @@ export async function editFiles(
         }),
       );
     }
-    read = await readFinished(files, Math.max(deadline - timer.now(), 1.5 * QUIET_MS), timer);
+    read = await readAll(files, Math.max(deadline - timer.now(), 1.5 * QUIET_MS), timer);
     const draft = new Draft(read);
     plan(draft);
     const readOnly = new Set(draft.steps.flatMap(({ file }) => file.readOnly ?? []));
@@ -77,32 +77,16 @@ async function mayComeBack({ realPath }: EditedFile): Promise<boolean> {
   return !(await statOf(realPath)) && !hasRested(await stampOf(dirname(realPath)));
 }
 
-/** Versions that were all on the disk at one moment, with no writer at work. */
-async function readFinished(
-  files: readonly EditedFile[],
-  patience: number,
-  timer: Timer,
-): Promise<ReadFile[]> {
-  const deadline = timer.now() + patience;
-  const pathOf = ({ paths, realPath }: EditedFile): string => paths[0] ?? realPath;
-  for (;;) {
-    const read = [];
-    let changed: string | undefined;
-    for (const file of files) {
-      const path = pathOf(file);
-      const { version } = await whenFinished(path, { patience: deadline - timer.now(), timer });
-      const found = (await statOf(path))
-        ? await readAccountFile(path)
-        : { bytes: Buffer.alloc(0), stamp: NO_FILE };
-      if (found.stamp.version !== version) changed = path;
-      read.push({ file, ...found });
-    }
-    for (const { file, stamp } of read) {
-      if ((await stampOf(file.realPath)).version !== stamp.version) changed = pathOf(file);
-    }
-    if (changed === undefined) return read;
-    if (timer.now() >= deadline) throw stillWritten(changed);
-  }
+function readAll(files: readonly EditedFile[], patience: number, timer: Timer): Promise<ReadFile[]> {
+  const read = async (file: EditedFile): Promise<ReadFile> => {
+    const [path] = file.paths;
+    return {
+      file,
+      ...((await statOf(path)) ? await readAccountFile(path) : { bytes: Buffer.alloc(0), stamp: NO_FILE }),
+    };
+  };
+  const paths = files.map(({ paths: [path] }) => path);
+  return readWhenWhole(paths, () => Promise.all(files.map(read)), { patience, timer });
 }
 
 /** Writes the steps of a draft. Editors and Apache's htpasswd take no lock, so it watches out for their writes. */

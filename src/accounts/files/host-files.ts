@@ -137,7 +137,7 @@ export class HostFiles {
     const read = (bytes: Buffer): Promise<UserTable> =>
       readUserTable(bytes, { path, format: 'htpasswd' }, this.source);
     return {
-      file: new LiveFile(path, { read, safeInPart: !this.source.directory }, this.context),
+      file: new LiveFile(path, { read, safeIfCutOff: !this.source.directory }, this.context),
       // Removing a host is no failure, so nothing is reported.
       absence: new Outage({ ...this.context, emit: () => undefined }, FILE_GRACE_MS),
     };

@@ -1,5 +1,5 @@
 import { timeSince } from '../../files/age.js';
-import { hasRested, hasWriter, PATIENCE_MS } from '../../files/finished.js';
+import { isWhole, PATIENCE_MS } from '../../files/finished.js';
 import type { Timer } from '../../files/poll.js';
 import { BRIEF_REST_MS, readAccountFile, readFailure, type Version } from '../../files/read.js';
 import { QUIET_MS, Settling } from '../../files/settling.js';
@@ -27,7 +27,7 @@ export interface FileReader<Table> {
   read(bytes: Buffer): Promise<Table>;
   /** Whether a cut-off file only denies. Not so for groups, where a missing `banned` line opens a `not` rule,
    * nor for users if a later source may have an entry that a missing line was hiding. */
-  readonly safeInPart: boolean;
+  readonly safeIfCutOff: boolean;
   /** The remedy for a missing file. Default: RESTORE_FILE. */
   readonly ifMissing?: string;
 }
@@ -128,15 +128,15 @@ export class LiveFile<Table extends { readonly warnings: readonly Problem[]; rel
       return undefined;
     }
     if (progress === 'unchanged') return undefined;
-    const finished =
-      progress === 'settled' || progress === 'swapped' || (occasion !== 'poll' && hasRested(stamp));
     // With no older version to keep, a slow writer is given most of the time that a start can wait.
     const overdue = this.#table !== undefined || timer.now() - this.#openedAt > PATIENCE_MS - QUIET_MS;
-    const partWillDo = this.reader.safeInPart && overdue;
-    if (!finished && (progress === 'changing' || !partWillDo)) return undefined;
-    const waited = this.#settling.waited(timer.now());
-    if (!partWillDo && progress !== 'swapped' && (await hasWriter(this.path, stamp, waited)))
-      return undefined;
+    const acceptPartialFile = this.reader.safeIfCutOff && overdue;
+    const finished = await isWhole(this.path, stamp, progress, {
+      readerWaited: this.#settling.waited(timer.now()),
+      watchedOnly: occasion === 'poll',
+      ignoreWriters: acceptPartialFile,
+    });
+    if (!finished && (progress === 'changing' || !acceptPartialFile)) return undefined;
 
     const version = await readAccountFile(this.path);
     if (finished && version.stamp.version !== stamp.version) return undefined;

@@ -35,7 +35,7 @@ const START_ANEW =
   'Restore it from a backup. If the realm has had no profiles yet, run `htgate init --profiles`.';
 
 export function profileReader(path: string): FileReader<ProfileTable> {
-  return { read: (bytes) => byTurns(indexProfiles(bytes, path)), safeInPart: false, ifMissing: START_ANEW };
+  return { read: (bytes) => byTurns(indexProfiles(bytes, path)), safeIfCutOff: false, ifMissing: START_ANEW };
 }
 
 /** Any fault refuses the whole file: the line that cannot be read may be the one that keeps someone out. */
