@@ -4,7 +4,7 @@ import { loadConfig } from '../config/load.js';
 import type { ExplainedReading, PartResult, PassedOver } from '../inspect/explain-readings.js';
 import { explain, type Explanation } from '../inspect/explain.js';
 import { withEveryStore } from '../inspect/stores.js';
-import { configOption, examples } from './help.js';
+import { configOption, examples, repeated } from './help.js';
 import { columns, counted, printJson, printLines } from './report.js';
 
 interface Options {
@@ -36,11 +36,7 @@ export function define(command: Command): void {
     .addOption(configOption())
     .option('-u, --user <name>', 'log in as this user if asked; no password is needed')
     .option('--ip <address>', `the address that connects, or unix (default: ${DEFAULT_CLIENT.ip})`)
-    .option(
-      '-H, --header <line>',
-      'a request header, as "Name: value"; may be repeated',
-      (line, lines?: string[]) => [...(lines ?? []), line],
-    )
+    .option('-H, --header <line>', 'a request header, as "Name: value"; may be repeated', repeated)
     .addOption(
       new Option('--ask <answer>', 'what `ask` services are taken to answer (default: allow)').choices([
         'allow',

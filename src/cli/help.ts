@@ -22,3 +22,8 @@ export function subcommandsOf(
       .description(description)
       .addHelpText('after', examples(...lines.map((line) => `htgate ${parent.name()} ${line}`)));
 }
+
+/** The parser of an option that may be repeated. */
+export function repeated(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}

@@ -5,14 +5,17 @@ import { checkUserName } from '../accounts/edit/names.js';
 import { checkNewPassword } from '../accounts/edit/passwords.js';
 import { writeMember } from '../accounts/files/group-line.js';
 import { FIRST_LINE, LAST_LINE } from '../accounts/profiles/profile-line.js';
+import { editorOf } from '../config/editor.js';
 import { isEveryInterface, parseListen } from '../config/listen.js';
+import { loadConfig } from '../config/load.js';
 import { parseConfig } from '../config/parse.js';
+import { shortPath } from '../config/source-files.js';
 import { markFinished } from '../files/finished.js';
 import { writeFailure } from '../files/write-failure.js';
 import { NEW_FILE_MODE } from '../files/write.js';
 import { makeHash } from '../hashes/make.js';
 import { HtgateError } from '../problem.js';
-import { startProfileFiles } from './edit/init-profiles.js';
+import { demandProfileKey } from './edit/choose-realm.js';
 import {
   CONFIG_FILE,
   configText,
@@ -31,8 +34,8 @@ import {
   stdinOption,
 } from './edit/password-input.js';
 import { askText, isInteractive } from './edit/prompts.js';
-import { accessHint } from './edit/reports.js';
-import { examples } from './help.js';
+import { accessHint, reportEdit } from './edit/reports.js';
+import { examples, repeated } from './help.js';
 
 type Flags = Partial<InitAnswers> & PasswordFlags & { readonly profiles?: boolean; readonly config?: string };
 
@@ -44,6 +47,8 @@ const DEFAULTS: InitAnswers = {
   user: 'admin',
   public: [],
 };
+
+const IF_LOST = 'if an earlier file was lost, restore it: it held the expiries and second factors.';
 
 export function define(command: Command): void {
   command
@@ -63,10 +68,7 @@ export function define(command: Command): void {
       "off (default), self-signed, or a host name to get a Let's Encrypt certificate for",
     )
     .option('--title <text>', `the realm's title (default: ${DEFAULTS.title})`)
-    .option('--public <path>', 'a path that needs no login; may be repeated', (path, earlier?: string[]) => [
-      ...(earlier ?? []),
-      path,
-    ])
+    .option('--public <path>', 'a path that needs no login; may be repeated', repeated)
     .addOption(stdinOption())
     .addOption(generateOption())
     .addOption(
@@ -132,6 +134,22 @@ async function run(folder: string, flags: Flags): Promise<void> {
   if (!flags.generate) return;
   if (process.stdout.isTTY) console.error(`The password of ${answers.user}, shown only now:`);
   console.log(password.toString());
+}
+
+/** `--profiles`: starts each profile file of a config that is missing or empty. */
+async function startProfileFiles(file: string | undefined): Promise<void> {
+  const config = await loadConfig({ file });
+  const realms = [...config.realms.values()];
+  const realm = realms.find(({ accounts }) => accounts.profiles !== undefined) ?? realms[0];
+  if (!realm) throw badUsage('--profiles', 'the config has no realm. Add one, with `profiles`.');
+  demandProfileKey(config, realm);
+  for (const [path, each] of new Map(realms.map((each) => [each.accounts.profiles, each]))) {
+    if (path === undefined) continue;
+    const result = await editorOf(config, each).profiles.start();
+    const warnings = [{ place: path, message: IF_LOST }, ...result.warnings];
+    if (result.changed.length > 0) reportEdit({ ...result, warnings }, 'Made a profile file');
+    else console.error(`${shortPath(path, process.cwd())} exists, and was left as it is.`);
+  }
 }
 
 async function gatherAnswers(flags: Flags, file: string): Promise<InitAnswers> {

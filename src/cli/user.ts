@@ -1,4 +1,4 @@
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { addProfileRealmOptions, addRealmOptions } from './edit/choose-realm.js';
 import { expiresOption, WHEN } from './edit/expiry-option.js';
 import { addHashOptions, readyHashOption } from './edit/hash-options.js';
@@ -8,9 +8,10 @@ import { add, lock, passwd, remove, rename, unlock } from './edit/user-changes.j
 import { importUsers } from './edit/user-import.js';
 import { list, show } from './edit/user-reports.js';
 import { verify } from './edit/user-verify.js';
-import { examples, subcommandsOf } from './help.js';
+import { examples, repeated, subcommandsOf } from './help.js';
 
 const NEED_PROFILES = ['invite', 'expire', 'logout', 'reset-factor'];
+const IN_GROUP = 'put the new user in this group; may be repeated';
 const REQUIRE_OLD = 'demand the present password first (with --password-stdin, on the first line)';
 
 export function define(command: Command): void {
@@ -35,7 +36,7 @@ export function define(command: Command): void {
       'add carol --generate --expires 14d',
       'add --generate-name --generate --json',
     )
-      .addOption(groupOption())
+      .option('--group <name>', IN_GROUP, repeated)
       .addOption(expiresOption('the user'))
       .addOption(stdinOption())
       .addOption(generateOption())
@@ -63,7 +64,7 @@ export function define(command: Command): void {
     'invite carol --url https://app.example.com --group editors --expires 14d',
   )
     .requiredOption('--url <base>', 'the address at which users reach the site')
-    .addOption(groupOption())
+    .option('--group <name>', IN_GROUP, repeated)
     .addOption(expiresOption('a new user'))
     .option('--json', 'print the name, the link and its expiry as JSON')
     .action(invite);
@@ -117,10 +118,4 @@ export function define(command: Command): void {
     if (NEED_PROFILES.includes(each.name())) addProfileRealmOptions(each);
     else addRealmOptions(each, 'user');
   }
-}
-
-function groupOption(): Option {
-  return new Option('--group <name>', 'put the new user in this group; may be repeated').argParser(
-    (name, earlier?: string[]) => [...(earlier ?? []), name],
-  );
 }

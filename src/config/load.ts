@@ -1,7 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { readWhenWhole } from '../files/finished.js';
-import { mayPass } from '../files/read.js';
+import { isTransientError } from '../files/read.js';
 import { findGarbledLine } from '../files/text.js';
 import { HtgateError } from '../problem.js';
 import { type Config, type ConfigOrigin, deepFreeze } from './config.js';
@@ -71,7 +71,7 @@ function exists(path: string): boolean {
   try {
     return lstatSync(path, { throwIfNoEntry: false }) !== undefined;
   } catch (error) {
-    return mayPass(error);
+    return isTransientError(error);
   }
 }
 

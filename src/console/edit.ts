@@ -43,7 +43,7 @@ export async function edit(
   const { warnings = [], secret = shown } = await change(editor);
   await refreshStores(services.snapshot(), realm);
   const failures = await runConfigTests(context.snapshot.config, storesOf(call));
-  return { summary, next, secret, warnings: [...warnings, ...failures.map(asStartBlocker), ...more] };
+  return { summary, next, secret, warnings: [...warnings, ...failures.map(warnOfFailedStart), ...more] };
 }
 
 export function storesOf({ context }: ConsoleCall): Stores {
@@ -56,7 +56,7 @@ export async function whyReadOnly(call: ConsoleCall, what: 'users' | 'groups'): 
   return problem && describeProblem(call, problem);
 }
 
-function asStartBlocker({ place, message }: Problem): Problem {
+function warnOfFailedStart({ place, message }: Problem): Problem {
   return {
     place,
     message: `${message} While this test fails, htgate will not reload its config or start again.`,

@@ -32,7 +32,7 @@ export async function showUser(call: ConsoleCall): Promise<Content | undefined> 
     user: { ...user, ...(await profileOf(call, name)), place: shortenPlaces(call, user.place) },
     admin: call.admin.account.name,
     isYou: isAdminsEntry(call, name),
-    readOnly: await whyFixed(call, name),
+    readOnly: await whyNotEditable(call, name),
     groupsReadOnly: await whyReadOnly(call, 'groups'),
     groupsKnown: listed !== undefined || lookup.kind === 'found',
     noProfiles: whyNoProfiles(call),
@@ -82,7 +82,7 @@ function isAdminsEntry({ admin, realm }: ConsoleCall, name: string): boolean {
   return shared && name === admin.account.name;
 }
 
-async function whyFixed(call: ConsoleCall, name: string): Promise<string | undefined> {
+async function whyNotEditable(call: ConsoleCall, name: string): Promise<string | undefined> {
   const path = call.realm.store.fileOf(name);
   // `checkEditable` reads every file of the realm, so it runs only to explain why the user cannot be edited.
   if (path !== undefined && !(await whyNotWritable(path))) return undefined;

@@ -57,7 +57,7 @@ export function readFailure(path: string, error: unknown): HtgateError {
   if (code === 'ENOENT') return refusal(path, 'this does not exist. Create it, or correct the path.');
   if (code === 'ENOTDIR')
     return refusal(path, 'a file stands where this path needs a folder. Correct the path.');
-  if (mayPass(error))
+  if (isTransientError(error))
     return refusal(path, `this cannot be read just now (${code}). Check the disk and \`ulimit -n\`.`);
   if (code !== 'EACCES' && code !== 'EPERM')
     return refusal(path, `this cannot be read (${code}). Check the path.`);
@@ -66,7 +66,7 @@ export function readFailure(path: string, error: unknown): HtgateError {
 }
 
 /** Whether a system error is a shortage or a fault of the disk, and so says nothing about the file itself. */
-export function mayPass(error: unknown): boolean {
+export function isTransientError(error: unknown): boolean {
   return /^E(MFILE|NFILE|NOMEM|NOSPC|DQUOT|IO|STALE|AGAIN|INTR|TIMEDOUT)$/.test(errorCode(error) ?? '');
 }
 
@@ -90,7 +90,7 @@ export async function realPathOf(path: string): Promise<string> {
     if (errorCode(error) !== 'ENOENT') throw readFailure(path, error);
   }
   const absent = (error: unknown): undefined => {
-    if (mayPass(error)) throw readFailure(path, error);
+    if (isTransientError(error)) throw readFailure(path, error);
   };
   const folder = (await realpath(dirname(path)).catch(absent)) ?? resolve(dirname(path));
   const target = await readlink(path).catch(absent);

@@ -3,7 +3,7 @@ import { access } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { dirname } from 'node:path';
 import { errorCode, HtgateError, type Problem } from '../problem.js';
-import { mayPass, realPathOf } from './read.js';
+import { isTransientError, realPathOf } from './read.js';
 
 const CAUSES: Readonly<Record<string, string>> = {
   EACCES: 'this user may not write there. Change the owner or mode, or run the command as the owner',
@@ -42,7 +42,7 @@ export async function whyNotWritable(path: string): Promise<Problem | undefined>
     });
     return undefined;
   } catch (error) {
-    if (error instanceof HtgateError || mayPass(error)) throw writeFailure(path, error);
+    if (error instanceof HtgateError || isTransientError(error)) throw writeFailure(path, error);
     return writeProblem(path, error);
   }
 }

@@ -4,7 +4,7 @@ import { type FileHandle, open, readdir, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { errorCode } from '../problem.js';
 import { markFinished } from './finished.js';
-import { mayPass } from './read.js';
+import { isTransientError } from './read.js';
 import type { Stamp } from './stamp.js';
 import { isDenied } from './write-failure.js';
 
@@ -75,7 +75,7 @@ async function writeCopy(
 }
 
 function obstacle(error: unknown): string | undefined {
-  if (mayPass(error)) return undefined;
+  if (isTransientError(error)) return undefined;
   const call = error instanceof Error && 'syscall' in error ? error.syscall : undefined;
   if (call === 'fchown' || call === 'fchmod') return 'a copy could not be given its owner and mode';
   if (errorCode(error) === 'EBUSY' || errorCode(error) === 'EXDEV') return 'it is mounted as a single file';

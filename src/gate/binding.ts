@@ -1,4 +1,4 @@
-import { stampOf } from '../accounts/profiles/grants.js';
+import { passwordVersionOf } from '../accounts/profiles/grants.js';
 import type { Account } from '../accounts/store.js';
 import type { Session } from '../auth/sessions.js';
 import { factorOf } from './factor.js';
@@ -9,7 +9,11 @@ import type { LiveRealm } from './snapshot.js';
  * What a session or a login ticket is sealed with, so that it ends when any part changes: the password, the last
  * `user logout`, and the second factor. A cookie from before a factor was set up therefore never stands for a code.
  */
-export function bindingOf({ settings }: LiveRealm, account: Account, stamp = stampOf(account)): string {
+export function bindingOf(
+  { settings }: LiveRealm,
+  account: Account,
+  stamp = passwordVersionOf(account),
+): string {
   const { profile } = account;
   const secret = factorOf(settings, account)?.secret;
   if (profile?.loggedOut === undefined && secret === undefined) return stamp;

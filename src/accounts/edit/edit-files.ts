@@ -46,7 +46,7 @@ export async function editFiles(
 ): Promise<EditResult> {
   const deadline = timer.now() + PATIENCE_MS;
   const files = await locateFiles(paths);
-  if ((await Promise.all(files.map(mayComeBack))).includes(true)) await timer.sleep(QUIET_MS);
+  if ((await Promise.all(files.map(mayBeRewritten))).includes(true)) await timer.sleep(QUIET_MS);
   const locks: FileLock[] = [];
   let read: ReadFile[] = [];
   try {
@@ -73,7 +73,7 @@ export async function editFiles(
 }
 
 /** Editors and scripts remove a file and then write it anew, so one that may have only just gone is not yet missing. */
-async function mayComeBack({ realPath }: EditedFile): Promise<boolean> {
+async function mayBeRewritten({ realPath }: EditedFile): Promise<boolean> {
   return !(await statOf(realPath)) && !hasRested(await stampOf(dirname(realPath)));
 }
 

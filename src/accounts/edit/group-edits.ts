@@ -11,9 +11,9 @@ import {
 } from './group-lines.js';
 import { checkGroupName, checkUserName, sameGroup } from './names.js';
 import { dropRole, hasRole, ownGroups, replaceRole, roleEntry, setRoles } from './roles.js';
-import { demandNoGain, mentionsOfGroup, warnOfLoss, warnOfRename } from './rules.js';
+import { demandNoNewAccess, mentionsOfGroup, warnOfLoss, warnOfRename } from './rules.js';
 import type { TextFile } from './text-file.js';
-import { entriesOf, unknownUser } from './user-entries.js';
+import { isUser, unknownUser } from './user-entries.js';
 
 export function addGroup(realm: RealmDraft, group: string, users: readonly string[]): void {
   realm.draft.resumable(['group add', group, ...users], (resumed) => {
@@ -67,7 +67,7 @@ export function renameGroup(realm: RealmDraft, from: string, to: string, force: 
     if (!resumed && !sameGroup(from, to) && groupExists(realm, to)) throw taken(to);
     const [before, after] = [mentionsOfGroup(realm.rules, from), mentionsOfGroup(realm.rules, to)];
     const change = { from: `the group ${quoted(from)}`, to: `the group ${quoted(to)}`, before, after };
-    if (!force) demandNoGain(change, []);
+    if (!force) demandNoNewAccess(change, []);
     editGroupFiles(realm, (file) => withGroupName(file, from, to));
     replaceRole(realm, from, to);
     warnOfRename(realm, change, 'its members');
@@ -139,7 +139,7 @@ function isMember(realm: RealmDraft, user: string, group: string): boolean {
 function userExists(realm: RealmDraft, user: string): boolean {
   const { users, userFiles } = realm.source;
   if (uneditableSource(realm.source) || users.length + userFiles.length === 0) return true;
-  return users.some(({ name }) => name === user) || entriesOf(realm, user).length > 0;
+  return isUser(realm, user);
 }
 
 function groupExists(realm: RealmDraft, group: string): boolean {

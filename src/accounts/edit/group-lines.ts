@@ -80,7 +80,7 @@ export function withoutMembers(
 }
 
 /** Lists `added` wherever `user` is listed. */
-export function withTwin(file: TextFile, user: string, added: string): TextFile {
+export function withMemberBeside(file: TextFile, user: string, added: string): TextFile {
   return file.change(
     recordsListing(file, [user]).flatMap((record) => {
       const [member] = membersNamed(record, [user]);

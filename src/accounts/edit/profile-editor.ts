@@ -72,7 +72,7 @@ export class ProfileEditor {
     const { secret, grant } = newGrant('token', account, wholeSecond(this.#clock()), expires);
     const result = await this.#change(account.name, (profile, now) => {
       if (typeof user !== 'string') demandSameLogin(user, profile);
-      if (hasExpired(profile, now)) throw hasRunOut(account.name);
+      if (hasExpired(profile, now)) throw userHasExpired(account.name);
       const tokens = profile.tokens.filter((token) => token.label !== label);
       if (profile.tokens.some((old) => old.label === label && stateOfGrant(old, account, now) === 'active'))
         throw new FieldError(
@@ -192,7 +192,7 @@ export function withInvitation(
   user: Pick<Account, 'name' | 'hash' | 'passwordStamp'>,
   now: number,
 ): { profile: Profile; code: string; expires: number } {
-  if (hasExpired(profile, now)) throw hasRunOut(user.name);
+  if (hasExpired(profile, now)) throw userHasExpired(user.name);
   const created = wholeSecond(now);
   const expires = created + INVITATION_HOURS * 3_600_000;
   const { secret, grant } = newGrant('invitation', user, created, expires);
@@ -213,7 +213,7 @@ function cannotLogIn(name: string): Error {
   return refusal('bad-input', 'user', message);
 }
 
-function hasRunOut(name: string): Error {
+function userHasExpired(name: string): Error {
   return refusal(
     'bad-input',
     'user',

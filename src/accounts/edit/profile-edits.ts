@@ -120,7 +120,7 @@ export function loggedOut(profile: Profile, now = Date.now()): Profile {
  * that name too, the old expiry and second factor may be theirs, and so they stay. It throws if `next` brings
  * another factor: whichever stayed, one user would hold the other's key.
  */
-export function handedOver(
+export function profileForNewOwner(
   { source, draft, shared }: RealmDraft,
   name: string,
   old: Profile,
@@ -142,9 +142,9 @@ export function handedOver(
   return { ...next, loggedOut: old.loggedOut, expires, factor: next.factor ?? old.factor };
 }
 
-/** What stays of a name that has left: its old cookies must not work again if it comes back with the same hash. */
-export function vacated(realm: RealmDraft, name: string): ProfileChange {
-  return (old) => loggedOut(handedOver(realm, name, old, EMPTY_PROFILE));
+/** After a removal or a rename a logout is kept, so that old cookies fail even if the name and hash come back. */
+export function profileOfFreedName(realm: RealmDraft, name: string): ProfileChange {
+  return (old) => loggedOut(profileForNewOwner(realm, name, old, EMPTY_PROFILE));
 }
 
 /** Keeps tokens and an invitation good when the same password gets another hash. */

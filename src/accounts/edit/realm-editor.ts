@@ -4,7 +4,7 @@ import { HtgateError, type Problem } from '../../problem.js';
 import { quoted } from '../names.js';
 import { EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
 import type { AccountSource } from '../store.js';
-import { allPathsOf, Draft, pathsOf, type RealmDraft, refusal } from './draft.js';
+import { allPathsOf, Draft, type RealmDraft, refusal } from './draft.js';
 import { type EditResult, readFiles } from './edit-files.js';
 import type { EditorOptions } from './editor-options.js';
 import * as groups from './group-edits.js';
@@ -15,7 +15,7 @@ import {
   changeProfile,
   demandProfiles,
   changeProfileOrWarn,
-  handedOver,
+  profileForNewOwner,
   loggedOut,
 } from './profile-edits.js';
 import * as users from './user-edits.js';
@@ -70,7 +70,7 @@ export class RealmEditor {
 
   /** Gives the user's hash, for `ifHash`, or rejects as an edit of that user would. It changes nothing. */
   async checkEditable(name: string): Promise<string> {
-    const realm = this.#realmOf(await readFiles(this.#userFiles));
+    const realm = this.#realmOf(await readFiles(this.source.userFiles.map(({ path }) => path)));
     const { path, entry } = demandEntry(realm, name);
     const readOnly = realm.draft.readOnly(path);
     if (readOnly) throw new HtgateError('read-only', readOnly);
@@ -127,7 +127,7 @@ export class RealmEditor {
     const ready = await this.#prepare(secret);
     return this.#edit((realm) => {
       const fresh = (old: Profile): Profile => {
-        const profile = handedOver(realm, name, old, { ...EMPTY_PROFILE, expires });
+        const profile = profileForNewOwner(realm, name, old, { ...EMPTY_PROFILE, expires });
         if (!addToProfile) return profile;
         const trial = this.#realmOf(new Draft(realm.draft.files));
         users.addUser(trial, name, ready, groups);
@@ -144,15 +144,11 @@ export class RealmEditor {
   /** With `ifHash`, rejects with `wrong-password` unless that is still the stored hash. */
   async setPassword(name: string, secret: Secret, options: { ifHash?: string } = {}): Promise<EditResult> {
     const ready = await this.#prepare(secret);
-    return this.#edit(
-      (realm) => {
-        users.setPassword(realm, name, ready, options.ifHash);
-        const cleared = (old: Profile): Profile => ({ ...old, tokens: [], invitation: undefined });
-        changeProfileOrWarn(realm, name, cleared, 'it may list tokens that have ended');
-      },
-      'revoke',
-      this.#userFiles,
-    );
+    return this.#editPassword((realm) => {
+      users.setPassword(realm, name, ready, options.ifHash);
+      const cleared = (old: Profile): Profile => ({ ...old, tokens: [], invitation: undefined });
+      changeProfileOrWarn(realm, name, cleared, 'it may list tokens that have ended');
+    });
   }
 
   renameUser(from: string, to: string, options: RenameOptions = {}): Promise<EditResult> {
@@ -164,14 +160,10 @@ export class RealmEditor {
   }
 
   lockUser(name: string): Promise<EditResult> {
-    return this.#edit(
-      (realm) => {
-        users.lockUser(realm, name);
-        if (realm.draft.steps.length > 0) endSessions(realm, name);
-      },
-      'revoke',
-      this.#userFiles,
-    );
+    return this.#editPassword((realm) => {
+      users.lockUser(realm, name);
+      if (realm.draft.steps.length > 0) endSessions(realm, name);
+    });
   }
 
   unlockUser(name: string): Promise<EditResult> {
@@ -218,19 +210,17 @@ export class RealmEditor {
     return { hash, password };
   }
 
-  /** For edits that do not depend on groups, and so need not wait for a group file. */
-  get #userFiles(): string[] {
-    return this.source.userFiles.map(({ path }) => path);
-  }
-
   #edit(
     plan: (realm: RealmDraft) => void,
     kind: EditKind = 'change',
-    files = pathsOf(this.source),
+    paths = allPathsOf(this.source),
   ): Promise<EditResult> {
-    const { profiles } = this.source;
-    const paths = profiles === undefined ? files : [...files, profiles];
     return editRealmFiles(this.source, this.options, { kind, paths }, (draft) => plan(this.#realmOf(draft)));
+  }
+
+  /** For a new password or a lock. They do not depend on groups, and so need not wait for a group file. */
+  #editPassword(plan: (realm: RealmDraft) => void): Promise<EditResult> {
+    return this.#edit(plan, 'revoke', allPathsOf({ ...this.source, groupFiles: [] }));
   }
 
   #realmOf(draft: Draft): RealmDraft {

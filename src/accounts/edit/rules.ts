@@ -27,13 +27,13 @@ export function without(some: readonly Mention[], others: readonly Mention[]): M
 }
 
 function mentions(rules: readonly NamingRule[], names: (part: Requirement) => boolean): Mention[] {
-  const senses = (part: Requirement, negated: boolean): boolean[] => {
-    if ('parts' in part) return part.parts.flatMap((inner) => senses(inner, negated));
-    if ('part' in part) return senses(part.part, !negated);
+  const negations = (part: Requirement, negated: boolean): boolean[] => {
+    if ('parts' in part) return part.parts.flatMap((inner) => negations(inner, negated));
+    if ('part' in part) return negations(part.part, !negated);
     return names(part) ? [negated] : [];
   };
   return rules.flatMap(({ place, requirement }) =>
-    [...new Set(senses(requirement, false))].map((negated) => ({ place, negated })),
+    [...new Set(negations(requirement, false))].map((negated) => ({ place, negated })),
   );
 }
 
@@ -48,7 +48,7 @@ export interface NameChange {
 const FORCE = 'or rename with --force.';
 
 /** Refuses a rename that gives access. A warning would come too late: the user can log in at once. */
-export function demandNoGain({ from, to, before, after }: NameChange, others: readonly Problem[]): void {
+export function demandNoNewAccess({ from, to, before, after }: NameChange, others: readonly Problem[]): void {
   const inherited = without(after, before).filter(({ negated }) => !negated);
   const escaped = without(before, after).filter(({ negated }) => negated);
   const problems = [

@@ -47,6 +47,11 @@ export function entriesOf({ source, draft }: RealmDraft, name: string): EntryLin
   );
 }
 
+/** Whether the config or a user file has this name. */
+export function isUser(realm: RealmDraft, name: string): boolean {
+  return realm.source.users.some((user) => user.name === name) || entriesOf(realm, name).length > 0;
+}
+
 /** The entry that counts. Throws unless it is in a file. */
 export function demandEntry(realm: RealmDraft, name: string): EntryLine {
   const inline = realm.source.users.find((user) => user.name === name);

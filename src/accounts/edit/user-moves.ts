@@ -1,18 +1,18 @@
 import { quoted } from '../names.js';
 import { type RealmDraft, refusal, uneditableSource } from './draft.js';
 import { editGroupFiles, listedGroups } from './group-edits.js';
-import { groupsListing, withoutMembers, withTwin } from './group-lines.js';
+import { groupsListing, withoutMembers, withMemberBeside } from './group-lines.js';
 import { sameGroup } from './names.js';
 import {
   changeProfile,
   changeProfileOrWarn,
-  handedOver,
+  profileForNewOwner,
   loggedOut,
   readProfile,
-  vacated,
+  profileOfFreedName,
 } from './profile-edits.js';
 import {
-  demandNoGain,
+  demandNoNewAccess,
   type Mention,
   mentionsOfGroup,
   mentionsOfUser,
@@ -27,6 +27,7 @@ import {
   entriesOf,
   type EntryLine,
   isLocked,
+  isUser,
   rewriteEntries,
   secretField,
   splitAtSecret,
@@ -54,12 +55,12 @@ export function removeUser(realm: RealmDraft, name: string): void {
     const mayBeGone = resumed || !uneditableSource(source);
     const found = mayBeGone && !isUser(realm, name) ? undefined : demandEntry(realm, name);
     if (found) {
-      removeHidden(realm, found);
+      removeHiddenEntries(realm, found);
       rewriteEntries(realm, found, () => undefined);
     }
     editGroupFiles(realm, (file) => withoutMembers(file, undefined, [name]));
     if (!resumed && draft.steps.length === 0) demandEntry(realm, name);
-    changeProfileOrWarn(realm, name, vacated(realm, name), 'its lines are still there');
+    changeProfileOrWarn(realm, name, profileOfFreedName(realm, name), 'its lines are still there');
   };
   if (uneditableSource(source) || source.profiles !== undefined)
     draft.resumable(['user remove', name], remove);
@@ -67,7 +68,7 @@ export function removeUser(realm: RealmDraft, name: string): void {
   const admitting = mentionsOfUser(realm.rules, name).filter(({ negated }) => !negated);
   warnOfLoss(realm, admitting, quoted(name), '');
   warnOfTests(realm, name);
-  warnOfRemains(realm, name);
+  warnOfOtherMentions(realm, name);
 }
 
 /** The new name gets the old one's groups and profile before the entry changes, and the old one loses them after. */
@@ -77,39 +78,43 @@ export function renameUser(realm: RealmDraft, from: string, to: string, options:
       renameEntry(realm, from, to, options);
     } else demandUnchanged(realm, to, options.ifHash);
     editGroupFiles(realm, (file) => withoutMembers(file, undefined, [from]));
-    if (realm.source.profiles !== undefined) changeProfile(realm, from, vacated(realm, from));
+    if (realm.source.profiles !== undefined) changeProfile(realm, from, profileOfFreedName(realm, from));
   });
   const barredBy = patternsMatching(realm.rules, from).filter(({ negated }) => negated);
   const before = [...mentionsOfUser(realm.rules, from), ...barredBy];
-  warnOfRename(realm, { from: quoted(from), to: quoted(to), before, after: naming(realm, to) }, quoted(to));
+  warnOfRename(
+    realm,
+    { from: quoted(from), to: quoted(to), before, after: rulesNaming(realm, to) },
+    quoted(to),
+  );
   warnOfTests(realm, from);
-  warnOfRemains(realm, from);
-}
-
-function isUser(realm: RealmDraft, name: string): boolean {
-  return realm.source.users.some((user) => user.name === name) || entriesOf(realm, name).length > 0;
+  warnOfOtherMentions(realm, from);
 }
 
 /** Whether the old name is left only in group files, and there only beside the new one. */
 function looksRenamed({ source, draft }: RealmDraft, from: string, to: string): boolean {
   const files = source.groupFiles.map((path) => draft.file(path));
   const listed = files.some((file) => groupsListing(file, from).length > 0);
-  return listed && !uneditableSource(source) && files.every((file) => withTwin(file, from, to).equals(file));
+  return (
+    listed &&
+    !uneditableSource(source) &&
+    files.every((file) => withMemberBeside(file, from, to).equals(file))
+  );
 }
 
 function renameEntry(realm: RealmDraft, from: string, to: string, options: RenameOptions): void {
   const found = demandUnchanged(realm, from, options.ifHash);
   demandFreeName(realm, to);
   const renamed = withName(
-    found.options.format === 'htdigest' ? redigested(found, to, options) : found.line.text,
+    found.options.format === 'htdigest' ? withDigestFor(found, to, options) : found.line.text,
     to,
   );
   const [had, gets] = [listedGroups(realm, from), listedGroups(realm, to)];
   const change = {
     from: quoted(from),
     to: quoted(to),
-    before: naming(realm, from),
-    after: naming(realm, to),
+    before: rulesNaming(realm, from),
+    after: rulesNaming(realm, to),
   };
   const inherited = gets.filter((group) => !had.some((other) => sameGroup(group, other)));
   const barring = realm.source.groups.filter(
@@ -119,7 +124,7 @@ function renameEntry(realm: RealmDraft, from: string, to: string, options: Renam
       mentionsOfGroup(realm.rules, name).some(({ negated }) => negated),
   );
   if (!options.force) {
-    demandNoGain(change, [
+    demandNoNewAccess(change, [
       ...inherited.map((group) => ({
         place: 'group',
         message: `${quoted(group)} lists ${change.to}, so the rename would give its access. Take that name out`,
@@ -133,18 +138,18 @@ function renameEntry(realm: RealmDraft, from: string, to: string, options: Renam
 
   if (realm.source.profiles !== undefined) {
     const profile = readProfile(realm, from);
-    changeProfile(realm, to, (old) => loggedOut(handedOver(realm, to, old, profile)));
+    changeProfile(realm, to, (old) => loggedOut(profileForNewOwner(realm, to, old, profile)));
   }
-  editGroupFiles(realm, (file) => withTwin(file, from, to));
-  removeHidden(realm, found);
+  editGroupFiles(realm, (file) => withMemberBeside(file, from, to));
+  removeHiddenEntries(realm, found);
   rewriteEntries(realm, found, (_, index) => (index === 0 ? renamed : undefined));
 }
 
-function naming({ rules }: RealmDraft, name: string): Mention[] {
+function rulesNaming({ rules }: RealmDraft, name: string): Mention[] {
   return [...mentionsOfUser(rules, name), ...patternsMatching(rules, name)];
 }
 
-function removeHidden(realm: RealmDraft, { path, entry }: EntryLine): void {
+function removeHiddenEntries(realm: RealmDraft, { path, entry }: EntryLine): void {
   const { draft } = realm;
   // By content and not by path, since two paths may lead to one file.
   const hidden = entriesOf(realm, entry.name).filter((other) => draft.file(other.path) !== draft.file(path));
@@ -159,7 +164,7 @@ function removeHidden(realm: RealmDraft, { path, entry }: EntryLine): void {
   }
 }
 
-function redigested(found: EntryLine, to: string, { password }: RenameOptions): string {
+function withDigestFor(found: EntryLine, to: string, { password }: RenameOptions): string {
   const { path, entry } = found;
   if (!password) {
     throw refusal(
@@ -176,7 +181,7 @@ function redigested(found: EntryLine, to: string, { password }: RenameOptions): 
   return withSecret(found, () => lock + digestFor(to));
 }
 
-function warnOfRemains({ source, draft, shared }: RealmDraft, name: string): void {
+function warnOfOtherMentions({ source, draft, shared }: RealmDraft, name: string): void {
   for (const group of source.groups.filter(({ members }) => members.includes(name))) {
     draft.warn('groups', `the config still lists ${quoted(name)} in ${quoted(group.name)}. Change it there.`);
   }

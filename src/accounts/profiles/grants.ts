@@ -8,8 +8,8 @@ const TOKEN = /^htgate_[\da-f]{48}$/;
 
 type Holder = Pick<Account, 'hash' | 'passwordStamp'>;
 
-/** The password that each grant's seal last matched, so that a repeated request computes one digest and not two. */
-const fitted = new WeakMap<Grant, string>();
+/** The password version that each grant's seal last matched, so that a repeated request computes one digest and not two. */
+const lastMatched = new WeakMap<Grant, string>();
 
 export function isToken(password: string): boolean {
   return TOKEN.test(password);
@@ -29,7 +29,7 @@ export function newGrant(
 ): { secret: string; grant: Grant } {
   const secret = (kind === 'token' ? TOKEN_PREFIX : '') + randomBytes(24).toString('hex');
   const digest = hash('sha256', secret);
-  return { secret, grant: { digest, seals: [sealOf(digest, stampOf(holder))], created, expires } };
+  return { secret, grant: { digest, seals: [sealOf(digest, passwordVersionOf(holder))], created, expires } };
 }
 
 export function findGrant<Kind extends Grant>(grants: readonly Kind[], secret: string): Kind | undefined {
@@ -39,9 +39,10 @@ export function findGrant<Kind extends Grant>(grants: readonly Kind[], secret: s
 
 /** `ended`: its user has had a new password since, or the name has gone to someone else. */
 export function stateOfGrant(grant: Grant, holder: Holder, now: number): 'active' | 'expired' | 'ended' {
-  const stamp = stampOf(holder);
-  if (fitted.get(grant) !== stamp && !grant.seals.includes(sealOf(grant.digest, stamp))) return 'ended';
-  fitted.set(grant, stamp);
+  const version = passwordVersionOf(holder);
+  if (lastMatched.get(grant) !== version && !grant.seals.includes(sealOf(grant.digest, version)))
+    return 'ended';
+  lastMatched.set(grant, version);
   return hasExpired(grant, now) ? 'expired' : 'active';
 }
 
@@ -54,12 +55,12 @@ export function resealed<Kind extends Grant>(grant: Kind, oldHash: string, newHa
 }
 
 /** What changes when the user's password does. */
-export function stampOf({ hash: stored, passwordStamp }: Holder): string {
+export function passwordVersionOf({ hash: stored, passwordStamp }: Holder): string {
   return passwordStamp ?? stored;
 }
 
-function sealOf(digest: string, stamp: string): string {
-  return hash('sha256', digest + stamp).slice(0, 32);
+function sealOf(digest: string, version: string): string {
+  return hash('sha256', digest + version).slice(0, 32);
 }
 
 /** People type a recovery code with or without its dashes, and in either letter case. */

@@ -3,7 +3,7 @@ import type { EditorOptions } from '../../accounts/edit/editor-options.js';
 import { MAX_BCRYPT_COST } from '../../hashes/bcrypt.js';
 import { inspectHash } from '../../hashes/inspect.js';
 import { MAKEABLE_FORMATS, type MakeableFormat, makeHash, type MakeOptions } from '../../hashes/make.js';
-import { HtgateError } from '../../problem.js';
+import { badUsage } from './password-input.js';
 
 export interface HashFlags extends MakeOptions {
   readonly format: MakeableFormat;
@@ -51,13 +51,10 @@ export function warnIfWeak(hash: string, remedy = 'Leave out --format to get bcr
 
 function checkHashFlags({ format, cost, rounds }: HashFlags): void {
   if (cost !== undefined && format !== 'bcrypt') {
-    throw new HtgateError('bad-usage', { place: '--cost', message: `${format} has no cost. Leave it out.` });
+    throw badUsage('--cost', `${format} has no cost. Leave it out.`);
   }
   if (rounds !== undefined && !format.endsWith('-crypt')) {
-    throw new HtgateError('bad-usage', {
-      place: '--rounds',
-      message: `${format} has no rounds. Leave it out, or add --format sha512-crypt.`,
-    });
+    throw badUsage('--rounds', `${format} has no rounds. Leave it out, or add --format sha512-crypt.`);
   }
 }
 

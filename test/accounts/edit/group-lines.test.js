@@ -6,7 +6,7 @@ import {
   withMembers,
   withoutGroup,
   withoutMembers,
-  withTwin,
+  withMemberBeside,
 } from '#dist/accounts/edit/group-lines';
 import { TextFile } from '#dist/accounts/edit/text-file';
 import { readGroupTable } from '#dist/accounts/files/group-table';
@@ -80,7 +80,7 @@ t.test('however a file is written, an edit changes the asked memberships and no 
       withoutMembers(file, undefined, [user]),
       pairs.filter(([, member]) => member !== user),
     );
-    await check(withTwin(file, user, 'n n'), [
+    await check(withMemberBeside(file, user, 'n n'), [
       ...pairs,
       ...pairs.filter(([, member]) => member === user).map(([group]) => [group, 'n n']),
     ]);
