@@ -5,6 +5,7 @@ import type { ThrottleSettings } from '../config/config.js';
 import { type Counters, MemoryCounters } from './counters.js';
 import { ExpiringSet } from './expiring-set.js';
 import { type Logout, Logouts } from './logouts.js';
+import { Outcomes } from './outcomes.js';
 import type { Replicas } from './redis/replicas.js';
 import { Tally } from './tally.js';
 import { MAX_PAIRS, Throttle } from './throttle.js';
@@ -14,6 +15,7 @@ import type { CodeCounts } from './totp.js';
 export class SharedState {
   readonly logouts: Logouts;
   readonly tally: Tally;
+  readonly outcomes: Outcomes;
   /** The throttle's pairs of a user and a client that they have logged in from. */
   readonly familiar: ExpiringSet;
   /** Signs the sessions of realms that have no `secret`. */
@@ -32,6 +34,7 @@ export class SharedState {
   ) {
     this.logouts = new Logouts(clock);
     this.logouts.unknownBefore = Math.floor(clock());
+    this.outcomes = new Outcomes(clock, () => this.#replicas?.outcomes);
     this.tally = new Tally(clock);
     this.familiar = new ExpiringSet(MAX_PAIRS, clock);
   }

@@ -4,6 +4,7 @@ import { checkPassword } from '../gate/authenticate.js';
 import { hostOf, type RequestContext } from '../gate/context.js';
 import type { Identity, Refusal } from '../gate/decision.js';
 import { needsFactor } from '../gate/factor.js';
+import { foreignOrigin } from '../gate/foreign-origin.js';
 import type { Services } from '../gate/services.js';
 import type { Listen } from '../http/listen.js';
 import type { Reply } from '../http/reply.js';
@@ -12,7 +13,6 @@ import { forgetReply } from '../pages/forget.js';
 import { noticeReply } from '../pages/notice.js';
 import {
   type EditingCall,
-  FOREIGN_ORIGIN,
   NO_SUCH_PAGE,
   type PageResult,
   queryOf,
@@ -28,7 +28,7 @@ import { codeCookie, endCode, hasGivenCode, serveCodeStep } from './second-facto
 
 export const LOGOUT_PATH = '/.htgate/logout';
 
-const SITE = 'htgate console';
+export const SITE = 'htgate console';
 const CHALLENGE = challengeFor(SITE);
 
 /** Refuses a wrong host, address or origin before any login, so that other sites cannot even try passwords. */
@@ -42,7 +42,9 @@ export async function checkCaller(context: RequestContext): Promise<Refusal | Wo
   if (reachOf(settings.requirement, 'anyone', context.client.address) === 'no')
     return { kind: 'refuse', status: 403, reason: 'requirement' };
   const reads = facts.method === 'GET' || facts.method === 'HEAD';
-  return (reads ? isEmbeddedElsewhere(context) : !isFromOwnOrigin(context)) ? FOREIGN_ORIGIN : undefined;
+  return (reads ? isEmbeddedElsewhere(context) : !isFromOwnOrigin(context))
+    ? foreignOrigin(context)
+    : undefined;
 }
 
 /**

@@ -3,11 +3,13 @@ import type { Services } from '../gate/services.js';
 import { createListener, type Listener } from '../http/listener.js';
 import { OwnEdits } from '../pages/own-edits.js';
 import { finishPage, NO_SUCH_PAGE, type PageResult, queryOf } from '../pages/page.js';
-import { redirectTo, withHeaders } from '../pages/replies.js';
+import { redirectTo, unframed, withHeaders } from '../pages/replies.js';
+import { localAddress } from '../pages/return-address.js';
+import { loggedInPage } from '../pages/views/login.js';
 import { ACTIVITY } from './activity.js';
 import { EXPLAIN } from './explain.js';
 import { GROUP, GROUPS } from './groups.js';
-import { checkCaller, consoleRefusalReply, identifyAdmin, logOut, LOGOUT_PATH } from './guard.js';
+import { checkCaller, consoleRefusalReply, identifyAdmin, logOut, LOGOUT_PATH, SITE } from './guard.js';
 import { Notes } from './notes.js';
 import { ROUTES } from './routes.js';
 import type { Screen } from './screen.js';
@@ -35,7 +37,7 @@ const ISOLATION = {
 export function createConsole(services: Services): Listener {
   const { clock, events, log } = services;
   const memory = {
-    notes: new Notes(clock),
+    notes: new Notes(services.outcomes),
     refusals: events.keepRefusals(clock),
     sites: new Map<string, string>(),
     edits: new OwnEdits(services),
@@ -48,7 +50,7 @@ export function createConsole(services: Services): Listener {
     const posts = facts.method === 'POST';
     if (path === '/' && reads) return redirectTo('/users');
     if (path === LOGOUT_PATH && posts) return logOut(services, context);
-    if (path === CODE_PATH && posts) return takeCode(context);
+    if (path === CODE_PATH && (posts || reads)) return takeCode(context);
     const screen = SCREENS[path];
     if (!screen || !(reads || (posts && screen.changes))) return NO_SUCH_PAGE;
     return serveScreen(screen, { services, memory, context });
@@ -62,7 +64,10 @@ export function createConsole(services: Services): Listener {
       form: undefined,
       edits: memory.edits,
     });
-    return result.kind === 'identity' ? redirectTo('/users') : result;
+    if (result.kind !== 'identity') return result;
+    return context.facts.method === 'POST'
+      ? redirectTo(localAddress(queryOf(context).get('next')) ?? '/users')
+      : loggedInPage(SITE);
   }
 
   return createListener(
@@ -70,7 +75,7 @@ export function createConsole(services: Services): Listener {
       const context = readContext(services.snapshot(), request);
       const result = checkCaller(context).then((refusal) => refusal ?? serve(context));
       return withHeaders(
-        await finishPage(events, 'console', context, result, consoleRefusalReply),
+        unframed(await finishPage(events, 'console', context, result, consoleRefusalReply)),
         ISOLATION,
       );
     },

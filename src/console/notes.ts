@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { type Clock, type Stopwatch, stopwatchOf } from '../clock.js';
+import type { Outcomes } from '../auth/outcomes.js';
 import type { Identity } from '../gate/decision.js';
+import { DOUBLE_CLICK } from '../pages/resubmit.js';
 
 /** The message that tells an admin how a change went. Plain text. */
 export interface Note {
@@ -16,35 +17,36 @@ export interface Secret {
   readonly text: string;
 }
 
+interface Kept {
+  readonly note: Note;
+  readonly owner: string;
+  readonly taken: boolean;
+}
+
 const LIFETIME = 60_000;
 
 /** Carries a note over a redirect, so that no URL holds a secret or text of a stranger's choosing. */
 export class Notes {
-  readonly #waiting = new Map<string, { note: Note; owner: string; until: number }>();
-  readonly #elapsed: Stopwatch;
-
-  constructor(clock: Clock) {
-    this.#elapsed = stopwatchOf(clock);
-  }
+  constructor(private readonly outcomes: Outcomes) {}
 
   /** Gives the id to `take` it by. */
-  put(note: Note, { account }: Identity): string {
-    this.#sweep();
-    const id = randomBytes(12).toString('base64url');
-    this.#waiting.set(id, { note, owner: account.name, until: this.#elapsed() + LIFETIME });
+  async put(note: Note, { account }: Identity): Promise<string> {
+    const id = randomBytes(16).toString('base64url');
+    await this.outcomes.put(`note ${id}`, { note, owner: account.name, taken: false }, LIFETIME);
     return id;
   }
 
-  /** Only once, and only for the admin who made the change. */
-  take(id: string | null, { account }: Identity): Note | undefined {
-    this.#sweep();
-    const waiting = this.#waiting.get(id ?? '');
-    if (waiting?.owner !== account.name) return undefined;
-    this.#waiting.delete(id ?? '');
-    return waiting.note;
+  /** Only for the admin who made the change, and only once for each time that they sent its form. */
+  async take(id: string | null, { account }: Identity): Promise<Note | undefined> {
+    const kept = id === null ? undefined : await this.outcomes.get<Kept>(`note ${id}`);
+    if (kept?.owner !== account.name || kept.taken) return undefined;
+    await this.outcomes.put(`note ${id}`, { ...kept, taken: true }, DOUBLE_CLICK);
+    return kept.note;
   }
 
-  #sweep(): void {
-    for (const [id, { until }] of this.#waiting) if (until <= this.#elapsed()) this.#waiting.delete(id);
+  /** The second click of a double click can discard a page that has just taken its note. */
+  async putBack(id: string): Promise<void> {
+    const kept = await this.outcomes.get<Kept>(`note ${id}`);
+    if (kept?.taken) await this.outcomes.put(`note ${id}`, { ...kept, taken: false }, LIFETIME);
   }
 }

@@ -10,7 +10,8 @@ import { readForm, unreadFormReply } from '../pages/form.js';
 import { loadFactorStep } from '../pages/login.js';
 import { type EditingCall, type PageResult, servedTo } from '../pages/page.js';
 import { linkTo, redirectTo, withHeaders } from '../pages/replies.js';
-import { addressOf, returnAddress } from '../pages/return-address.js';
+import { submitOnce } from '../pages/resubmit.js';
+import { addressOf, localAddress } from '../pages/return-address.js';
 
 export const CODE_PATH = '/.htgate/code';
 
@@ -39,18 +40,22 @@ function codeBinding(realm: LiveRealm, account: Account): string {
   return `console\n${bindingOf(realm, account)}`;
 }
 
-/** Asks an admin whose password was right for the code, or takes it. Any other form that they sent is dropped. */
+/** Asks an admin whose password was right for the code, or takes it. Any other form that they sent waits for it. */
 export async function serveCodeStep(
   call: EditingCall,
   site: string,
   realm: LiveRealm,
   account: Account,
 ): Promise<PageResult> {
-  const { context, query } = call;
-  const answers = context.routing.kind !== 'malformed' && context.routing.target.path === CODE_PATH;
-  const next = answers ? returnAddress(query.get('next')) : addressOf(context);
-  const step = { call, realm, site, action: linkTo(CODE_PATH, { next }), back: next };
-  const { answerFactor, askForFactor, recoveryCodesPage } = await loadFactorStep();
+  const { services, context, query } = call;
+  const posts = context.facts.method === 'POST';
+  const answers = posts && context.routing.kind !== 'malformed' && context.routing.target.path === CODE_PATH;
+  const waiting = posts && !answers ? 'form' : undefined;
+  const back = (answers ? localAddress(query.get('next')) : addressOf(context)) ?? '/';
+  // A GET of CODE_PATH tells the waiting page to go on.
+  const next = waiting ? CODE_PATH : back;
+  const step = { call, realm, site, action: linkTo(CODE_PATH, { next }), back, waiting } as const;
+  const { answerFactor, askForFactor, pageAfterCode } = await loadFactorStep();
   if (!answers) {
     const refusal = {
       kind: 'refuse',
@@ -64,12 +69,16 @@ export async function serveCodeStep(
 
   const form = await readForm(context.request);
   if (typeof form === 'string') return unreadFormReply(form, context);
-  const result = await answerFactor(step, form);
-  if (result.kind === 'refuse' && result.status === 401) return redirectTo(next);
-  if (result.kind !== 'passed') return result;
-  const { identity, recoveryCodes: codes } = result;
-  const reply = codes ? recoveryCodesPage({ site, codes, next }) : redirectTo(next);
-  return servedTo(identity, withHeaders(reply, { 'set-cookie': codeCookie(context, identity) }));
+  return submitOnce(services, context, form, async () => {
+    const result = await answerFactor(step, form);
+    if (result.kind === 'refuse' && result.status === 401) return redirectTo(next);
+    if (result.kind !== 'passed') return result;
+    const reply = pageAfterCode(step, result, next, context.headers.cookie);
+    return servedTo(
+      result.identity,
+      withHeaders(reply, { 'set-cookie': codeCookie(context, result.identity) }),
+    );
+  });
 }
 
 /** Without an identity, the value that removes the cookie. It has no Max-Age, so it goes when the browser closes. */

@@ -2,10 +2,11 @@ import { EditInDoubt } from '../accounts/edit/edit-files.js';
 import { quoted } from '../accounts/names.js';
 import type { Reply } from '../http/reply.js';
 import { PasswordRefused } from '../pages/confirm-password.js';
+import { ANOTHERS_FORM, isAnothersForm } from '../pages/form-stamp.js';
 import { readForm, unreadFormReply } from '../pages/form.js';
 import { NO_SUCH_PAGE, type PageResult, queryOf, servedTo } from '../pages/page.js';
-import { headersOf } from '../pages/refusal.js';
-import { linkTo, redirectTo, withHeaders } from '../pages/replies.js';
+import { linkTo, redirectTo } from '../pages/replies.js';
+import { submitOnce } from '../pages/resubmit.js';
 import { type ErrorCode, HtgateError, type Problem } from '../problem.js';
 import { identifyAdmin, LOGOUT_PATH } from './guard.js';
 import type { Note } from './notes.js';
@@ -33,35 +34,42 @@ export async function serveScreen(
   if (!realm) return NO_SUCH_PAGE;
   const call = { ...arrival, admin, realm, query, form: undefined };
   if (context.facts.method !== 'POST')
-    return servedTo(admin, await show(screen, call, 200, memory.notes.take(query.get('note'), admin)));
+    return servedTo(admin, await show(screen, call, 200, await memory.notes.take(query.get('note'), admin)));
 
   const form = await readForm(context.request);
   if (typeof form === 'string') return servedTo(admin, await unreadFormReply(form, context));
   // A client can hold its form back until its password or the config has changed, or its code's cookie has ended.
   const still = await identifyAdmin({ ...login, context: { ...context, snapshot: services.snapshot() } });
-  return still.kind === 'identity' ? servedTo(admin, await change(screen, { ...call, form })) : still;
+  if (still.kind !== 'identity') return still;
+  const result = await submitOnce(services, context, form, () => change(screen, { ...call, form }));
+  const [, note] =
+    /[?&]note=([\w-]+)$/.exec(result.kind === 'reply' ? String(result.headers['location']) : '') ?? [];
+  if (note !== undefined) await memory.notes.putBack(note);
+  return servedTo(admin, result);
 }
 
 async function change(screen: Screen, call: ConsoleCall & { form: URLSearchParams }): Promise<PageResult> {
   const { form } = call;
   const make = screen.changes?.get(form.get('change') ?? '');
   if (!make) return NO_SUCH_PAGE;
+  if (isAnothersForm(form, call.admin.account.name))
+    return show(screen, call, 409, { failed: true, text: ANOTHERS_FORM, details: [] });
   try {
-    return announce(call, await make(call, (name) => form.get(name) ?? ''));
+    return await announce(call, await make(call, (name) => form.get(name) ?? ''));
   } catch (error) {
     if (!(error instanceof HtgateError)) throw error;
     const text = error instanceof EditInDoubt ? 'That may not have been done.' : 'That was not done.';
     const note: Note = { failed: true, text, details: describe(call, error.problems) };
     if (!(error instanceof PasswordRefused)) return show(screen, call, STATUSES[error.code] ?? 409, note);
-    // Never a 401, at which the browser would drop its Basic login. The log gets it as any other wrong password.
-    const { refusal } = error;
-    const page = await show(screen, call, refusal.status === 401 ? 403 : refusal.status, note);
-    return { kind: 'worded', refusal, reply: withHeaders(page, headersOf(refusal, undefined)) };
+    return error.answerWith(await show(screen, call, error.status, note));
   }
 }
 
 /** Redirects, so that reloading the page does not make the change again. */
-function announce(call: ConsoleCall, { summary, next, warnings = [], secret }: Done): PageResult {
+async function announce(
+  call: ConsoleCall,
+  { summary, next, warnings = [], secret }: Done,
+): Promise<PageResult> {
   const { services, memory, context, admin, realm, form } = call;
   const { name } = admin.account;
   const facts = {
@@ -71,7 +79,7 @@ function announce(call: ConsoleCall, { summary, next, warnings = [], secret }: D
     change: form?.get('change'),
   };
   services.log.info(facts, `console: ${quoted(name)} ${summary}`);
-  const note = memory.notes.put(
+  const note = await memory.notes.put(
     { failed: false, text: `You ${summary}.`, details: describe(call, warnings), secret },
     admin,
   );

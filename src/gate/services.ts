@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import type { HashPool } from '../auth/hash-pool.js';
 import type { LastLogins } from '../auth/last-logins.js';
 import type { Logout, Logouts } from '../auth/logouts.js';
+import type { Outcomes } from '../auth/outcomes.js';
 import type { PasswordCache } from '../auth/password-cache.js';
 import type { PasswordLogin } from '../auth/password-login.js';
 import type { Rehasher } from '../auth/rehasher.js';
@@ -30,6 +31,7 @@ export interface Services {
   /** Resolves to false if the logout holds only in this server's memory so far. `renewed`: a new session replaces it. */
   readonly endSession: (session: Logout, renewed?: boolean) => Promise<boolean>;
   readonly logouts: Pick<Logouts, 'has' | 'cameSince' | 'endedUpTo'>;
+  readonly outcomes: Outcomes;
   readonly codeCounts: CodeCounts;
   /** Undefined without `state_dir`. */
   readonly lastLogins: LastLogins | undefined;

@@ -1,6 +1,8 @@
 import { FieldError } from '../accounts/edit/field-error.js';
 import { parseFutureExpiry } from '../config/expiry.js';
 import { whyNoTokens } from '../config/read-realm.js';
+import type { Account } from '../accounts/store.js';
+import { pagesPathOf } from '../gate/context.js';
 import type { Identity } from '../gate/decision.js';
 import { factorOf } from '../gate/factor.js';
 import { cookieRemovals } from '../gate/session.js';
@@ -13,7 +15,7 @@ import { flawInNewPassword, setOwnPassword } from './new-password.js';
 import { type EditingCall, NO_SUCH_PAGE, type PageResult } from './page.js';
 import { pageLink } from './refusal.js';
 import { linkTo, withHeaders } from './replies.js';
-import { returnAddress } from './return-address.js';
+import { nextOf } from './return-address.js';
 import { renewSession } from './session-change.js';
 import type { AccountState } from './views/account.js';
 import { loggedOutPage } from './views/logout.js';
@@ -89,8 +91,8 @@ async function removeToken(change: Change): Promise<PageResult> {
 async function setFactor(change: Change): Promise<PageResult> {
   const { realm } = change.identity;
   if (realm.settings.secondFactor === 'off') return NO_SUCH_PAGE;
-  const account = await confirmPassword(change, change.identity, WRONG_PASSWORD);
-  const back = pageLink('account', realm, change.context, returnAddress(change.query.get('next')));
+  const account = await confirmPasswordAndCode(change);
+  const back = pageLink('account', realm, change.context, change.query.get('next') ?? undefined);
   const action = pageLink('login', realm, change.context, back);
   const step = { call: change, realm, site: realm.settings.title, action, back };
   return (await loadFactorStep()).offerNewFactor(step, account);
@@ -99,12 +101,20 @@ async function setFactor(change: Change): Promise<PageResult> {
 async function removeFactor(change: Change): Promise<PageResult> {
   const { identity, show } = change;
   if (identity.realm.settings.secondFactor !== 'optional') return NO_SUCH_PAGE;
-  const account = await confirmPassword(change, identity, WRONG_PASSWORD);
+  const account = await confirmPasswordAndCode(change);
   const { profile } = await editOwnAccount(change, identity, 'removed the second factor', ({ profiles }) =>
     profiles.removeFactor(account),
   );
   const cookie = await renewSession(change, { ...identity, account: { ...account, profile } });
   return withHeaders(show(200, { done: 'Your second factor is off.' }), cookie);
+}
+
+/** A session and the password are not enough to do away with a second factor: a thief of both would be rid of it. */
+async function confirmPasswordAndCode(change: Change): Promise<Account> {
+  const { realm } = change.identity;
+  const account = await confirmPassword(change, change.identity, WRONG_PASSWORD);
+  if (factorOf(realm.settings, account)) await (await loadFactorStep()).confirmCode(change, realm, account);
+  return account;
 }
 
 async function logOutEverywhere(change: Change): Promise<PageResult> {
@@ -115,8 +125,8 @@ async function logOutEverywhere(change: Change): Promise<PageResult> {
   );
   const page = loggedOutPage({
     site: realm.settings.title,
-    next: returnAddress(change.query.get('next')),
-    forget: [linkTo('/.htgate/logout', { realm: realm.name, forget: 1 })],
+    next: nextOf(change, realm.name, account),
+    forget: [linkTo(`${pagesPathOf(change.context)}/logout`, { realm: realm.name, forget: 1 })],
   });
   return withHeaders(page, { 'set-cookie': cookieRemovals(change.context, realm) });
 }

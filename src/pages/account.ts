@@ -10,10 +10,11 @@ import { HtgateError } from '../problem.js';
 import { ACCOUNT_CHANGES, type Show } from './account-changes.js';
 import { PasswordRefused } from './confirm-password.js';
 import { explainFailure } from './edit-failure.js';
+import { ANOTHERS_FORM, isAnothersForm } from './form-stamp.js';
 import { type EditingCall, NO_SUCH_PAGE, type PageResult, servedTo } from './page.js';
 import { chooseRealm } from './realm-choice.js';
 import { pageLink } from './refusal.js';
-import { returnAddress } from './return-address.js';
+import { nextOf } from './return-address.js';
 import { accountPage, type AccountView } from './views/account.js';
 
 /** `/.htgate/account`: who you are, and forms for your password, tokens and second factor. */
@@ -29,6 +30,8 @@ export async function account(call: EditingCall): Promise<PageResult> {
   const mayChangePassword = await isWritable(realm.store.fileOf(identity.account.name));
   const show = presenter(call, identity, mayChangePassword);
   if (!form) return servedTo(identity, show(200));
+  if (isAnothersForm(form, identity.account.name))
+    return servedTo(identity, show(409, { error: ANOTHERS_FORM }));
   const name = form.get('change') ?? 'password';
   const change = ACCOUNT_CHANGES.get(name);
   if (!change || (name !== 'password' && realm.settings.accounts.profiles === undefined)) return NO_SUCH_PAGE;
@@ -54,7 +57,7 @@ async function isWritable(path: string | undefined): Promise<boolean> {
 
 function presenter(call: EditingCall, identity: Identity, mayChangePassword: boolean): Show {
   const { realm, account } = identity;
-  const next = returnAddress(call.query.get('next'));
+  const next = nextOf(call, realm.name, account);
   const { form } = call;
   const view = {
     posted: form && {

@@ -8,7 +8,7 @@ import type { PageCall, WordedRefusal } from './page.js';
 import { headersOf, wordsFor } from './refusal.js';
 import { withHeaders } from './replies.js';
 
-/** A password that was typed again in a form was not accepted. */
+/** A password or code that was typed into a form was not accepted. */
 export class PasswordRefused extends HtgateError {
   /** Never 401, at which the browser would drop its Basic login. */
   readonly status: number;

@@ -13,7 +13,7 @@ import { type EditingCall, NO_SUCH_PAGE, type PageResult, servedTo } from './pag
 import { chooseRealm } from './realm-choice.js';
 import { hasLoginForm, pageLink } from './refusal.js';
 import { withHeaders } from './replies.js';
-import { returnAddress } from './return-address.js';
+import { nextOf } from './return-address.js';
 import { renewSession } from './session-change.js';
 import { invitePage, passwordSetPage } from './views/invite.js';
 
@@ -63,7 +63,7 @@ async function invitedUser(
 /** The new password counts as a login would: it starts a session only for a user who needs no second factor. */
 async function goOn(call: EditingCall, realm: LiveRealm, account: Account): Promise<PageResult> {
   const site = realm.settings.title;
-  const next = returnAddress(call.query.get('next'));
+  const next = nextOf(call, realm.name, account);
   const identity = byPasswordAlone({ kind: 'right', account }, realm);
   if (identity.kind === 'refuse') {
     const action = pageLink('login', realm, call.context, next);

@@ -1,48 +1,51 @@
 import { credentialsOf } from '../auth/basic.js';
 import { onDemand } from '../descriptors.js';
-import { authenticate, byPasswordAlone, checkPassword } from '../gate/authenticate.js';
+import { byPasswordAlone, checkPassword } from '../gate/authenticate.js';
+import { pagesPathOf } from '../gate/context.js';
 import type { Identity, Refusal } from '../gate/decision.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
+import { bySessionAlone } from './current-user.js';
 import {
   type EditingCall,
   NO_SUCH_PAGE,
   type PageCall,
   type PageResult,
+  queryIn,
   servedTo,
   type WordedRefusal,
 } from './page.js';
 import { chooseRealm } from './realm-choice.js';
 import { hasLoginForm, headersOf, pageLink, wordsFor } from './refusal.js';
 import { redirectTo, SILENT_CHALLENGE, withHeaders } from './replies.js';
-import { returnAddress } from './return-address.js';
+import { nextOf, referringAddress } from './return-address.js';
 import { renewSession } from './session-change.js';
-import { loginPage } from './views/login.js';
+import { loggedInPage, loginPage } from './views/login.js';
 
 export const loadFactorStep = onDemand(() => import('./second-factor.js'));
+
+const NOT_SENT = 'The form that led here was not sent. Log in, and then send it again.';
+const COOKIE_REFUSED =
+  'Your login was right, but the browser has not kept its cookie. Allow cookies for this site. If they are allowed, ' +
+  'ask whoever runs it to check that `session.domain` is no public suffix, and that it is not shown in a frame of another site.';
 
 /** `/.htgate/login`: trades a typed password, and a code if the user needs one, for a session cookie. */
 export async function login(call: EditingCall): Promise<PageResult> {
   const { services, context, query, form } = call;
   const realm = chooseRealm(call, hasLoginForm);
   if (!realm) return NO_SUCH_PAGE;
-  if (!form) {
-    const current = await currentUser(call, realm);
-    return servedTo(
-      current,
-      loginPage(200, { site: realm.settings.title, name: '', user: current?.account.name }),
-    );
-  }
+  if (!form) return showForm(call, realm);
 
   const site = realm.settings.title;
-  const next = returnAddress(query.get('next'));
-  const step = { call, realm, site, back: pageLink('login', realm, context, next) };
+  const nextFor = ({ account }: Identity): string => nextOf(call, realm.name, account);
+  const step = { call, realm, site, back: pageLink('login', realm, context, query.get('next') ?? undefined) };
   if (form.has('ticket') && realm.settings.secondFactor !== 'off') {
-    const { answerFactor, recoveryCodesPage } = await loadFactorStep();
+    const { answerFactor, pageAfterCode } = await loadFactorStep();
     const result = await answerFactor(step, form);
     if (result.kind !== 'passed') return result.kind === 'refuse' ? tryAgain(result, realm, '') : result;
-    const { identity, recoveryCodes: codes } = result;
-    return admit(call, identity, codes ? recoveryCodesPage({ site, codes, next }) : redirectTo(next));
+    return admit(call, result.identity, (cookie) =>
+      pageAfterCode(step, result, nextFor(result.identity), cookie),
+    );
   }
 
   // Phone keyboards add a space after a word, and no user's name has one at either end.
@@ -55,26 +58,43 @@ export async function login(call: EditingCall): Promise<PageResult> {
   );
   if (checked.kind === 'refuse') return tryAgain(checked, realm, name);
   const identity = byPasswordAlone(checked, realm);
-  if (identity.kind === 'identity') return admit(call, identity, redirectTo(next));
+  if (identity.kind === 'identity') return admit(call, identity, () => redirectTo(nextFor(identity)));
   return (await loadFactorStep()).askForFactor(step, checked.account);
 }
 
-async function admit(call: PageCall, identity: Identity, reply: Reply): Promise<PageResult> {
-  const cookie = await renewSession(call, identity);
+async function showForm(call: PageCall, realm: LiveRealm): Promise<PageResult> {
+  const { services, context, query } = call;
+  const view = { site: realm.settings.title, name: '' };
+  const current = await bySessionAlone(services, context, realm);
+  if (!current) {
+    const error = comesFromLogin(call, realm) ? COOKIE_REFUSED : undefined;
+    return loginPage(200, { ...view, error, warning: query.has('unsent') ? NOT_SENT : undefined });
+  }
+  if (query.has('resume')) return servedTo(current, loggedInPage(view.site));
+  const user = { name: current.account.name, next: nextOf(call, realm.name, current.account) };
+  return servedTo(current, loginPage(200, { ...view, user }));
+}
+
+/** Whether this realm's form has just sent the browser on, and the browser is back. Redirects keep the Referer. */
+function comesFromLogin(call: PageCall, realm: LiveRealm): boolean {
+  const [path, ...rest] = referringAddress(call.context)?.split('?') ?? [];
+  if (path !== `${pagesPathOf(call.context)}/login`) return call.query.has('resume');
+  return chooseRealm({ ...call, query: queryIn(rest.join('?')) }, hasLoginForm) === realm;
+}
+
+async function admit(
+  call: PageCall,
+  identity: Identity,
+  replyWith: (cookie: string) => Reply,
+): Promise<PageResult> {
+  const headers = await renewSession(call, identity);
   const who = {
     client: call.context.client.address,
     user: identity.account.name,
     realm: identity.realm.name,
   };
   call.services.log.info(who, 'logged in');
-  return servedTo(identity, withHeaders(reply, cookie));
-}
-
-/** Who is logged in by cookie. Basic is ignored, or an old password in the browser would count as a wrong guess. */
-async function currentUser({ services, context }: PageCall, realm: LiveRealm): Promise<Identity | undefined> {
-  const headers = { ...context.headers, authorization: undefined };
-  const identity = await authenticate(services, { ...context, headers }, realm.name);
-  return identity.kind === 'identity' ? identity : undefined;
+  return servedTo(identity, withHeaders(replyWith(headers['set-cookie']?.toString() ?? ''), headers));
 }
 
 function tryAgain(refusal: Refusal, realm: LiveRealm, name: string): WordedRefusal {

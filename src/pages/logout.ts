@@ -12,7 +12,7 @@ import { NO_SUCH_PAGE, type PageCall, type PageResult } from './page.js';
 import { realmsInReach } from './realm-choice.js';
 import { challengeOf } from './refusal.js';
 import { jsonReply, linkTo, replyOf, withHeaders } from './replies.js';
-import { returnAddress } from './return-address.js';
+import { nextOf } from './return-address.js';
 import { endSession } from './session-change.js';
 import { loggedOutPage, logoutPage, NOT_STORED } from './views/logout.js';
 
@@ -26,7 +26,7 @@ export async function logout(call: PageCall): Promise<PageResult> {
   const [first] = realms;
   if (!first) return NO_SUCH_PAGE;
   const site = realms.length === 1 ? first.settings.title : undefined;
-  const next = returnAddress(query.get('next'));
+  const next = nextOf(call, realms.length === 1 ? first.name : undefined);
   if (!form) return formatFor(context) === 'html' ? logoutPage({ site, next }) : askForPost(call);
 
   // `?forget` ends sessions too: another tab may have begun one with the Basic login that the browser still had.

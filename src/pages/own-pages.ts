@@ -1,4 +1,5 @@
 import type { RequestContext } from '../gate/context.js';
+import { foreignOrigin } from '../gate/foreign-origin.js';
 import type { Services } from '../gate/services.js';
 import type { Reply } from '../http/reply.js';
 import { account } from './account.js';
@@ -9,16 +10,10 @@ import { login } from './login.js';
 import { logout } from './logout.js';
 import { noticeReply } from './notice.js';
 import { OwnEdits } from './own-edits.js';
-import {
-  type EditingCall,
-  finishPage,
-  FOREIGN_ORIGIN,
-  NO_SUCH_PAGE,
-  type PageResult,
-  queryOf,
-} from './page.js';
+import { type EditingCall, finishPage, NO_SUCH_PAGE, type PageResult, queryOf } from './page.js';
 import { refusalReply } from './refusal.js';
-import { withHeaders } from './replies.js';
+import { unframed, withHeaders } from './replies.js';
+import { submitOnce } from './resubmit.js';
 import { whoami } from './whoami.js';
 
 /** Serves `/.htgate/PAGE`, and records the request. */
@@ -49,12 +44,16 @@ export function createOwnPages(services: Services): OwnPages {
     const call = { services, edits, context, query: queryOf(context), form: undefined };
     if (method !== 'POST') return page.serve(call);
 
-    if (!isFromOwnOrigin(context)) return FOREIGN_ORIGIN;
+    if (!isFromOwnOrigin(context)) return foreignOrigin(context);
     const form = await readForm(context.request);
-    return typeof form === 'string' ? unreadFormReply(form, context) : page.serve({ ...call, form });
+    if (typeof form === 'string') return unreadFormReply(form, context);
+    return submitOnce(services, context, form, () => page.serve({ ...call, form }));
   }
 
-  return (page, context) => finishPage(services.events, page, context, serve(page, context), refusalReply);
+  return async (page, context) => {
+    const reply = await finishPage(services.events, page, context, serve(page, context), refusalReply);
+    return page === 'account' || page === 'invite' ? unframed(reply) : reply;
+  };
 }
 
 async function wrongMethod({ methods }: OwnPage, context: RequestContext): Promise<Reply> {

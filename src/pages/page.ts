@@ -20,7 +20,15 @@ export interface EditingCall extends PageCall {
 }
 
 export function queryOf({ routing }: RequestContext): URLSearchParams {
-  return new URLSearchParams(routing.kind === 'malformed' ? '' : routing.target.query);
+  return queryIn(routing.kind === 'malformed' ? '' : routing.target.query);
+}
+
+/** A last parameter `to` stands for `next`, and is not escaped: that would make a long address too long. */
+export function queryIn(text: string): URLSearchParams {
+  const [, before = text, address] = /^(.*?)(?:^|[?&])to=(\/.*)$/s.exec(text) ?? [];
+  const query = new URLSearchParams(before);
+  if (address !== undefined) query.set('next', address);
+  return query;
 }
 
 /** A refusal that a page has put in its own words. The log still gets it as a refusal. */
@@ -46,7 +54,6 @@ export function servedTo(identity: Identity | undefined, result: PageResult): Pa
 }
 
 export const NO_SUCH_PAGE: Refusal = { kind: 'refuse', status: 404, reason: 'no-such-page' };
-export const FOREIGN_ORIGIN: Refusal = { kind: 'refuse', status: 403, reason: 'foreign-origin' };
 
 /** Waits for a page's result, turns it into a reply, and records the request. `refuse` words a bare refusal. */
 export async function finishPage(

@@ -1,12 +1,10 @@
-import { hostOf, type RequestContext } from '../gate/context.js';
+import { hostOf } from '../gate/context.js';
 import type { LiveRealm } from '../gate/snapshot.js';
-import { decide } from '../policy/decide.js';
 import { hostName } from '../policy/host.js';
 import { evaluate, involvesLogin } from '../policy/requirement.js';
 import { coversHost } from '../policy/route-table.js';
-import { findRoutes } from '../policy/routing.js';
 import type { PageCall } from './page.js';
-import { referringAddress, returnAddress } from './return-address.js';
+import { localAddress, realmAt, referringAddress } from './return-address.js';
 
 /**
  * The realms of the routes that are open to this client, narrowed by `?realm=`. Any other would let
@@ -33,21 +31,17 @@ export function chooseRealm(call: PageCall, hasPage: (realm: LiveRealm) => boole
   const { context, query } = call;
   const candidates = realmsInReach(call).filter(hasPage);
   if (candidates.length < 2) return candidates[0];
-  const guarding = (address: string): LiveRealm | undefined => {
-    const name = address === '/' ? undefined : realmAt(address, context);
+  const guarding = (address: string | undefined): LiveRealm | undefined => {
+    const name = address && realmAt(address, context);
     return candidates.find((realm) => realm.name === name);
   };
+  const unlessRoot = (address: string | undefined): string | undefined =>
+    address === '/' ? undefined : address;
   return (
-    guarding(returnAddress(query.get('next'))) ??
-    guarding(referringAddress(context)) ??
+    guarding(unlessRoot(localAddress(query.get('next')))) ??
+    guarding(unlessRoot(referringAddress(context))) ??
     candidates.find(({ sessions }) => sessions?.read(context.headers.cookie)) ??
-    candidates.find((realm) => realm.name === realmAt('/', context)) ??
+    guarding('/') ??
     candidates[0]
   );
-}
-
-function realmAt(target: string, context: RequestContext): string | undefined {
-  const facts = { method: 'GET', target, host: hostOf(context), address: context.client.address };
-  const step = decide(findRoutes(context.config.table, facts));
-  return step.kind === 'login' ? step.realm : undefined;
 }

@@ -1,15 +1,19 @@
 import type { Page } from '../config/config.js';
-import { hostOf, type RequestContext } from '../gate/context.js';
+import { onDemand } from '../descriptors.js';
+import { hostOf, pagesPathOf, prefixOf, type RequestContext } from '../gate/context.js';
 import type { Refusal, RefusalReason } from '../gate/decision.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
 import { formatFor, isFromPage, isNavigation } from './caller.js';
+import { isFromOwnOrigin } from './forgery.js';
 import { noticeReply } from './notice.js';
 import { linkTo, redirectTo, replyOf, SILENT_CHALLENGE, withHeaders } from './replies.js';
-import { addressOf, referringAddress } from './return-address.js';
+import { addressOf, MAX_ADDRESS, referringAddress, startPage } from './return-address.js';
 import type { Action, NoticeView } from './views/notice.js';
 
 type Words = Pick<NoticeView, 'title' | 'message'>;
+
+const loadLoginView = onDemand(() => import('./views/login.js'));
 
 const BY_STATUS: Readonly<Record<Refusal['status'], Words>> = {
   400: { title: 'This request cannot be used', message: 'The request is malformed.' },
@@ -30,7 +34,7 @@ const BY_REASON: Partial<Readonly<Record<RefusalReason, string>>> = {
   'control-character': 'The address has a control character, plain or encoded. Remove it.',
   'too-many-readings': 'The path is encoded so that it can be read in too many ways. Write it more plainly.',
   'several-realms': 'The path can be read in ways that need different logins. Write it more plainly.',
-  'reserved-path': 'The path can be read as one under /.htgate/, which is reserved. Write it more plainly.',
+  'reserved-path': "The path can be read as one of htgate's own, which are reserved. Write it more plainly.",
   'bad-target': 'The address is malformed: it is no path, or has a raw # or a misplaced slash.',
   'bad-host': 'The Host or X-Forwarded-Host header does not hold a host name.',
   'doubled-header': 'A header that takes one value, such as Host or Authorization, came twice. Send it once.',
@@ -52,7 +56,7 @@ const BY_REASON: Partial<Readonly<Record<RefusalReason, string>>> = {
 export async function refusalReply(refusal: Refusal, context: RequestContext): Promise<Reply> {
   const { status, realm } = refusal;
   if (status === 401 && realm && hasLoginForm(realm) && isNavigation(context))
-    return redirectTo(pageLink('login', realm, context));
+    return askToLogIn(realm, context);
 
   const page = (refusal.route ?? context.config).pages.get(status);
   const reply = await ((page && customReply(page, refusal, context)) ??
@@ -75,17 +79,53 @@ export function hasLoginForm({ sessions }: LiveRealm): boolean {
   return sessions?.settings.login === 'form';
 }
 
-/** A link to `/.htgate/PAGE` for this realm. From there the user returns to `next`. */
+/** A link to one of htgate's pages for this realm. From there the user goes on to `next`. */
 export function pageLink(
   page: string,
   realm: LiveRealm,
   context: RequestContext,
-  next = addressOf(context),
+  next: string | undefined,
+  flag?: 'unsent' | 'resume',
 ): string {
-  return linkTo(`/.htgate/${page}`, {
+  const path = `${pagesPathOf(context)}/${page}`;
+  const others = {
     realm: context.snapshot.realms.size > 1 ? realm.name : undefined,
-    next: next === '/' ? undefined : next,
+    ...(flag && { [flag]: 1 }),
+  };
+  const link = linkTo(path, { ...others, next: next === '/' ? undefined : next });
+  if (next === undefined || link.length <= MAX_ADDRESS) return link;
+  const bare = linkTo(path, others);
+  return next.length > MAX_ADDRESS ? bare : `${bare}${bare === path ? '?' : '&'}to=${next}`;
+}
+
+/** Whether the request is a form that a page of this origin has sent. One from elsewhere is never offered again. */
+export function isOwnForm(context: RequestContext): boolean {
+  return context.facts.method === 'POST' && isFromOwnOrigin(context);
+}
+
+/**
+ * Sends the browser to the login form. A request that no link can bring back gets the form in place, so that the
+ * browser keeps it, and can repeat it afterwards.
+ */
+async function askToLogIn(realm: LiveRealm, context: RequestContext): Promise<Reply> {
+  const address = addressOf(context);
+  const waiting = isOwnForm(context)
+    ? 'form'
+    : isRead(context) && address && address.length > MAX_ADDRESS && 'address';
+  if (!waiting)
+    return redirectTo(pageLink('login', realm, context, address, isRead(context) ? undefined : 'unsent'));
+  const action = pageLink('login', realm, context, pageLink('login', realm, context, undefined, 'resume'));
+  const page = (await loadLoginView()).loginPage(401, {
+    site: realm.settings.title,
+    name: '',
+    waiting,
+    action,
   });
+  return withHeaders(page, { 'www-authenticate': SILENT_CHALLENGE });
+}
+
+function isRead({ facts: { method } }: RequestContext): boolean {
+  return method === 'GET' || method === 'HEAD';
 }
 
 /** Where people log in by form, a tab that polls after a logout must not raise the browser's own prompt. */
@@ -125,31 +165,48 @@ function noticeOf(refusal: Refusal, context: RequestContext): NoticeView {
   const user = status === 401 || status === 403 ? identity?.account.name : undefined;
   const isPage = formatFor(context) === 'html';
   const action = isPage ? actionFor(refusal, context) : undefined;
-  const back = isPage && (status === 403 || user !== undefined) ? wayBack(context) : undefined;
-  return { status, ...wordsFor(refusal), site: realm?.settings.title, user, action, back };
+  const back =
+    isPage && (status === 403 || user !== undefined || (action && !action.href))
+      ? wayBack(refusal, context)
+      : undefined;
+  const { title, message } = wordsFor(refusal);
+  const advice = action?.reloads && action.href === undefined ? ` ${formAdvice(status)}` : '';
+  return { status, title, message: message + advice, site: realm?.settings.title, user, action, back };
 }
 
-/** The page that the user came from, unless that is the login or the refused page itself. Otherwise the start page. */
-function wayBack(context: RequestContext): Action | undefined {
-  const reads = context.facts.method === 'GET' || context.facts.method === 'HEAD';
-  const refused = reads ? addressOf(context) : undefined;
+function formAdvice(status: number): string {
+  const fate = status === 502 || status === 504 ? 'may not have been carried out' : 'was not sent';
+  return `Your form ${fate}. Reloading this page sends it again.`;
+}
+
+/** The page that the user came from, unless that is the login or the refused page itself. Otherwise a start page. */
+function wayBack({ identity }: Refusal, context: RequestContext): Action | undefined {
+  const refused = isRead(context) ? addressOf(context) : undefined;
   const from = referringAddress(context);
-  if (from !== '/' && from !== refused && !from.startsWith('/.htgate/'))
+  if (
+    from &&
+    ![`${prefixOf(context)}/`, refused].includes(from) &&
+    !from.startsWith(`${pagesPathOf(context)}/`)
+  )
     return { label: 'Go back', href: from };
-  return refused === '/' ? undefined : { label: 'Go to the start page', href: '/' };
+  const href = startPage(context, identity?.realm.name, identity?.account);
+  return href === undefined || href === refused ? undefined : { label: 'Go to the start page', href };
 }
 
 function actionFor({ status, identity }: Refusal, context: RequestContext): Action | undefined {
+  const address = addressOf(context);
   if (status === 403 && identity) {
     const { realm } = identity;
     const label = 'Log in as someone else';
     return hasLoginForm(realm)
-      ? { label, href: pageLink('login', realm, context) }
-      : { label, href: pageLink('logout', realm, context), post: true };
+      ? { label, href: pageLink('login', realm, context, address) }
+      : { label, href: pageLink('logout', realm, context, address), post: true };
   }
-  if (status === 401)
-    return { label: identity ? 'Log in as someone else' : 'Log in', href: addressOf(context) };
-  return status === 429 || status >= 500 ? { label: 'Try again', href: addressOf(context) } : undefined;
+  if (status !== 401 && status !== 429 && status < 500) return undefined;
+  const label = status !== 401 ? 'Try again' : identity ? 'Log in as someone else' : 'Log in';
+  if (isOwnForm(context)) return { label, href: undefined, reloads: true };
+  const href = address ?? startPage(context);
+  return href === undefined ? undefined : { label, href, reloads: isRead(context) };
 }
 
 /** A refusal's title and message. An unknown user, a locked one and a wrong password all get the same. */

@@ -42,3 +42,13 @@ export function linkTo(
   }
   return query.size === 0 ? path : `${path}?${query.toString()}`;
 }
+
+/** For a page that not even its own origin may show in a frame. */
+export function unframed(reply: Reply): Reply {
+  const policy = reply.headers['content-security-policy']?.toString();
+  if (policy === undefined) return reply;
+  return withHeaders(reply, {
+    'content-security-policy': policy.replace("frame-ancestors 'self'", "frame-ancestors 'none'"),
+    'x-frame-options': 'DENY',
+  });
+}

@@ -115,6 +115,7 @@ export async function startServices(
     ask: (question) => asker.ask(question),
     endSession: (...logout) => shared.endSession(...logout),
     logouts: shared.logouts,
+    outcomes: shared.outcomes,
     codeCounts: shared.codeCounts,
     lastLogins: kept?.lastLogins,
     stateDir: kept?.dir,

@@ -47,21 +47,53 @@ t.test('programs get the Basic challenge, and pages’ own requests a 401 that r
   t.same(site.upstream.seen, []);
 });
 
-t.test(
-  'a post without a session returns to the page of its form, and a huge address to its path',
-  async (t) => {
-    const site = await startSite(t);
-    const after = async (referer) =>
-      (await site.post('/save', {}, { headers: { referer } })).headers.location;
-    t.equal(await after(`${site.url}/edit`), '/.htgate/login?next=%2Fedit');
-    t.equal(await after('http://other.test/edit'), '/.htgate/login');
-    t.equal(
-      (await site.send(`/a?${'b'.repeat(4000)}`, navigation())).headers.location,
-      '/.htgate/login?next=%2Fa',
-    );
-    t.same(site.upstream.seen, []);
-  },
-);
+t.test('a form of this origin waits in place for a login, and one from elsewhere is dropped', async (t) => {
+  const site = await startSite(t);
+  const page = await site.post('/save', { text: 'my essay' });
+  t.match(page, { status: 401, text: 'has not arrived', headers: { 'www-authenticate': /^Cookie/ } });
+  const action = /action="([^"]+)" target="_blank"/.exec(page.text)[1];
+  const login = await site.post(action, { username: 'bob', password: 'bob-pw' });
+  t.match((await site.send(login.headers.location, navigation(cookiesOf(login)))).text, 'data-logged-in=');
+  for (const headers of [
+    { origin: 'http://other.test' },
+    { origin: 'null' },
+    { 'sec-fetch-site': 'same-site' },
+  ]) {
+    const { location } = (await site.post('/save', {}, { headers })).headers;
+    t.match(wordsOf(await site.send(location, navigation())), 'The form that led here was not sent.');
+  }
+  t.same(site.upstream.seen, []);
+});
+
+t.test('a long address survives the login, in headers that nginx can take', async (t) => {
+  const site = await startSite(t);
+  const address = `/a?${'realm=%22x%22&to=/y&next=/z&'.repeat(115)}`;
+  const { location } = (await site.send(address, navigation())).headers;
+  t.ok(location.length < 3500);
+  t.equal((await site.post(location, { username: 'bob', password: 'bob-pw' })).headers.location, address);
+  t.match(await site.send(address + address, navigation()), { status: 401, text: 'data-waiting=' });
+});
+
+t.test('with only sub-path routes, every way on leads to one that the user may open', async (t) => {
+  const routes = [
+    { path: '/hook/secret', require: 'public' },
+    { path: '/admin/**', require: { groups: 'admins' } },
+    { path: '/my wiki/**' },
+  ];
+  const site = await startSite(t, { config: { routes } });
+  const login = await site.post('/.htgate/login', { username: 'bob', password: 'bob-pw' });
+  t.equal(login.headers.location, '/my%20wiki/');
+  for (const path of ['/admin/', '/.htgate/login', '/.htgate/account'])
+    t.match((await site.send(path, navigation(cookiesOf(login)))).text, 'href="/my%20wiki/"', path);
+  t.match((await site.send('/', navigation())).text, 'href="/admin/">Go to the start page');
+});
+
+t.test('a browser that comes back from a login without its cookie is told so', async (t) => {
+  const site = await startSite(t);
+  const from = (page) => site.send('/.htgate/login', navigation({ headers: { referer: site.url + page } }));
+  t.match(wordsOf(await from('/.htgate/login?next=%2Fa')), 'has not kept its cookie');
+  t.notMatch(wordsOf(await from('/.htgate/logout')), 'cookie');
+});
 
 t.test('a return address off this origin is refused', async (t) => {
   const site = await startSite(t);

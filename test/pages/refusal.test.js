@@ -58,7 +58,7 @@ t.test('a 403 says who you are and how to switch, and names and titles stay text
   t.notMatch(page.text, /<img|<script|<b>/);
   t.match(
     page.headers['content-security-policy'],
-    /^default-src 'none'; style-src 'sha256-[^']+'; .*frame-ancestors 'none'$/,
+    /^default-src 'none'; style-src 'sha256-[^']+'; .*frame-ancestors 'self'$/,
   );
   t.has(JSON.parse((await site.send('/admin/', { login, ...accepting('application/json') })).text), {
     status: 403,

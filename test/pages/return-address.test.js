@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { returnAddress } from '#dist/pages/return-address';
+import { localAddress } from '#dist/pages/return-address';
+
+const returnAddress = (wanted) => localAddress(wanted) ?? '/';
 
 t.test('an address on this origin is kept byte for byte, and any other becomes /', async (t) => {
   for (const address of ['/', '/a/b?c=//d&e=\\', '/%2F/x', '/.//x']) t.equal(returnAddress(address), address);

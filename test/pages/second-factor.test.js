@@ -126,27 +126,36 @@ t.test(
   },
 );
 
-t.test('changing a factor takes the password, and keeps only this browser logged in', async (t) => {
-  const team = await startTeam(t);
-  const { session } = await team.enrol('alice');
-  const post = (change, current, more = session) => team.post('/.htgate/account', { change, current }, more);
-  for (const change of ['set-factor', 'remove-factor']) {
-    t.match(await post(change, 'wrong'), { status: 403, text: 'current password is wrong' });
-    t.equal(
-      (await post(change, 'alice-pw', ALICE)).status,
-      303,
-      'the password alone leads to the login page',
-    );
-  }
-  const fields = { current: 'alice-pw', password: 'another-pw', again: 'another-pw' };
-  const renewed = cookiesOf(await team.post('/.htgate/account', fields, session));
-  const removed = await post('remove-factor', 'another-pw', renewed);
-  await expectStatuses(t, team, [
-    ['/', renewed, 401],
-    ['/', cookiesOf(removed), 200],
-    ['/', { login: 'alice:another-pw' }, 200],
-  ]);
-});
+t.test(
+  'changing a factor takes the password and a fresh code, and keeps only this browser logged in',
+  async (t) => {
+    const team = await startTeam(t);
+    const { session, secret } = await team.enrol('alice');
+    const post = (change, current, more = session, code = codeFor(secret, team.time.now)) =>
+      team.post('/.htgate/account', { change, current, code }, more);
+    for (const change of ['set-factor', 'remove-factor']) {
+      t.match(await post(change, 'wrong'), { status: 403, text: 'current password is wrong' });
+      t.match(await post(change, 'alice-pw', session, ''), { status: 403, text: 'code is wrong' });
+      t.match(await post(change, 'alice-pw', session, codeFor(secret, team.time.now - STEP)), {
+        status: 403,
+        text: 'has been used',
+      });
+      t.match(
+        await post(change, 'alice-pw', ALICE),
+        { status: 401, text: '<h1>Log in' },
+        'the password alone leads to the login page',
+      );
+    }
+    const fields = { current: 'alice-pw', password: 'another-pw', again: 'another-pw' };
+    const renewed = cookiesOf(await team.post('/.htgate/account', fields, session));
+    const removed = await post('remove-factor', 'another-pw', renewed);
+    await expectStatuses(t, team, [
+      ['/', renewed, 401],
+      ['/', cookiesOf(removed), 200],
+      ['/', { login: 'alice:another-pw' }, 200],
+    ]);
+  },
+);
 
 t.test('a session from while second factors were off does not stand for a code', async (t) => {
   const first = await startTeam(t);
@@ -247,9 +256,26 @@ t.test('a logout with the password alone does not spoil a login by recovery code
 t.test('a setup that was left open ends with the session that began it', async (t) => {
   const team = await startTeam(t);
   const { session, secret } = await team.enrol('alice');
-  const page = await team.post('/.htgate/account', { change: 'set-factor', current: 'alice-pw' }, session);
+  const page = await team.post(
+    '/.htgate/account',
+    { change: 'set-factor', current: 'alice-pw', code: codeFor(secret, team.time.now) },
+    session,
+  );
   await team.post('/.htgate/logout', {}, session);
   for (const more of [session, {}])
     t.equal((await team.answer(page, codeFor(ticketOf(page).secret, team.time.now), more)).status, 401);
   t.match(team.read('staff.profiles'), secret);
+});
+
+t.test('a used recovery code is called that, and the last one leads to a new setup', async (t) => {
+  const team = await startTeam(t);
+  const { recoveryCodes } = await team.enrol('alice');
+  const logIn = async (code) => team.answer(await team.askCode('alice'), code);
+  for (const code of recoveryCodes.slice(1)) t.equal((await logIn(code)).status, 303);
+  t.match(await logIn(recoveryCodes[1]), { status: 403, text: 'That recovery code has been used' });
+  const last = await logIn(recoveryCodes[0]);
+  t.match(last, { status: 200, text: 'your last recovery code' });
+  await expectStatuses(t, team, [['/', cookiesOf(last), 200]]);
+  const done = await team.answer(last, codeFor(ticketOf(last).secret, team.time.now), cookiesOf(last));
+  t.equal(recoveryCodesOf(done).length, 10);
 });

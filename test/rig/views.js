@@ -59,8 +59,9 @@ export function viewsWith(text, pick) {
       factor: maybe({ created: time, recoveryCodes: 0 }),
     }),
   };
-  const step = { ...texts('site', 'back', 'name', 'ticket'), action: maybe(), error: maybe() };
-  const action = () => maybe({ ...texts('label', 'href'), post: flag() });
+  const waiting = { action: maybe(), waiting: pick('form', 'address', undefined) };
+  const step = { ...texts('site', 'back', 'name', 'ticket'), ...waiting, error: maybe(), warning: maybe() };
+  const action = () => maybe({ label: text, href: maybe(), post: flag(), reloads: flag() });
   const status = pick(400, 401, 403, 404, 429, 502, 503, 504);
   const listing = { search: pick(text, ''), realm: text, readOnly: maybe(), link };
   const part = (parts) => ({ text, result: pick('yes', 'no', 'login', 'no-address'), parts });
@@ -147,8 +148,16 @@ export function viewsWith(text, pick) {
       'pages/views/login',
       'loginPage',
       200,
-      { site: text, name: pick(text, ''), user: maybe(), error: maybe() },
+      {
+        site: text,
+        name: pick(text, ''),
+        user: maybe(texts('name', 'next')),
+        error: maybe(),
+        warning: maybe(),
+        ...waiting,
+      },
     ],
+    ['pages/views/login', 'loggedInPage', text],
     ['pages/views/logout', 'logoutPage', { site: maybe(), next: text }],
     [
       'pages/views/logout',

@@ -72,7 +72,12 @@ export function framePage(status: number, view: FrameView): Reply {
       ${view.note && resultNote(view.note)}
       ${view.html}
     </main>`;
-  return documentReply(status, { title: `${view.title} · htgate console`, style: STYLE, body });
+  return documentReply(status, {
+    title: `${view.title} · htgate console`,
+    style: STYLE,
+    body,
+    owner: view.admin,
+  });
 }
 
 function resultNote({ failed, text, details, secret }: Note): Html {

@@ -5,6 +5,7 @@ import { cardPage } from './card.js';
 import { attributes, type Html, html, type Slot } from './html.js';
 import {
   button,
+  CODE,
   day,
   errorNote,
   field,
@@ -87,7 +88,7 @@ export function accountPage(status: number, view: AccountView): Reply {
     ${!(posted && parts[posted]) && errorNote(view.error)}
     ${Object.values(parts)}
     <footer><a href="${view.next}">Back to the site</a> <a href="${view.logout}">Log out</a></footer>`;
-  return cardPage(status, { title: 'Your account', site, icon: 'person' }, content);
+  return cardPage(status, { title: 'Your account', site, icon: 'person', owner: view.name }, content);
 }
 
 function passwordChange(view: AccountView): Html {
@@ -122,6 +123,7 @@ function factorPart(view: AccountView, { factor, secondFactor }: ProfileView): H
   const change = form(
     'stack',
     ownPassword('Current password', 'factor-current', view.name),
+    factor && field('Code from your present app, or a recovery code', CODE),
     button('set-factor', factor ? 'Replace it' : 'Set one up', 'primary'),
     mayRemove && button('remove-factor', 'Turn it off', 'danger'),
   );
@@ -129,6 +131,7 @@ function factorPart(view: AccountView, { factor, secondFactor }: ProfileView): H
     <div class="row spread">
       <h2 id="factor-part">Second factor</h2> <span class="tag${factor && ' good'}">${factor ? 'on' : 'off'}</span>
     </div>
+    ${factor?.recoveryCodes === 0 && html`<p class="note warn">You have no recovery codes left. Replace the factor to get new ones.</p>`}
     ${hint(state)}${outcome(view, 'factor')}${folded(summary, failed(view, 'factor'), change)}
   </section>`;
 }

@@ -1,3 +1,5 @@
+// What JavaScript adds to the pages, each of which also works without it.
+
 // Adds a Show button to each password field, and a Copy button to each element of the class `secret`.
 // The script makes the buttons, so that a browser without JavaScript has none that do nothing.
 function addButton(target, className, onclick) {
@@ -33,3 +35,21 @@ for (const secret of document.querySelectorAll('.secret')) {
   });
   Object.assign(button, { textContent: 'Copy', ariaLive: 'polite' });
 }
+// The server never sees the #fragment of an address, so it is handed on here.
+for (const element of document.querySelectorAll('[data-fragment]')) {
+  const name = element.hasAttribute('href') ? 'href' : 'action';
+  element.setAttribute(name, element.getAttribute(name) + location.hash);
+}
+// Only a reload repeats a request whole, with its fragment, its form and its files.
+for (const element of document.querySelectorAll('[data-reload]')) {
+  element.hidden = false;
+  element.onclick = (event) => (event.preventDefault(), location.reload());
+}
+// A page that waits for a login in another tab goes on when that tab says so.
+if (document.querySelector('[data-waiting]'))
+  addEventListener('message', ({ origin, data, source }) => {
+    if (origin !== location.origin || data !== 'logged in') return;
+    source.close();
+    location.reload();
+  });
+if (document.querySelector('[data-logged-in]')) opener?.postMessage('logged in', location.origin);

@@ -1,12 +1,16 @@
 import { hash } from 'node:crypto';
 import type { Reply } from '../../http/reply.js';
+import { STAMP, stampFor } from '../form-stamp.js';
 import { replyOf, withHeaders } from '../replies.js';
 import { type Html, html, readAssets } from './html.js';
+import { hidden } from './parts.js';
 
 export interface DocumentView {
   readonly title: string;
   readonly style: Html;
   readonly body: Html;
+  /** The user whom the page's forms are for. With one, each form is carried out once, and for them alone. */
+  readonly owner?: string | undefined;
   /** The text of a script that is in the body. */
   readonly script?: Html | undefined;
   /** An address to go on to at once. */
@@ -18,7 +22,8 @@ export interface DocumentView {
 const CONTROLS = readAssets(new URL('controls.browser.js', import.meta.url));
 
 /** The markup that `CONTROLS` acts on. Escaped text cannot match it, since it has quotes. */
-const NEEDS_CONTROLS = /type="password"|class="secret"/;
+const NEEDS_CONTROLS = /type="password"|class="secret"| data-[a-z-]+=""/;
+const POSTED_FORM = /<form [^>]*method="post"[^>]*>/g;
 
 /** The style that all pages share, followed by that of this file. */
 export function styleWith(file: URL): Html {
@@ -37,7 +42,7 @@ export function documentReply(status: number, view: DocumentView): Reply {
     // Chromium applies form-action to every redirect that follows a form's post, too.
     view.leadsIntoApp ? 'form-action http: https:' : "form-action 'self'",
     "base-uri 'none'",
-    "frame-ancestors 'none'",
+    "frame-ancestors 'self'",
   ];
   // The meta element outranks a Referrer-Policy that a front proxy adds. The empty icon stops favicon requests.
   const page = html`<!doctype html>
@@ -54,9 +59,10 @@ export function documentReply(status: number, view: DocumentView): Reply {
 </head>
 <body>${view.body}${controls && html`<script type="module">${controls}</script>`}</body>
 </html>`;
-  return withHeaders(replyOf(status, 'text/html', page.markup), {
+  const stamp = view.owner === undefined ? '' : hidden(STAMP, stampFor(view.owner)).markup;
+  return withHeaders(replyOf(status, 'text/html', page.markup.replace(POSTED_FORM, `$&${stamp}`)), {
     'content-security-policy': policy.join('; '),
-    'x-frame-options': 'DENY',
+    'x-frame-options': 'SAMEORIGIN',
   });
 }
 

@@ -17,7 +17,7 @@ interface PasswordSetView extends Pick<InviteView, 'site' | 'name'> {
 
 export function invitePage(status: number, { site, name, minLength, error }: InviteView): Reply {
   const submit = html`<button class="primary">Set password</button>`;
-  return cardPage(status, { title: 'Choose a password', site, icon: 'person' }, [
+  return cardPage(status, { title: 'Choose a password', site, icon: 'person', owner: name }, [
     html`<p>Welcome. Your user name is ${named(name)}.</p>`,
     errorNote(error),
     form('stack', passwordOwner(name), newPasswordFields(minLength), submit),

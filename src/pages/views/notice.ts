@@ -6,8 +6,10 @@ import { named } from './parts.js';
 
 export interface Action {
   readonly label: string;
-  readonly href: string;
+  readonly href: string | undefined;
   readonly post?: boolean;
+  /** Whether it repeats the request. Without an `href` that takes JavaScript, as the request is a sent form. */
+  readonly reloads?: boolean;
 }
 
 export interface NoticeView {
@@ -42,8 +44,10 @@ export function noticePage({ status, title, message, site, user, action, back, m
   return cardPage(status, { icon: 'alert', tone: 'warn', ...LOOKS[status], title, site, moveOn }, content);
 }
 
-function actionButton({ label, href, post }: Action): Html {
+function actionButton({ label, href, post, reloads }: Action): Html {
+  if (href === undefined) return html`<button class="primary" hidden data-reload="">${label}</button>`;
+  if (reloads) return html`<a class="button primary" href="${href}" data-reload="">${label}</a>`;
   return post
     ? html`<form method="post" action="${href}"><button class="primary">${label}</button></form>`
-    : html`<a class="button primary" href="${href}">${label}</a>`;
+    : html`<a class="button primary" href="${href}" data-fragment="">${label}</a>`;
 }

@@ -21,6 +21,14 @@ export function passwordOwner(name: string): Html {
 
 export const CURRENT_PASSWORD = { type: 'password', autocomplete: 'current-password', required: true };
 export const NEW_PASSWORD = { ...CURRENT_PASSWORD, autocomplete: 'new-password' };
+export const CODE = {
+  class: 'code',
+  name: 'code',
+  autocomplete: 'one-time-code',
+  autocapitalize: 'none',
+  spellcheck: 'false',
+  required: true,
+};
 
 /** Asks whoever is logged in for their password again. */
 export function ownPassword(label: string, id: string, user: string): Slot {
@@ -70,4 +78,34 @@ export function named(name: string): Html {
 /** The day of an ISO time, on one line. */
 export function day(time: string): Html {
   return html`<span class="whole">${time.slice(0, 10)}</span>`;
+}
+
+/** Leads on to where the user was going. It sends no Referer, which would look like a login that did not hold. */
+export function onward(label: string, href: string): Html {
+  return html`<a class="button primary" href="${href}" rel="noreferrer" data-fragment="">${label}</a>`;
+}
+
+/** The request that a page stands in for until the user has logged in: a sent form, or one with a very long address. */
+export type Waiting = 'form' | 'address';
+
+export function waitingNote(waiting: Waiting | undefined): Slot {
+  const words =
+    waiting === 'form'
+      ? 'What you sent has not arrived, since you have to log in first. It is kept for as long as this page stays open.'
+      : 'Keep this page open while you log in.';
+  return (
+    waiting &&
+    html`<p class="note warn" role="status" data-waiting="">${words}</p>
+      <noscript>${hint('The login opens in a new tab. Then reload this page.')}</noscript>`
+  );
+}
+
+/** A step of a login. On a waiting page it goes on in a new tab, so that the browser keeps the request. */
+export function loginForm(
+  view: { action?: string | undefined; waiting?: Waiting | undefined },
+  ...content: Slot[]
+): Html {
+  const { action, waiting } = view;
+  const where = waiting ? html` target="_blank" rel="opener"` : action && html` data-fragment=""`;
+  return html`<form method="post" class="stack"${attributes({ action })}${where || false}>${content}</form>`;
 }
