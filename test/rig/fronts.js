@@ -21,15 +21,9 @@ function addresses({ urls, upstream }) {
  * Debian's nginx on the shipped example, before a gateway's `forward_auth` listener and its upstream.
  * With the address of a `balancer`, the example's lines for one are turned on. `changes` are as for `example`.
  */
-export async function startNginx(t, gateway, balancer, changes) {
-  const port = await freePort();
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-    (use) => `${use}_temp_path ${use};`,
-  );
-  const folder = makeFolder(t, {
-    'nginx.conf': `daemon off; pid nginx.pid; events {}
-      http { access_log off; ${temporary.join(' ')} include site.conf; }`,
-    'site.conf': example('front/nginx.conf', {
+export function startNginx(t, gateway, balancer, changes) {
+  return runNginx(t, (port) =>
+    example('front/nginx.conf', {
       ...addresses(gateway),
       ...changes,
       'listen 80': `listen 127.0.0.1:${port}`,
@@ -38,6 +32,31 @@ export async function startNginx(t, gateway, balancer, changes) {
         '# real_ip_header': 'real_ip_header',
       }),
     }),
+  );
+}
+
+/** The same for Caddy. */
+export function startCaddy(t, gateway, balancer, changes) {
+  return runCaddy(t, (port) =>
+    example('front/Caddyfile', {
+      ...addresses(gateway),
+      ...changes,
+      ...(balancer && { '# trusted_proxies 10.0.0.5': `trusted_proxies ${balancer}` }),
+      'app.example.com {': `http://app.example.com:${port} {\n\tbind 127.0.0.1`,
+    }),
+  );
+}
+
+/** nginx on a free port, with the `server` blocks that `siteAt` writes for that port. */
+export async function runNginx(t, siteAt) {
+  const port = await freePort();
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (use) => `${use}_temp_path ${use};`,
+  );
+  const folder = makeFolder(t, {
+    'nginx.conf': `daemon off; pid nginx.pid; events {}
+      http { access_log off; ${temporary.join(' ')} include site.conf; }`,
+    'site.conf': siteAt(port),
     'snippets/htgate-headers.conf': example('front/nginx-headers.conf'),
   });
   chmodSync(folder, 0o755);
@@ -45,14 +64,9 @@ export async function startNginx(t, gateway, balancer, changes) {
 }
 
 /** The same for Caddy, with no admin port and no certificates. */
-export async function startCaddy(t, gateway, balancer) {
+export async function runCaddy(t, siteAt) {
   const port = await freePort();
-  const site = example('front/Caddyfile', {
-    ...addresses(gateway),
-    ...(balancer && { '# trusted_proxies 10.0.0.5': `trusted_proxies ${balancer}` }),
-    'app.example.com {': `http://app.example.com:${port} {\n\tbind 127.0.0.1`,
-  });
-  const folder = makeFolder(t, { Caddyfile: `{\n\tadmin off\n\tauto_https off\n}\n${site}` });
+  const folder = makeFolder(t, { Caddyfile: `{\n\tadmin off\n\tauto_https off\n}\n${siteAt(port)}` });
   const env = { HOME: folder, XDG_CONFIG_HOME: folder, XDG_DATA_HOME: folder };
   return startDaemon(t, port, ['caddy', 'run', '--config', join(folder, 'Caddyfile')], { env });
 }

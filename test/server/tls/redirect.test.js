@@ -77,6 +77,8 @@ t.test('https_only redirects before any prompt, but not the health check', async
   const redirect = await gateway.send('/a?b', { headers });
   t.match(redirect, { status: 308, headers: { location: 'https://app.example/a?b' } });
   t.notOk(redirect.headers['www-authenticate']);
+  const stripped = await gateway.send('/a?b', { headers: { ...headers, 'x-forwarded-prefix': '/tool' } });
+  t.equal(stripped.headers.location, 'https://app.example/tool/a?b');
   t.equal((await gateway.send('/.htgate/login', { headers })).status, 308);
   t.equal((await gateway.send('/.htgate/health')).status, 200);
   const secure = { login: 'alice:alice-pw', headers: { 'x-forwarded-proto': 'https' } };
