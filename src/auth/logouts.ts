@@ -33,6 +33,8 @@ export class Logouts {
   onChange: ((logout: Logout) => void) | undefined;
   /** Sessions that began before this time may have been logged out at a replica that has not been heard yet. */
   unknownBefore = -Infinity;
+  /** When each session under `idle` was last used here, by its id. Like a logout, that must outlive a reload. */
+  readonly lastUses = boundedMap<number>(MAX_USERS);
   /** In the order in which their sessions expire. */
   readonly #byUser = new Map<string, readonly Logout[]>();
   /** When each user's last logout became known here, by `performance.now`. */

@@ -15,24 +15,28 @@ const VALUE = /^(([\w-]+)\.(\d{1,15}))\.([\w-]{43})\.([\w-]{43})$/;
 /** Signed notes that a user has passed one step of a login, such as the password before a code. None is a session. */
 export class Tickets {
   constructor(
-    private readonly sign: Sign,
+    /** The first signs, and all are accepted. */
+    private readonly signers: readonly [Sign, ...Sign[]],
     private readonly clock: Clock,
   ) {}
 
   /** Only `read` with the same `purpose` accepts it. */
   issue(purpose: string, name: string, binding: string, lifetime: number): string {
+    const [sign] = this.signers;
     const head = `${Buffer.from(name).toString('base64url')}.${Math.floor(this.clock() + lifetime)}`;
-    const payload = `${head}.${this.sign('ticket seal', head + binding)}`;
-    return `${payload}.${this.sign(`ticket for ${purpose}`, payload)}`;
+    const payload = `${head}.${sign('ticket seal', head + binding)}`;
+    return `${payload}.${sign(`ticket for ${purpose}`, payload)}`;
   }
 
   read(purpose: string, value: string): Ticket | undefined {
     const [, head, name = '', expires, seal, signature = ''] = VALUE.exec(value) ?? [];
-    const expected = this.sign(`ticket for ${purpose}`, `${head}.${seal}`);
-    if (!sameSecret(signature, expected) || !(Number(expires) > this.clock())) return undefined;
+    const sign = this.signers.find((each) =>
+      sameSecret(signature, each(`ticket for ${purpose}`, `${head}.${seal}`)),
+    );
+    if (!sign || !(Number(expires) > this.clock())) return undefined;
     return {
       name: Buffer.from(name, 'base64url').toString(),
-      fits: (binding) => this.sign('ticket seal', `${head}${binding}`) === seal,
+      fits: (binding) => sign('ticket seal', `${head}${binding}`) === seal,
     };
   }
 }

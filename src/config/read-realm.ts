@@ -6,7 +6,7 @@ import { rejected } from '../policy/compiled.js';
 import { partsOf } from '../policy/requirement.js';
 import type { Rule } from '../policy/route-table.js';
 import type { Entry } from './entry.js';
-import { type Fields, fieldsBeside, type Keys, mapOf, namedValues } from './keys.js';
+import { type Fields, fieldsBeside, type Keys, mapOf, namedValues, type ValueType } from './keys.js';
 import { ldap } from './read-ldap.js';
 import { suggest } from './suggestion.js';
 import {
@@ -43,18 +43,40 @@ const secret = parsed((source) =>
       ),
 );
 
+/** A single secret may hold a comma, which `listOf` would take for a list that lacks its brackets. */
+const secrets: ValueType<readonly string[] | null> = {
+  schema: listOf(secret).schema,
+  read: (entry) =>
+    (typeof entry.value === 'string' ? converted(secret, (one) => [one]) : listOf(secret)).read(entry),
+};
+
 const SESSION_KEYS = {
-  secret: { type: secret, about: 'At least 32 characters. Replicas must share it.' },
+  secret: {
+    type: secrets,
+    about: 'At least 32 characters. Replicas must share it. Of a list, the first signs and all are accepted.',
+  },
   lifetime: { type: durationUpTo(MAX_LIFETIME_DAYS), default: '12h', about: 'How long a session lasts.' },
+  idle: { type: durationUpTo(MAX_LIFETIME_DAYS), about: 'A session ends after this long without a request.' },
   login: { type: oneOf('basic', 'form'), default: 'basic', about: 'form gives browsers a login page.' },
   domain: { type: parsed(parseCookieDomain), about: 'One login holds for every host under this domain.' },
 } satisfies Keys;
 
-export type SessionSettings = Omit<Fields<typeof SESSION_KEYS>, 'domain'> & { readonly domain?: string };
+export type SessionSettings = Omit<Fields<typeof SESSION_KEYS>, 'secret' | 'idle' | 'domain'> & {
+  /** The one that signs. */
+  readonly secret: string | undefined;
+  /** The others that are accepted. */
+  readonly formerSecrets?: readonly string[];
+  readonly idle?: number;
+  readonly domain?: string;
+};
 
-const session = mapOf(SESSION_KEYS, ({ domain, ...rest }): SessionSettings =>
-  domain ? { ...rest, domain } : rest,
-);
+const session = mapOf(SESSION_KEYS, ({ secret: all = [], idle, domain, ...rest }): SessionSettings => ({
+  ...rest,
+  secret: all[0],
+  ...(all.length > 1 && { formerSecrets: all.slice(1) }),
+  ...(idle !== undefined && { idle }),
+  ...(domain && { domain }),
+}));
 
 const sqlUrl = checked((url) =>
   parseUrl(url, ['mysql', 'mariadb', 'postgres', 'postgresql'], 'postgres://db/accounts'),

@@ -11,7 +11,9 @@ import { asksForTunnel, hostOf, isSameOrigin, type RequestContext, type RoutedRe
 import { type Authentication, type Identity, type Refusal, STORE_UNAVAILABLE } from './decision.js';
 import { foreignOrigin } from './foreign-origin.js';
 import { isEnough } from './proofs.js';
+import { predatesLogout } from './remembered-password.js';
 import type { Services } from './services.js';
+import { sessionOf } from './session.js';
 import type { LiveRealm } from './snapshot.js';
 import { checkToken, wrongToken } from './token.js';
 
@@ -31,8 +33,9 @@ export async function authenticate(
   const realm = context.snapshot.realms.get(realmName) as LiveRealm;
   const refusal = checkHost(context, realm);
   if (refusal) return refusal;
-  const credentials = readCredentials(context, realm);
-  const session = realm.sessions?.read(context.headers.cookie);
+  const sent = readCredentials(context, realm);
+  const credentials = sent !== 'absent' && predatesLogout(context, realm) ? 'absent' : sent;
+  const session = sessionOf(context, realm);
   if (!session || outranksCookie(services, context, credentials, session, realm))
     return logIn(services, context, realm, credentials);
 

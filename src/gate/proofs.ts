@@ -33,6 +33,8 @@ export const PROOFS: { readonly [Kind in Proof]: ProofRules<Kind> } = {
     recheck(services, { realm, account, session }) {
       if (!sessionFits(services, realm, session, account) || services.logouts.has(session))
         return 'withdrawn';
+      // A session is not idle while one of its requests is open.
+      realm.sessions?.noteUse(session);
       return realm.sessions?.isLive(session) ? 'good' : 'lapsed';
     },
   },

@@ -1,7 +1,8 @@
-import type { CookieRequest } from '../auth/sessions.js';
+import { hash } from 'node:crypto';
+import type { CookieRequest, Session } from '../auth/sessions.js';
 import { hostName } from '../policy/host.js';
 import { bindingOf } from './binding.js';
-import { hostOf, publicAuthorityOf, type RequestContext } from './context.js';
+import { hostOf, pagesPathOf, publicAuthorityOf, type RequestContext } from './context.js';
 import type { Identity } from './decision.js';
 import { isEnough, PROOFS } from './proofs.js';
 import type { LiveRealm } from './snapshot.js';
@@ -24,12 +25,31 @@ export function issueCookie(
   return realm.sessions?.start(account.name, bindingOf(realm, account), request);
 }
 
+/** The live session whose cookie the request has. It admits nobody until `sessionFits` says so. */
+export function sessionOf(context: RequestContext, { sessions }: LiveRealm): Session | undefined {
+  const { cookie } = context.headers;
+  if (!sessions || cookie === undefined) return undefined;
+  // A gate with the same secret and other users signs cookies that are good here, and fit nobody.
+  const own = cookie.includes(sessions.gatePrefix)
+    ? sessions.read(cookie, `${sessions.gatePrefix}${cookieScopeOf(context).gate}=`)
+    : undefined;
+  return own ?? sessions.read(cookie);
+}
+
 /**
- * The cookie for an allowed request that had a password in its header. A client's requests that were under way
- * together all get the same one, so that one logout ends them all.
+ * The cookie for an allowed request: a renewed one, or a new one if it had a password in its header. A client's
+ * requests that were under way together all get the same new one, so that one logout ends them all.
  */
 export function cookieDue(context: RequestContext, identity: Identity | undefined): string | undefined {
-  if (identity?.proof !== 'password' || !identity.realm.sessions) return undefined;
+  const sessions = identity?.realm.sessions;
+  if (!sessions) return undefined;
+  if (identity.proof === 'session' && sessions.needsRenewal(identity.session))
+    return sessions.renew(
+      identity.session,
+      bindingOf(identity.realm, identity.account),
+      cookieScopeOf(context),
+    );
+  if (identity.proof !== 'password') return undefined;
   const { request, client } = context;
   const isPage = (request.header('sec-fetch-dest') ?? 'document') === 'document';
   return issueCookie(context, identity, {
@@ -38,14 +58,29 @@ export function cookieDue(context: RequestContext, identity: Identity | undefine
   });
 }
 
-/** The Set-Cookie values that remove the realm's cookie from the browser. */
-export function cookieRemovals(context: RequestContext, { sessions }: LiveRealm): string[] {
-  return sessions?.removals(cookieScopeOf(context)) ?? [];
+/** The Set-Cookie values that remove the realm's cookie from the browser. `admitted` may be from another gate. */
+export function cookieRemovals(
+  context: RequestContext,
+  { sessions }: LiveRealm,
+  admitted?: Session,
+): string[] {
+  return sessions?.removals(cookieScopeOf(context), admitted) ?? [];
 }
 
-function cookieScopeOf(context: RequestContext): CookieRequest {
+/** Browsers keep cookies by host name alone. So a gate is known by the rest of its pages' address. */
+export function cookieScopeOf(context: RequestContext): CookieRequest {
+  const { protocol } = context.client;
+  const authority = publicAuthorityOf(context);
+  const port = /:(\d+)$/.exec(authority)?.[1] ?? (protocol === 'https' ? 443 : 80);
   return {
-    secure: context.client.protocol === 'https',
-    host: hostName(publicAuthorityOf(context)) || hostOf(context),
+    secure: protocol === 'https',
+    host: hostName(authority) || hostOf(context),
+    cookies: context.headers.cookie,
+    gate: hash('sha256', `${port}${pagesPathOf(context)}`).slice(0, 4),
   };
+}
+
+/** Whether the client says that it is a browser, and so may keep pages and passwords for whoever uses it next. */
+export function isBrowser({ request }: RequestContext): boolean {
+  return request.header('user-agent')?.startsWith('Mozilla/') === true;
 }

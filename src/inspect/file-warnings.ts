@@ -99,6 +99,7 @@ function secretsOf({ realms, table, tls, throttle }: Config): string[] {
     ),
     ...[...realms.values()].flatMap(({ session, accounts }) => [
       session?.secret,
+      ...(session?.formerSecrets ?? []),
       accounts.directory?.secret,
       accounts.users[0]?.hash.replace(/^\{PLAIN\}/, ''),
       accounts.users.at(-1)?.hash,

@@ -1,12 +1,16 @@
 import { randomUUID } from 'node:crypto';
+import type { Session } from '../auth/sessions.js';
 import { checkPassword, logIn, readCredentials, userNamed } from '../gate/authenticate.js';
+import { sessionFits } from '../gate/binding.js';
+import { hostOf, pagesPathOf } from '../gate/context.js';
 import type { Refusal } from '../gate/decision.js';
 import { needsFactor } from '../gate/factor.js';
-import { cookieRemovals } from '../gate/session.js';
+import { markLogout } from '../gate/remembered-password.js';
+import { cookieRemovals, sessionOf } from '../gate/session.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
 import { formatFor } from './caller.js';
-import { forgetReply, STAND_IN } from './forget.js';
+import { forgetReply, STAND_IN, withPromptMark } from './forget.js';
 import { noticeReply } from './notice.js';
 import { NO_SUCH_PAGE, type PageCall, type PageResult } from './page.js';
 import { realmsInReach } from './realm-choice.js';
@@ -29,21 +33,40 @@ export async function logout(call: PageCall): Promise<PageResult> {
   const next = nextOf(call, realms.length === 1 ? first.name : undefined);
   if (!form) return formatFor(context) === 'html' ? logoutPage({ site, next }) : askForPost(call);
 
+  const removals = realms.flatMap((realm) => cookieRemovals(context, realm, admittedIn(call, realm)));
   // `?forget` ends sessions too: another tab may have begun one with the Basic login that the browser still had.
   const { refusal, stored } = await leave(call, realms);
-  const forget = realms.map((realm) => linkTo('/.htgate/logout', { realm: realm.name, forget: 1 }));
+  const forget = realms.map((realm) =>
+    linkTo(`${pagesPathOf(context)}/logout`, { realm: realm.name, forget: 1 }),
+  );
   const unstored = (): Promise<Reply> => noticeReply(NOT_STORED, context);
   const answers = {
-    forget: () => forgetReply(context, challengeOf(first, context), readCredentials(context, first)),
     html: () => loggedOutPage({ site, next, forget, stored }),
     json: () => (stored ? jsonReply(200, { loggedOut: realms.map((realm) => realm.name) }) : unstored()),
     text: () => (stored ? replyOf(200, 'text/plain', 'You are logged out.\n') : unstored()),
   };
-  const removals = realms.flatMap((realm) => cookieRemovals(context, realm));
-  const reply = withHeaders(await answers[query.has('forget') ? 'forget' : formatFor(context)](), {
-    'set-cookie': removals,
-  });
+  const reply = query.has('forget')
+    ? forgetStep(call, first, removals)
+    : withHeaders(await answers[formatFor(context)](), {
+        'set-cookie': [...removals, ...realms.flatMap((realm) => markLogout(context, realm))],
+        'clear-site-data': '"cache"',
+      });
   return refusal ? { kind: 'worded', refusal, reply } : reply;
+}
+
+function forgetStep({ context }: PageCall, realm: LiveRealm, removals: string[]): Reply {
+  const reply = forgetReply(context, challengeOf(realm, context), readCredentials(context, realm));
+  return withPromptMark(withHeaders(reply, { 'set-cookie': removals }), context, realm);
+}
+
+/** The session that admits this browser, as far as that is known without waiting for a directory. */
+function admittedIn({ services, context }: PageCall, realm: LiveRealm): Session | undefined {
+  const session = sessionOf(context, realm);
+  const lookup = session && realm.store.recall(session.name, hostOf(context));
+  if (!session || !lookup) return session;
+  return lookup.kind === 'found' && sessionFits(services, realm, session, lookup.account)
+    ? session
+    : undefined;
 }
 
 /** A session can be ended from anywhere, also from an address that could not have begun it. */

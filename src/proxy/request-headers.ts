@@ -5,6 +5,7 @@ import { foldHeaderName, isOwnLogin, joinValues, withoutNominated } from '../htt
 import type { User } from '../policy/requirement.js';
 import { type RequestTarget, stripSegments } from '../policy/target.js';
 import { FROM_A_FRONT } from './believed-headers.js';
+import type { BrowserCopy } from './browser-copies.js';
 import { groupsValue, userValue } from './identity.js';
 import { type Mount, upstreamDestination } from './mount.js';
 import { compileRouteHeaders, type RouteHeaders } from './route-headers.js';
@@ -16,6 +17,8 @@ export interface OutboundFacts {
   readonly target: RequestTarget;
   readonly client: Client;
   readonly user: User | undefined;
+  /** Set for a browser's GET in a realm with sessions. */
+  readonly copy?: BrowserCopy;
 }
 
 /** What the upstream gets, but for the framing of the body. All text has one character a byte. */
@@ -80,7 +83,7 @@ export function buildOutbound(
 
 function sortHeaders(
   raw: readonly string[],
-  { config, route, client }: OutboundFacts,
+  { config, route, client, copy }: OutboundFacts,
   rules: RouteHeaders,
 ): Sorted {
   const passing: string[] = [];
@@ -101,6 +104,8 @@ function sortHeaders(
     if (folded === 'connection') connection = joinValues(connection, value);
     else if (folded === 'te') sorted.trailers ||= /\btrailers\b/i.test(value);
     else if (rules.reserved.has(folded) || rules.believed.test(folded)) continue;
+    else if (copy && (folded === 'if-none-match' || folded === 'if-modified-since') && !copy.isOwn())
+      continue;
     else if (folded === 'authorization') {
       if (route.authorization === 'pass' || !isOwnLogin(value, config.realms)) passing.push(name, value);
     } else if (folded === 'cookie') {

@@ -5,12 +5,14 @@ import { readContext, type RequestContext } from '../gate/context.js';
 import type { AllowedRequest, Decision } from '../gate/decision.js';
 import type { OpenRequests } from '../gate/open-requests.js';
 import type { Services } from '../gate/services.js';
-import { cookieDue } from '../gate/session.js';
+import { cookieDue, isBrowser } from '../gate/session.js';
 import { FAULT_STATUS, HEALTHY, type Reply, RETRY_SOON_SECONDS } from '../http/reply.js';
+import { withPromptMark } from '../pages/forget.js';
 import type { OwnPages } from '../pages/own-pages.js';
 import { refusalReply } from '../pages/refusal.js';
+import { BrowserCopies, UNKNOWN_COPY } from '../proxy/browser-copies.js';
 import type { ProxyHandler } from '../proxy/fastify-adapter.js';
-import type { ForwardHooks } from '../proxy/forward.js';
+import type { Forwardable, ForwardHooks } from '../proxy/forward.js';
 
 const loadRedirects = onDemand(() => import('./tls/redirect.js'));
 
@@ -20,6 +22,8 @@ export function createRequestHandler(
   ownPages: OwnPages,
   open: OpenRequests,
 ): ProxyHandler {
+  const copies = new BrowserCopies();
+
   return async function handleRequest(request, forward): Promise<Reply | undefined> {
     const context = readContext(services.snapshot(), request);
     if (context.config.httpsOnly && needsHttps(context))
@@ -34,17 +38,27 @@ export function createRequestHandler(
         return decision.page === 'health' ? HEALTHY : ownPages(decision.page, context);
       case 'refuse':
         services.events.recordOnClose(context, decision);
-        return refusalReply(decision, context);
+        return withPromptMark(await refusalReply(decision, context), context, decision.realm);
       case 'allow':
         // A reload came while the login was checked, and the new config may not allow this.
         if (context.snapshot !== services.snapshot()) return handleRequest(request, forward);
         services.events.recordOnClose(context, decision);
         if (request.closed) return undefined;
         open.add(context, decision);
-        forward(decision, hooksFor(context, decision));
+        forward(withBrowserCopy(decision, context), hooksFor(context, decision));
         return undefined;
     }
   };
+
+  /** Where users can log out, the copy in a browser's cache may be that of an earlier user. */
+  function withBrowserCopy(allowed: AllowedRequest, context: RequestContext): Forwardable {
+    const { identity, target } = allowed;
+    if (!identity?.realm.sessions || context.request.method !== 'GET' || !isBrowser(context)) return allowed;
+    return {
+      ...allowed,
+      copy: identity.proof === 'session' ? copies.of(identity.session.id, target) : UNKNOWN_COPY,
+    };
+  }
 
   function logBug(error: unknown): Decision {
     services.log.error({ err: error }, 'a request could not be decided');

@@ -3,12 +3,13 @@ import { authorize } from '../../gate/authorize.js';
 import type { RequestContext } from '../../gate/context.js';
 import type { AllowedRequest, Refusal } from '../../gate/decision.js';
 import type { Services } from '../../gate/services.js';
-import { cookieDue } from '../../gate/session.js';
+import { cookieDue, isBrowser } from '../../gate/session.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import { withoutOwnCookies } from '../../http/cookies.js';
 import { isOwnLogin } from '../../http/header-names.js';
 import type { Reply } from '../../http/reply.js';
 import { protocolsOf, tunnels } from '../../http/upgrades.js';
+import { withPromptMark } from '../../pages/forget.js';
 import { refusalReply } from '../../pages/refusal.js';
 import { groupsValue, userValue } from '../../proxy/identity.js';
 import { Forgeries } from './forgeries.js';
@@ -29,6 +30,9 @@ const OTHER_UPGRADE: Refusal = {
   reason: 'bad-upgrade',
   cause: 'the front must remove every Upgrade but websocket and those in `upgrades`',
 };
+
+const ASSET_DESTINATION = /^(?:script|style|image|font|audio|video|track|.*work(?:er|let))$/;
+const ASSET_PATH = /^[^?]*\.(?:m?js|css|wasm|woff2?|[ot]tf)(?:\?|$)/i;
 
 /** Answers a front's question whether a request may go to the app. */
 export class Checker {
@@ -77,7 +81,7 @@ export class Checker {
 }
 
 async function refuse(refusal: Refusal, context: RequestContext): Promise<Reply> {
-  const reply = await refusalReply(refusal, context);
+  const reply = withPromptMark(await refusalReply(refusal, context), context, refusal.realm);
   return reply.status < 300 ? { ...reply, status: refusal.status } : reply;
 }
 
@@ -100,8 +104,18 @@ function approve({ route, identity, user }: AllowedRequest, context: RequestCont
   if (cookies) headers['Cookie'] = cookies;
 
   // A shared cache cannot see that a cookie was needed, and must not hand out a new one.
-  if (identity?.realm.sessions) headers['X-Htgate-Cache-Control'] = 'private';
+  // A front can add no more than this header, so only a page that the browser never stored is safe from its next user.
+  if (identity?.realm.sessions)
+    headers['X-Htgate-Cache-Control'] =
+      isBrowser(context) && !asksForAsset(context) ? 'private, no-store' : 'private';
   const newCookie = cookieDue(context, identity);
   if (newCookie) headers['Set-Cookie'] = newCookie;
   return { kind: 'reply', status: 200, headers, body: '' };
+}
+
+/** Whether a page loads this as a script, style, font or medium. On plain http browsers send no Sec-Fetch-Dest. */
+function asksForAsset({ request, facts }: RequestContext): boolean {
+  const destination = request.header('sec-fetch-dest');
+  if (destination !== undefined) return ASSET_DESTINATION.test(destination);
+  return /^(?:image\/|text\/css)/.test(request.header('accept') ?? '') || ASSET_PATH.test(facts.target);
 }
