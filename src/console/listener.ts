@@ -13,7 +13,7 @@ import { checkCaller, consoleRefusalReply, identifyAdmin, logOut, LOGOUT_PATH, S
 import { Notes } from './notes.js';
 import { ROUTES } from './routes.js';
 import type { Screen } from './screen.js';
-import { CODE_PATH } from './second-factor.js';
+import { CODE_PATH, takeCodeForm } from './second-factor.js';
 import { serveScreen } from './serve-screen.js';
 import { USER, USERS } from './users.js';
 
@@ -65,9 +65,9 @@ export function createConsole(services: Services): Listener {
       edits: memory.edits,
     });
     if (result.kind !== 'identity') return result;
-    return context.facts.method === 'POST'
-      ? redirectTo(localAddress(queryOf(context).get('next')) ?? '/users')
-      : loggedInPage(SITE);
+    if (context.facts.method !== 'POST') return loggedInPage(SITE);
+    const next = localAddress(queryOf(context).get('next')) ?? '/users';
+    return takeCodeForm(services, context, () => Promise.resolve(redirectTo(next)));
   }
 
   return createListener(

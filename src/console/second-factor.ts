@@ -67,9 +67,7 @@ export async function serveCodeStep(
     return { kind: 'worded', refusal, reply: { ...askForFactor(step, account), status: 403 } };
   }
 
-  const form = await readForm(context.request);
-  if (typeof form === 'string') return unreadFormReply(form, context);
-  return submitOnce(services, context, form, async () => {
+  return takeCodeForm(services, context, async (form) => {
     const result = await answerFactor(step, form);
     if (result.kind === 'refuse' && result.status === 401) return redirectTo(next);
     if (result.kind !== 'passed') return result;
@@ -79,6 +77,17 @@ export async function serveCodeStep(
       withHeaders(reply, { 'set-cookie': codeCookie(context, result.identity) }),
     );
   });
+}
+
+/** Reads a form of the code step. One that was sent before gets its first reply, which may hold recovery codes. */
+export async function takeCodeForm(
+  services: Services,
+  context: RequestContext,
+  carryOut: (form: URLSearchParams) => Promise<PageResult>,
+): Promise<PageResult> {
+  const form = await readForm(context.request);
+  if (typeof form === 'string') return unreadFormReply(form, context);
+  return submitOnce(services, context, form, () => carryOut(form), `${COOKIE}=`);
 }
 
 /** Without an identity, the value that removes the cookie. It has no Max-Age, so it goes when the browser closes. */

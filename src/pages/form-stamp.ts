@@ -7,10 +7,15 @@ export function stampFor(user: string): string {
   return `${randomBytes(16).toString('hex')}.${Buffer.from(user).toString('base64url')}`;
 }
 
+/** The user whom the form's page was shown to. Anyone can forge it, so it proves nothing. */
+export function ownerOf(form: URLSearchParams): string | undefined {
+  const stamp = form.get(STAMP);
+  return stamp === null ? undefined : Buffer.from(stamp.split('.')[1] ?? '', 'base64url').toString();
+}
+
 /** Whether the form is from a page that was shown to someone else, as in a tab that was left open. */
 export function isAnothersForm(form: URLSearchParams, user: string): boolean {
-  const stamp = form.get(STAMP);
-  return stamp !== null && !stamp.endsWith(`.${Buffer.from(user).toString('base64url')}`);
+  return (ownerOf(form) ?? user) !== user;
 }
 
 export const ANOTHERS_FORM =

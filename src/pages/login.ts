@@ -1,7 +1,7 @@
 import { credentialsOf } from '../auth/basic.js';
 import { onDemand } from '../descriptors.js';
 import { byPasswordAlone, checkPassword } from '../gate/authenticate.js';
-import { pagesPathOf } from '../gate/context.js';
+import { pagesPathOf, type RequestContext } from '../gate/context.js';
 import type { Identity, Refusal } from '../gate/decision.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
@@ -11,19 +11,21 @@ import {
   NO_SUCH_PAGE,
   type PageCall,
   type PageResult,
-  queryIn,
   servedTo,
   type WordedRefusal,
 } from './page.js';
 import { chooseRealm } from './realm-choice.js';
 import { hasLoginForm, headersOf, pageLink, wordsFor } from './refusal.js';
 import { redirectTo, SILENT_CHALLENGE, withHeaders } from './replies.js';
+import { browserOf } from './resubmit.js';
 import { nextOf, referringAddress } from './return-address.js';
 import { renewSession } from './session-change.js';
 import { loggedInPage, loginPage } from './views/login.js';
 
 export const loadFactorStep = onDemand(() => import('./second-factor.js'));
 
+/** A browser that has refused a login's cookie is back at the form within this time. */
+const REDIRECT_TIME = 5000;
 const NOT_SENT = 'The form that led here was not sent. Log in, and then send it again.';
 const COOKIE_REFUSED =
   'Your login was right, but the browser has not kept its cookie. Allow cookies for this site. If they are allowed, ' +
@@ -67,7 +69,7 @@ async function showForm(call: PageCall, realm: LiveRealm): Promise<PageResult> {
   const view = { site: realm.settings.title, name: '' };
   const current = await bySessionAlone(services, context, realm);
   if (!current) {
-    const error = comesFromLogin(call, realm) ? COOKIE_REFUSED : undefined;
+    const error = (await comesFromLogin(call, realm)) ? COOKIE_REFUSED : undefined;
     return loginPage(200, { ...view, error, warning: query.has('unsent') ? NOT_SENT : undefined });
   }
   if (query.has('resume')) return servedTo(current, loggedInPage(view.site));
@@ -75,11 +77,18 @@ async function showForm(call: PageCall, realm: LiveRealm): Promise<PageResult> {
   return servedTo(current, loginPage(200, { ...view, user }));
 }
 
-/** Whether this realm's form has just sent the browser on, and the browser is back. Redirects keep the Referer. */
-function comesFromLogin(call: PageCall, realm: LiveRealm): boolean {
-  const [path, ...rest] = referringAddress(call.context)?.split('?') ?? [];
-  if (path !== `${pagesPathOf(call.context)}/login`) return call.query.has('resume');
-  return chooseRealm({ ...call, query: queryIn(rest.join('?')) }, hasLoginForm) === realm;
+/**
+ * Whether this realm's form has just sent the browser on, and the browser is back. Redirects keep the Referer, but so
+ * does a reload hours later.
+ */
+async function comesFromLogin({ services, context, query }: PageCall, realm: LiveRealm): Promise<boolean> {
+  const fromForm = referringAddress(context)?.split('?')[0] === `${pagesPathOf(context)}/login`;
+  if (!fromForm && !query.has('resume')) return false;
+  return (await services.outcomes.get(recentLoginKey(context, realm))) !== undefined;
+}
+
+function recentLoginKey(context: RequestContext, realm: LiveRealm): string {
+  return `login to ${realm.name} by ${browserOf(context)}`;
 }
 
 async function admit(
@@ -94,6 +103,7 @@ async function admit(
     realm: identity.realm.name,
   };
   call.services.log.info(who, 'logged in');
+  await call.services.outcomes.put(recentLoginKey(call.context, identity.realm), {}, REDIRECT_TIME);
   return servedTo(identity, withHeaders(replyWith(headers['set-cookie']?.toString() ?? ''), headers));
 }
 

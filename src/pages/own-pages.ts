@@ -47,7 +47,9 @@ export function createOwnPages(services: Services): OwnPages {
     if (!isFromOwnOrigin(context)) return foreignOrigin(context);
     const form = await readForm(context.request);
     if (typeof form === 'string') return unreadFormReply(form, context);
-    return submitOnce(services, context, form, () => page.serve({ ...call, form }));
+    const carryOut = async (): Promise<PageResult> => page.serve({ ...call, form });
+    // A logout succeeds for anyone, who could then crowd out the replies that are kept for users.
+    return page.serve === logout ? carryOut() : submitOnce(services, context, form, carryOut);
   }
 
   return async (page, context) => {

@@ -19,12 +19,9 @@ export interface EditingCall extends PageCall {
   readonly edits: OwnEdits;
 }
 
-export function queryOf({ routing }: RequestContext): URLSearchParams {
-  return queryIn(routing.kind === 'malformed' ? '' : routing.target.query);
-}
-
 /** A last parameter `to` stands for `next`, and is not escaped: that would make a long address too long. */
-export function queryIn(text: string): URLSearchParams {
+export function queryOf({ routing }: RequestContext): URLSearchParams {
+  const text = routing.kind === 'malformed' ? '' : routing.target.query;
   const [, before = text, address] = /^(.*?)(?:^|[?&])to=(\/.*)$/s.exec(text) ?? [];
   const query = new URLSearchParams(before);
   if (address !== undefined) query.set('next', address);

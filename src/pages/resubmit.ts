@@ -1,16 +1,21 @@
+import { randomUUID } from 'node:crypto';
 import type { RequestContext } from '../gate/context.js';
-import type { Identity } from '../gate/decision.js';
 import type { Services } from '../gate/services.js';
 import type { Reply } from '../http/reply.js';
 import { bySessionAlone } from './current-user.js';
-import { STAMP } from './form-stamp.js';
+import { ownerOf } from './form-stamp.js';
 import type { PageResult } from './page.js';
 
-/** What a form came to. `session` is the one that its browser was left with. */
+/** What a form came to. */
 interface Outcome {
+  readonly id: string;
   readonly reply: Reply;
   readonly at: number;
-  readonly session: { readonly realm: string; readonly id: string; readonly cookie: string } | undefined;
+  /** Undefined if nobody was logged in by the end of the form. */
+  readonly realm: string | undefined;
+  /** The cookies that the browser was left with, and the id of the session among them. */
+  readonly cookie: string;
+  readonly session: string | undefined;
 }
 
 /** After a double click, the browser has neither followed the first reply nor taken its cookie. */
@@ -20,47 +25,55 @@ const RELOAD = 10 * 60_000;
 
 /**
  * Carries out a form once. If the same browser sends the same form from the same page again, as by a double click or
- * a reload, it gets the first reply, for as long as its session lasts. A form that failed is simply tried again.
+ * a reload, it gets the first reply. That ends when its session changes, or when its user sends another form, which
+ * may have undone this one. A form that failed is simply tried again. `cookieStart` is the `name=` of the session's
+ * cookie, if that is not the realm's own.
  */
 export async function submitOnce(
   services: Services,
   context: RequestContext,
   form: URLSearchParams,
   carryOut: () => Promise<PageResult>,
+  cookieStart?: string,
 ): Promise<PageResult> {
-  if (!form.has(STAMP)) return carryOut();
-  const { request, client, headers, facts } = context;
-  const sender = [client.address, request.header('user-agent'), headers.authorization];
-  const key = JSON.stringify([...sender, facts.host, facts.target, form.toString()]);
-  return services.outcomes.inTurn(key, async () => {
-    const earlier = await services.outcomes.get<Outcome>(key);
-    if (earlier && (await hasItsSession(services, context, earlier))) return earlier.reply;
+  const owner = ownerOf(form);
+  if (owner === undefined) return carryOut();
+  const { outcomes, clock } = services;
+  const { headers, facts, snapshot } = context;
+  const key = JSON.stringify([browserOf(context), headers.authorization, facts.target, form.toString()]);
+  const latest = `latest form of ${owner}`;
+
+  async function stillHolds(earlier: Outcome): Promise<boolean> {
+    if ((await outcomes.get<Pick<Outcome, 'id'>>(latest))?.id !== earlier.id) return false;
+    if (earlier.realm === undefined) return true;
+    const realm = snapshot.realms.get(earlier.realm);
+    if (!realm) return false;
+    const underWay = earlier.session !== undefined && Math.abs(clock() - earlier.at) < DOUBLE_CLICK;
+    const cookie = underWay ? earlier.cookie : (headers.cookie ?? '');
+    const session =
+      cookieStart === undefined
+        ? (await bySessionAlone(services, context, realm, cookie))?.session
+        : realm.sessions?.read(cookie, cookieStart);
+    return session?.id === earlier.session;
+  }
+
+  return outcomes.inTurn(key, async () => {
+    const earlier = await outcomes.get<Outcome>(key);
+    if (earlier && (await stillHolds(earlier))) return earlier.reply;
     const result = await carryOut();
     const reply = result.kind === 'served' ? result.reply : result;
     if (reply.kind !== 'reply' || reply.status >= 400) return result;
-    const session = result.kind === 'served' ? sessionAfter(context, reply, result.identity) : undefined;
-    const outcome: Outcome = { reply, at: services.clock(), session };
-    await services.outcomes.put(key, outcome, reply.status === 303 ? DOUBLE_CLICK : RELOAD);
+    const realm = result.kind === 'served' ? result.identity.realm : undefined;
+    const cookie = [reply.headers['set-cookie'] ?? headers.cookie ?? []].flat().join('; ');
+    const session = realm?.sessions?.read(cookie, cookieStart)?.id;
+    const outcome: Outcome = { id: randomUUID(), reply, at: clock(), realm: realm?.name, cookie, session };
+    await outcomes.put(key, outcome, reply.status === 303 ? DOUBLE_CLICK : RELOAD);
+    await outcomes.put(latest, { id: outcome.id }, RELOAD);
     return result;
   });
 }
 
-function sessionAfter({ headers }: RequestContext, reply: Reply, { realm }: Identity): Outcome['session'] {
-  const cookie = reply.headers['set-cookie']?.toString() ?? headers.cookie ?? '';
-  const session = realm.sessions?.read(cookie);
-  return session && { realm: realm.name, id: session.id, cookie };
-}
-
-async function hasItsSession(
-  services: Services,
-  context: RequestContext,
-  { at, session }: Outcome,
-): Promise<boolean> {
-  if (!session) return true;
-  const realm = context.snapshot.realms.get(session.realm);
-  const cookie = Math.abs(services.clock() - at) < DOUBLE_CLICK ? session.cookie : context.headers.cookie;
-  return (
-    realm !== undefined &&
-    (await bySessionAlone(services, context, realm, cookie ?? ''))?.session.id === session.id
-  );
+/** What tells one browser at one site from others, as far as that goes without a cookie. */
+export function browserOf({ client, request, facts }: RequestContext): string {
+  return JSON.stringify([client.address, request.header('user-agent'), facts.host]);
 }

@@ -1,7 +1,7 @@
 import { hostOf, prefixOf, publicAuthorityOf, type RequestContext } from '../gate/context.js';
 import type { Route } from '../config/config.js';
 import { decide, type PolicyStep } from '../policy/decide.js';
-import type { User } from '../policy/requirement.js';
+import { involvesLogin, type User } from '../policy/requirement.js';
 import { coversHost } from '../policy/route-table.js';
 import { findRoutes } from '../policy/routing.js';
 
@@ -49,7 +49,9 @@ export function referringAddress(context: RequestContext): string | undefined {
 
 /** `/` if that is open to this client, or else the first route with a login that is. A public one may be a secret. */
 export function startPage(context: RequestContext, realm?: string, user?: User): string | undefined {
-  const routes = context.config.table.routes.filter((route) => coversHost(route, hostOf(context)));
+  const routes = context.config.table.routes.filter(
+    (route) => involvesLogin(route.requirement) && coversHost(route, hostOf(context)),
+  );
   const paths = [...new Set(['/', ...routes.flatMap(fixedStartOf)])].slice(0, MAX_START_PAGES);
   const path = paths.find((each) => {
     const step = stepAt(each, context);

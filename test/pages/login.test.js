@@ -1,4 +1,5 @@
 import t from 'tap';
+import { makeClock } from '#rig/clock';
 import { send } from '#rig/client';
 import { ALICE, expectStatuses } from '#rig/expect';
 import { htpasswdOf } from '#rig/gateway';
@@ -77,6 +78,7 @@ t.test('a long address survives the login, in headers that nginx can take', asyn
 t.test('with only sub-path routes, every way on leads to one that the user may open', async (t) => {
   const routes = [
     { path: '/hook/secret', require: 'public' },
+    { path: '/admin/secret/*.pdf', require: 'public' },
     { path: '/admin/**', require: { groups: 'admins' } },
     { path: '/my wiki/**' },
   ];
@@ -88,12 +90,19 @@ t.test('with only sub-path routes, every way on leads to one that the user may o
   t.match((await site.send('/', navigation())).text, 'href="/admin/">Go to the start page');
 });
 
-t.test('a browser that comes back from a login without its cookie is told so', async (t) => {
-  const site = await startSite(t);
-  const from = (page) => site.send('/.htgate/login', navigation({ headers: { referer: site.url + page } }));
-  t.match(wordsOf(await from('/.htgate/login?next=%2Fa')), 'has not kept its cookie');
-  t.notMatch(wordsOf(await from('/.htgate/logout')), 'cookie');
-});
+t.test(
+  'a browser that comes back from a login without its cookie is told so, but not at a later reload',
+  async (t) => {
+    const clock = makeClock();
+    const site = await startSite(t, { clock });
+    await site.logIn('alice');
+    const from = (page) => site.send('/.htgate/login', navigation({ headers: { referer: site.url + page } }));
+    t.match(wordsOf(await from('/.htgate/login?next=%2Fa')), 'has not kept its cookie');
+    t.notMatch(wordsOf(await from('/.htgate/logout')), 'cookie');
+    clock.pass(60_000);
+    t.notMatch(wordsOf(await from('/.htgate/login?next=%2Fa')), 'cookie');
+  },
+);
 
 t.test('a return address off this origin is refused', async (t) => {
   const site = await startSite(t);

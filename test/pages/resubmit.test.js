@@ -1,7 +1,7 @@
 import t from 'tap';
 import { ALICE, expectStatuses } from '#rig/expect';
 import { cookiesOf, navigation, postForm } from '#rig/site';
-import { codeFor, startTeam, ticketOf, tokenOf } from '#rig/team';
+import { codeFor, recoveryCodesOf, startTeam, ticketOf, tokenOf } from '#rig/team';
 
 const ACCOUNT = '/.htgate/account';
 const stampOf = ({ text }) => ({ page: /name="page" value="([^"]+)"/.exec(text)[1] });
@@ -57,6 +57,64 @@ t.test('a code that is sent twice logs in, but not from elsewhere, later, or aft
     await expectStatuses(t, team, [['/', cookiesOf(second), 200]]);
     t.equal((await submit(await meanwhile(second))).status, 403, how);
   }
+});
+
+t.test('a form is carried out anew once another form may have undone it', async (t) => {
+  const { team, submit } = await startWithForm(t);
+  for (const expires of ['30d', '90d']) {
+    await submit({ change: 'add-token', label: 'ci', expires, current: 'alice-pw' });
+    t.match((await submit({ change: 'remove-token', label: 'ci' })).text, 'The token is removed');
+    t.notMatch(team.read('staff.profiles'), 'alice token ci');
+  }
+});
+
+t.test('"Log out everywhere" from the same page also ends a session that began since', async (t) => {
+  const { team, submit } = await startWithForm(t);
+  for (const click of ['first', 'second']) t.equal((await submit({ change: 'logout' })).status, 200, click);
+  const session = await team.logIn('alice');
+  await submit({ change: 'logout' }, session);
+  await expectStatuses(t, team, [['/', session, 401]]);
+});
+
+t.test('an invitation that is sent again does not show the key of a factor that is on', async (t) => {
+  const team = await startTeam(t, { realm: { second_factor: 'required' } });
+  const { code } = await team.edit(({ profiles }) => profiles.invite('bob'));
+  const link = `/.htgate/invite?user=bob&code=${code}`;
+  const stamp = stampOf(await team.send(link, navigation()));
+  const submit = () => team.post(link, { ...stamp, password: 'another-pw', again: 'another-pw' });
+  const [setup, second] = [await submit(), await submit()];
+  const { secret } = ticketOf(setup);
+  t.equal(ticketOf(second).secret, secret);
+  await team.post('/.htgate/login', {
+    ...stampOf(setup),
+    ...ticketOf(setup),
+    code: codeFor(secret, team.time.now),
+  });
+  t.equal((await submit()).status, 403);
+});
+
+t.test("the console shows recovery codes to a reload only with the code's cookie", async (t) => {
+  const team = await startTeam(t, { realm: { second_factor: 'required' } });
+  const setup = await team.show('/users');
+  const fields = {
+    ...stampOf(setup),
+    ...ticketOf(setup),
+    code: codeFor(ticketOf(setup).secret, team.time.now),
+  };
+  const submit = (more) => postForm(team.urls.console, '/.htgate/code', fields, { ...ALICE, ...more });
+  const first = await submit();
+  team.time.now += 60_000;
+  t.equal(recoveryCodesOf(first).length, 10);
+  t.same(recoveryCodesOf(await submit(cookiesOf(first))), recoveryCodesOf(first));
+  t.same(recoveryCodesOf(await submit()), []);
+});
+
+t.test("a stranger's logout leaves a user's kept reply alone", async (t) => {
+  const { team, session, submit } = await startWithForm(t);
+  const fields = { change: 'add-token', label: 'ci', current: 'alice-pw' };
+  const token = tokenOf(await submit(fields));
+  await team.post('/.htgate/logout', stampOf(await team.send(ACCOUNT, navigation(session))));
+  t.match((await submit(fields)).text, token);
 });
 
 t.test("a page that was opened for one user changes nothing of another's", async (t) => {

@@ -91,7 +91,7 @@ export type Waiting = 'form' | 'address';
 export function waitingNote(waiting: Waiting | undefined): Slot {
   const words =
     waiting === 'form'
-      ? 'What you sent has not arrived, since you have to log in first. It is kept for as long as this page stays open.'
+      ? 'What you sent has not arrived, since you have to log in first. Keep this page open, and it is sent again for whoever logs in here.'
       : 'Keep this page open while you log in.';
   return (
     waiting &&
