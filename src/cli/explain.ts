@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import { DEFAULT_CLIENT } from '../config/read-test.js';
 import { loadConfig } from '../config/load.js';
+import { describeAssumed } from '../inspect/explain-assumptions.js';
 import type { ExplainedReading, PartResult, PassedOver } from '../inspect/explain-readings.js';
 import { explain, type Explanation } from '../inspect/explain.js';
 import { withEveryStore } from '../inspect/stores.js';
@@ -63,7 +64,15 @@ export function define(command: Command): void {
     });
 }
 
-function render({ request, readings, login, verdict, admittedIfPlain, upstream }: Explanation): string[] {
+function render({
+  request,
+  readings,
+  login,
+  verdict,
+  assumed,
+  admittedIfPlain,
+  upstream,
+}: Explanation): string[] {
   const who = request.user === undefined ? 'without a login' : `as ${request.user}`;
   const lines = [`${request.method} ${request.target} on ${request.host}, from ${request.ip}, ${who}`, ''];
   readings.forEach((reading, index) => lines.push(...renderReading(reading, index), ''));
@@ -89,6 +98,7 @@ function render({ request, readings, login, verdict, admittedIfPlain, upstream }
       'Set it only if the app decodes a path once and takes it as it is. `htgate check` says what that could open.',
     );
   }
+  lines.push(...describeAssumed(assumed));
   if (!upstream) return lines;
   const headers = upstream.headers.map(([name, value]) => `  ${name}: ${value}`);
   return [

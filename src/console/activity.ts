@@ -1,4 +1,5 @@
 import { createHmac, randomBytes } from 'node:crypto';
+import { foldLoosely } from '../accounts/directories/spelling.js';
 import { quoted } from '../accounts/names.js';
 import type { Block } from '../auth/throttle.js';
 import { stopwatchOf } from '../clock.js';
@@ -13,16 +14,31 @@ export const ACTIVITY: Screen = { section: 'activity', show, changes: new Map([[
 
 async function show(call: ConsoleCall): Promise<Content> {
   const { throttle } = call.context.snapshot;
-  const blocks = await pageOf(call, throttle?.blocks() ?? [], { parameter: 'blocks' });
+  const user = call.query.get('user')?.trim() || undefined;
+  const blocks = await pageOf(call, blocksOf(call, user), { parameter: 'blocks' });
   const html = renderActivity({
     throttled: throttle !== undefined,
     blocks: { ...blocks, items: await Promise.all(blocks.items.map((block) => rowOf(call, block))) },
-    refusals: await pageOf(call, call.memory.refusals()),
+    refusals: await pageOf(call, call.memory.refusals(), {
+      keep: (refusal) => user === undefined || foldLoosely(refusal.user ?? '') === foldLoosely(user),
+    }),
+    user,
+    link: linksOf(call),
   });
   return { title: 'Activity', html };
 }
 
-async function rowOf({ services, context }: ConsoleCall, block: Block): Promise<BlockRow> {
+/** The throttle's blocks, or those of one user. A realm with a directory counts guesses under the folded name. */
+export function blocksOf({ context: { snapshot } }: ConsoleCall, user?: string): Block[] {
+  const blocks = snapshot.throttle?.blocks() ?? [];
+  if (user === undefined) return blocks;
+  return blocks.filter(
+    ({ realm = '', name }) =>
+      name === (snapshot.realms.get(realm)?.store.hasDirectory ? foldLoosely(user) : user),
+  );
+}
+
+export async function rowOf({ services, context }: ConsoleCall, block: Block): Promise<BlockRow> {
   return {
     id: idOf(block),
     client: block.client,

@@ -8,6 +8,7 @@ import type { User } from '../policy/requirement.js';
 import { RouteTable } from '../policy/route-table.js';
 import { findRoutes, type Routing } from '../policy/routing.js';
 import { buildOutbound, type OutboundFacts } from '../proxy/request-headers.js';
+import { type Assumed, otherOutcomes } from './explain-assumptions.js';
 import { type ExplainedReading, explainReadings, type RouteName } from './explain-readings.js';
 import { fromBytes, type Inquiry, toWireRequest, type WireRequest } from './inquiry.js';
 import { simulate, type Verdict, verdictOf } from './simulate.js';
@@ -28,6 +29,7 @@ export interface Explanation {
   /** Undefined if no login is asked for. */
   readonly login: ExplainedLogin | undefined;
   readonly verdict: Verdict;
+  readonly assumed: Assumed;
   /** Set if the request is refused, and `readings: plain` on these routes would admit it. */
   readonly admittedIfPlain: readonly RouteName[] | undefined;
   /** Undefined unless the request is forwarded. */
@@ -56,20 +58,11 @@ const HIDDEN = '(hidden)';
 
 /** What the server would do with a request, and why. Nothing is sent anywhere, but for a user's look-up. */
 export async function explain(config: Config, stores: Stores, inquiry: Inquiry): Promise<Explanation> {
-  const wire = toWireRequest(inquiry);
-  const { method, target, rawHeaders } = wire;
-  const headers = readHeaders(rawHeaders);
-  const client = readClient(
-    wire.address,
-    wire.secure || config.tls !== undefined,
-    headers,
-    config.trustedProxies,
-  );
-  const facts = readRequestFacts(method, target, headers, client);
-  const routing = findRoutes(config.table, facts);
+  const { wire, headers, client, facts, routing } = receive(config, inquiry);
+  const { method, target } = wire;
   const { ask = 'allow' } = inquiry;
-  const run = (routing: Routing<Route>): ReturnType<typeof simulate> =>
-    simulate({ config, client, routing }, stores, { user: inquiry.user, ask });
+  const run = (routing: Routing<Route>, from = client): ReturnType<typeof simulate> =>
+    simulate({ config, client: from, routing }, stores, { user: inquiry.user, ask });
   const { decision, realm } = await run(routing);
   const account = decision.identity?.account;
   const user = account && { name: account.name, groups: account.groups };
@@ -94,9 +87,26 @@ export async function explain(config: Config, stores: Stores, inquiry: Inquiry):
     }),
     login: realm === undefined ? undefined : { realm, user, ...limits },
     verdict: verdictOf(limited),
+    assumed: await assumed(),
     admittedIfPlain: decision.kind === 'refuse' ? await admittedIfPlain() : undefined,
     upstream: limited.kind === 'allow' ? upstreamRequest(limited, wire) : undefined,
   };
+
+  async function assumed(): Promise<Assumed> {
+    const origin = {
+      host: wire.namesHost ? undefined : headers.host,
+      ip: inquiry.ip === undefined ? wire.address : undefined,
+    };
+    const otherwise = await otherOutcomes(config, origin, async ({ host, ip = inquiry.ip }) => {
+      const lines = [...(inquiry.headers ?? []), ...(host === undefined ? [] : [`Host: ${host}`])];
+      const other = receive(config, { ...inquiry, ip, headers: lines });
+      const { outcome } = verdictOf(limitBody((await run(other.routing, other.client)).decision, wire));
+      const matches = other.routing.kind === 'routed' ? other.routing.matches : [];
+      return { outcome, routes: matches.map(({ route }) => route) };
+    });
+    const usersByHost = !wire.namesHost && config.realms.get(realm ?? '')?.accounts.htpasswdDir !== undefined;
+    return { ...origin, otherwise, usersByHost };
+  }
 
   async function admittedIfPlain(): Promise<RouteName[] | undefined> {
     const { routes } = config.table;
@@ -109,6 +119,28 @@ export async function explain(config: Config, stores: Stores, inquiry: Inquiry):
       .filter((route, position) => picked.has(position) && route.readings !== 'plain')
       .map(({ label, place }) => ({ label, place }));
   }
+}
+
+interface Received {
+  readonly wire: WireRequest;
+  readonly headers: ReturnType<typeof readHeaders>;
+  readonly client: ReturnType<typeof readClient>;
+  readonly facts: ReturnType<typeof readRequestFacts>;
+  readonly routing: Routing<Route>;
+}
+
+/** Reads the request as the server would. */
+function receive(config: Config, inquiry: Inquiry): Received {
+  const wire = toWireRequest(inquiry);
+  const headers = readHeaders(wire.rawHeaders);
+  const client = readClient(
+    wire.address,
+    wire.secure || config.tls !== undefined,
+    headers,
+    config.trustedProxies,
+  );
+  const facts = readRequestFacts(wire.method, wire.target, headers, client);
+  return { wire, headers, client, facts, routing: findRoutes(config.table, facts) };
 }
 
 /** The proxy applies `max_body` after the decision, as it forwards. */

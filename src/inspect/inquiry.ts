@@ -6,7 +6,7 @@ import { HtgateError } from '../problem.js';
 /** A request to explain, as someone typed it. */
 export interface Inquiry {
   readonly method: string;
-  /** A path with any query, or a whole http(s) URL. It is not normalised. */
+  /** A path with any query, or a whole http(s) URL. As in a browser, a fragment is dropped and a space is escaped. */
   readonly url: string;
   /** Taken to give the right password, and any second factor that is due. */
   readonly user?: string | undefined;
@@ -25,6 +25,8 @@ export interface WireRequest {
   readonly rawHeaders: readonly string[];
   readonly address: string;
   readonly secure: boolean;
+  /** False if the inquiry names no host, so that the Host header is a default. */
+  readonly namesHost: boolean;
 }
 
 const URL_PARTS = /^(?:(https?):\/\/([^/?#]+)|(?=\/))(.*)$/is;
@@ -35,7 +37,8 @@ export function toWireRequest({ method, url, ip, headers = [] }: Inquiry): WireR
   if (!METHODS.includes(method.toUpperCase())) {
     throw badUsage('method', 'this is not an HTTP method. Give one such as GET, then the URL.');
   }
-  const [, scheme, authority, rest] = URL_PARTS.exec(url) ?? [];
+  const [, scheme, authority, rest] =
+    URL_PARTS.exec(url.trim().replace(/#.*/s, '').replaceAll(' ', '%20')) ?? [];
   if (rest === undefined)
     throw badUsage('url', 'this is no path or URL. Write it like /admin or https://example.com/admin.');
   if (authority?.includes('@'))
@@ -54,6 +57,7 @@ export function toWireRequest({ method, url, ip, headers = [] }: Inquiry): WireR
     rawHeaders: hasHost ? rawHeaders : ['Host', toBytes(authority ?? DEFAULT_CLIENT.host), ...rawHeaders],
     address: checkAddress(ip ?? DEFAULT_CLIENT.ip),
     secure: scheme?.toLowerCase() === 'https',
+    namesHost: hasHost || authority !== undefined,
   };
 }
 

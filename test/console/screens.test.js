@@ -57,7 +57,7 @@ t.test('blocks and refusals show a name only if it is a user’s, and a block ca
   const page = await site.show('/activity');
   t.match(
     wordsOf(page),
-    /127\.0\.0\.1 An unknown name staff .* 401 wrong-password GET \/private 127\.0\.0\.1 bob/,
+    /127\.0\.0\.1 An unknown name staff .* 401 wrong-password GET 127\.0\.0\.1\/private \/\*\* 127\.0\.0\.1 bob/,
   );
 
   const blocks = [...page.text.matchAll(/name="block" value="([^"]+)"/g)].map(([, block]) => block);

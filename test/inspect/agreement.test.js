@@ -99,7 +99,7 @@ const odd = pick(
   '%00',
   '100%',
   '%E9',
-  'a#b',
+  'a%23b',
 );
 const requests = fc.record({
   method: pick('GET', 'GET', 'HEAD', 'POST', 'DELETE', 'OPTIONS', 'MOVE'),

@@ -1,12 +1,15 @@
+import { describeAssumed } from '../../inspect/explain-assumptions.js';
 import type { ExplainedReading, PartResult } from '../../inspect/explain-readings.js';
 import type { Explanation, UpstreamRequest } from '../../inspect/explain.js';
 import { type Html, html, type Slot } from '../../pages/views/html.js';
 import { errorNote, field } from '../../pages/views/parts.js';
+import type { BlockRow } from './activity.js';
 import { aside, REQUIRED_NAME, tag, VERBATIM } from './fragments.js';
 
 export interface ExplainView {
   readonly typed: Readonly<Record<'method' | 'url' | 'user' | 'ip', string>>;
   readonly explanation: Explanation | undefined;
+  readonly blocks: readonly BlockRow[];
   readonly error: string | undefined;
   /** Drops the config's folder from file names in a text. */
   readonly shorten: (text: string) => string;
@@ -21,7 +24,7 @@ const RESULTS: Readonly<Record<PartResult['result'], Html>> = {
   'no-address': tag('needs an address', 'warn'),
 };
 
-export function renderExplain({ typed, explanation, error, shorten }: ExplainView): Html {
+export function renderExplain({ typed, explanation, blocks, error, shorten }: ExplainView): Html {
   return html`
     <p class="muted">Nothing is sent anywhere. The user is taken to give the right password.</p>
     <form class="panel inline">
@@ -32,12 +35,23 @@ export function renderExplain({ typed, explanation, error, shorten }: ExplainVie
       <button class="primary">Explain</button>
     </form>
     ${errorNote(error)}
+    ${blocks.map(blockNote)}
     ${explanation && verdictNote(explanation, shorten)}
     ${explanation?.readings.map((reading, at, { length }) => readingPanel(reading, at + 1, length, shorten))}
     ${explanation?.upstream && upstreamPanel(explanation.upstream)}`;
 }
 
-function verdictNote({ request, verdict, login, admittedIfPlain }: Explanation, shorten: Shorten): Html {
+function blockNote({ client, anyUser, left }: BlockRow): Html {
+  const exception = (anyUser || !client) && ', except where the user has logged in before';
+  return html`<p class="note bad" role="alert"><strong>Throttled for ${left}.</strong>
+    Whatever the rules say, a password of ${anyUser ? 'any' : 'this'} user from ${client ?? 'any address'} gets 429${exception}.
+    <a href="/activity">Activity</a> can lift the block.</p>`;
+}
+
+function verdictNote(
+  { request, verdict, assumed, login, admittedIfPlain }: Explanation,
+  shorten: Shorten,
+): Html {
   const { outcome, message } = verdict;
   const refused = typeof outcome === 'number';
   const answer = refused
@@ -47,14 +61,15 @@ function verdictNote({ request, verdict, login, admittedIfPlain }: Explanation, 
     ? html`as <bdi>${login.user.name}</bdi> of the realm ${login.realm}. Groups: ${login.user.groups.join(', ') || 'none'}.`
     : 'with nobody logged in.';
   const details = [
-    html`From ${request.ip}, ${who}`,
+    html`On ${request.host}, from ${request.ip}, ${who}`,
+    describeAssumed(assumed).join(' '),
     login?.expires && `The user expires at ${login.expires}.`,
     login?.needsSecondFactor && 'A password alone gives 401: this takes a second factor or a token.',
     admittedIfPlain &&
       html`The plain reading is allowed: <code>readings: plain</code> on ${admittedIfPlain.map(({ label }) => label).join(' and ')}
         would admit this request. Set it only if the app decodes a path once and takes it as it is.`,
   ];
-  return html`<div class="note field ${refused ? 'bad' : 'good'}" role="status">
+  return html`<div class="note field ${refused ? 'bad' : assumed.otherwise.length > 0 ? 'warn' : 'good'}" role="status">
     <p><strong>${answer}:</strong> ${shorten(message)}.</p>
     ${details.map((detail) => detail && html`<p class="small">${detail}</p>`)}
   </div>`;
