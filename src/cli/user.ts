@@ -3,14 +3,14 @@ import { addProfileRealmOptions, addRealmOptions } from './edit/choose-realm.js'
 import { expiresOption, WHEN } from './edit/expiry-option.js';
 import { addHashOptions, readyHashOption } from './edit/hash-options.js';
 import { generateOption, stdinOption } from './edit/password-input.js';
-import { expire, invite, logout, resetFactor } from './edit/profile-changes.js';
+import { expire, invite, logout, resetFactor, uninvite } from './edit/profile-changes.js';
 import { add, lock, passwd, remove, rename, unlock } from './edit/user-changes.js';
 import { importUsers } from './edit/user-import.js';
 import { list, show } from './edit/user-reports.js';
 import { verify } from './edit/user-verify.js';
 import { examples, repeated, subcommandsOf } from './help.js';
 
-const NEED_PROFILES = ['invite', 'expire', 'logout', 'reset-factor'];
+const NEED_PROFILES = ['invite', 'uninvite', 'expire', 'logout', 'reset-factor'];
 const IN_GROUP = 'put the new user in this group; may be repeated';
 const REQUIRE_OLD = 'demand the present password first (with --password-stdin, on the first line)';
 
@@ -68,6 +68,7 @@ export function define(command: Command): void {
     .addOption(expiresOption('a new user'))
     .option('--json', 'print the name, the link and its expiry as JSON')
     .action(invite);
+  sub('uninvite <name>', 'Withdraw an invitation. The user stays.', 'uninvite carol').action(uninvite);
   sub(
     'import <file>',
     "Add the users and groups of a DBM file, as Apache's htdbm writes. It overwrites nobody.",

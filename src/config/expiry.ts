@@ -1,5 +1,5 @@
 import { formatTime, parseTime } from '../accounts/profiles/time.js';
-import { HtgateError } from '../problem.js';
+import { HtgateError, type Problem } from '../problem.js';
 import { parseDuration } from './values.js';
 
 const MAX_DAYS = 36_500;
@@ -28,4 +28,22 @@ export function parseFutureExpiry(
     place,
     message: `${formatTime(expires)} has passed. Choose a later time.`,
   });
+}
+
+/** Warnings about a span or a time that is valid, but may well be a slip. */
+export function likelySlips(typed: string, now: number, place = 'expiry'): Problem[] {
+  const text = typed.trim();
+  const [, minutes] = /^(\d+(?:\.\d+)?) ?m$/i.exec(text) ?? [];
+  if (minutes !== undefined) {
+    const days = Math.round(Number(minutes) * 30);
+    return [{ place, message: `${text} counts minutes, not months. For months, write ${days}d.` }];
+  }
+  return (parseTime(text) ?? Infinity) > now
+    ? []
+    : [
+        {
+          place,
+          message: `${text} has passed, so the user is shut out at once. If that is a slip, set a later time.`,
+        },
+      ];
 }

@@ -1,6 +1,7 @@
 import { allPathsOf } from '../accounts/edit/draft.js';
-import { editFiles } from '../accounts/edit/edit-files.js';
+import { editFiles, type EditResult } from '../accounts/edit/edit-files.js';
 import type { RealmEditor } from '../accounts/edit/realm-editor.js';
+import { likelySlips } from '../config/expiry.js';
 import { runConfigTests } from '../inspect/run-tests.js';
 import type { Stores } from '../inspect/stores.js';
 import { liveEditor } from '../pages/edit-account.js';
@@ -10,8 +11,10 @@ import { guardAdmin } from './lockout.js';
 import { linkHere } from './paging.js';
 import { type ConsoleCall, describeProblem, type Done, nameOf } from './screen.js';
 
+export type Edited = EditResult & Pick<Done, 'secret'>;
+
 /** `next` is by default the page that the form is on. `warnings` follow those of the edit. */
-interface Extras extends Partial<Omit<Done, 'summary'>> {
+interface Extras extends Partial<Omit<Done, 'summary' | 'unchanged'>> {
   /** The admin has typed, twice, the password that the edit sets. */
   readonly retyped?: boolean;
 }
@@ -23,7 +26,7 @@ interface Extras extends Partial<Omit<Done, 'summary'>> {
 export async function edit(
   call: ConsoleCall,
   summary: string,
-  change: (editor: RealmEditor) => Promise<Pick<Done, 'warnings' | 'secret'>>,
+  change: (editor: RealmEditor) => Promise<Edited>,
   {
     retyped = false,
     next = linkHere(call, { name: nameOf(call) }),
@@ -40,10 +43,17 @@ export async function edit(
         demandStillAdmin(retyped);
       }),
   });
-  const { warnings = [], secret = shown } = await change(editor);
+  const { changed, warnings, secret = shown } = await change(editor);
   await refreshStores(services.snapshot(), realm);
   const failures = await runConfigTests(context.snapshot.config, storesOf(call));
-  return { summary, next, secret, warnings: [...warnings, ...failures.map(warnOfFailedStart), ...more] };
+  const slips = likelySlips(call.form?.get('expires') ?? '', services.clock());
+  return {
+    summary,
+    unchanged: changed.length === 0,
+    next,
+    secret,
+    warnings: [...slips, ...warnings, ...failures.map(warnOfFailedStart), ...more],
+  };
 }
 
 export function storesOf({ context }: ConsoleCall): Stores {

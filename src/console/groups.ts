@@ -11,6 +11,7 @@ import {
   linksOf,
   nameOf,
   type Screen,
+  typedIn,
 } from './screen.js';
 import { renderGroup, renderGroups } from './views/groups.js';
 
@@ -34,10 +35,14 @@ export const GROUP: Screen = {
 async function listGroups(call: ConsoleCall): Promise<Content> {
   const search = searchOf(call);
   const html = renderGroups({
-    page: await pageOf(call, call.realm.store.groups(), { keep: ([name]) => search.finds(name) }),
+    page: await pageOf(call, call.realm.store.groups(), {
+      keep: ([name]) => search.finds(name),
+      ranks: search.ranks(([name]) => name),
+    }),
     search: search.text,
     realm: call.realm.name,
     readOnly: await whyReadOnly(call, 'groups'),
+    typed: typedIn(call),
     link: linksOf(call),
   });
   return { title: 'Groups', html };
@@ -50,10 +55,11 @@ async function showGroup(call: ConsoleCall): Promise<Content | undefined> {
   const search = searchOf(call);
   const html = renderGroup({
     name,
-    page: await pageOf(call, members, { keep: search.finds }),
+    page: await pageOf(call, members, { keep: search.finds, ranks: search.ranks(String) }),
     search: search.text,
     realm: call.realm.name,
     readOnly: await whyReadOnly(call, 'groups'),
+    typed: typedIn(call),
     link: linksOf(call),
   });
   return { title: name, html };

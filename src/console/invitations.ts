@@ -3,7 +3,7 @@ import { commaList, quoted } from '../accounts/names.js';
 import { hostOf } from '../gate/context.js';
 import { checkSite, guessSite } from '../inspect/invitation-site.js';
 import { HtgateError } from '../problem.js';
-import { edit } from './edit.js';
+import { edit, type Edited } from './edit.js';
 import { inGroups } from './groups.js';
 import { expiryWarnings, futureExpiry, until } from './profiles.js';
 import { type ConsoleCall, type Done, type Field, nameOf, pageOfUser } from './screen.js';
@@ -33,6 +33,11 @@ export function inviteExistingUser(call: ConsoleCall, field: Field): Promise<Don
   return invite(call, field, { name: nameOf(call) }, false);
 }
 
+export function uninvite(call: ConsoleCall): Promise<Done> {
+  const name = nameOf(call);
+  return edit(call, `withdrew the invitation of ${quoted(name)}`, ({ profiles }) => profiles.uninvite(name));
+}
+
 async function invite(
   call: ConsoleCall,
   field: Field,
@@ -46,19 +51,19 @@ async function invite(
     const message = "this is the console's address. Give the one at which users open the site.";
     throw new HtgateError('bad-input', { place: PLACE, message });
   }
-  const change = async (editor: RealmEditor): Promise<Pick<Done, 'warnings' | 'secret'>> => {
+  const change = async (editor: RealmEditor): Promise<Edited> => {
     if (!isNew) await editor.checkEditable(name);
     else if ((await editor.profiles.lookUp(name)).kind !== 'unknown') {
       const message = `${quoted(name)} exists already. Choose another name, or make the link on that user's page.`;
       throw new HtgateError('exists', { place: 'console', message });
     }
-    const { target, warnings } = await editor.inviteUser({
+    const { target, ...result } = await editor.inviteUser({
       ...request,
       realm: realm.name,
       pagesPath: site.pagesPath,
     });
     memory.sites.set(realm.name, site.address);
-    return { warnings, secret: { kind: 'invitation', text: site.origin + target } };
+    return { ...result, secret: { kind: 'invitation', text: site.origin + target } };
   };
   const summary = `${isNew ? 'added and invited' : 'invited'} the user ${quoted(name)}${inGroups(groups)}${until(expires)}`;
   const warnings = [...site.warnings, ...expiryWarnings(call, name, expires)];

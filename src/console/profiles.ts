@@ -62,7 +62,11 @@ function setExpiry(call: ConsoleCall, expires: number | undefined): Promise<Done
 
 function logOut(call: ConsoleCall): Promise<Done> {
   const name = nameOf(call);
-  return edit(call, `ended the sessions of ${quoted(name)}`, ({ profiles }) => profiles.logOut(name));
+  const message = 'this realm has no `session`, so the user stays logged in. To keep them out, lock them.';
+  const warnings = call.realm.settings.session ? [] : [{ place: 'console', message }];
+  return edit(call, `ended the sessions of ${quoted(name)}`, ({ profiles }) => profiles.logOut(name), {
+    warnings,
+  });
 }
 
 async function addToken(call: ConsoleCall, field: Field): Promise<Done> {
@@ -72,8 +76,8 @@ async function addToken(call: ConsoleCall, field: Field): Promise<Done> {
   await confirmPassword(call, call.admin, WRONG_PASSWORD);
   const summary = `added the token ${quoted(label)} for ${quoted(name)}${until(expires)}`;
   return edit(call, summary, async ({ profiles }) => {
-    const { token, warnings } = await profiles.addToken(name, label, expires);
-    return { warnings, secret: { kind: 'token', text: token } };
+    const { token, ...result } = await profiles.addToken(name, label, expires);
+    return { ...result, secret: { kind: 'token', text: token } };
   });
 }
 

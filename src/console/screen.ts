@@ -32,10 +32,12 @@ export interface Content {
   readonly html: Html;
 }
 
-/** A change that was made. */
+/** A change that was not refused. */
 export interface Done {
   /** In the past tense, as in `locked the user "bob"`. It goes to the log, so it holds no secret. */
   readonly summary: string;
+  /** Set if all was as asked already. Then `summary` is neither shown nor logged. */
+  readonly unchanged?: boolean;
   /** The page to show next. */
   readonly next: string;
   readonly warnings?: readonly Problem[];
@@ -73,6 +75,13 @@ export function nameOf({ query }: ConsoleCall): string {
   return query.get('name') ?? '';
 }
 
+/** What a field held, if the form of this `change` was refused. Otherwise ''. No view asks it for a password. */
+export type Typed = (change: string, field: string) => string;
+
+export function typedIn({ form }: ConsoleCall): Typed {
+  return (change, field) => (form?.get('change') === change ? (form.get(field) ?? '') : '');
+}
+
 /** Drops the config's folder from file names in a text: `/etc/htgate/users:3` becomes `users:3`. */
 export function shortenPlaces({ context }: ConsoleCall, text: string): string {
   const { file } = context.config.origin;
@@ -80,7 +89,7 @@ export function shortenPlaces({ context }: ConsoleCall, text: string): string {
 }
 
 /** Prefixes such as `group:` tell a command's user which argument is wrong. Beside a form they are left out. */
-const OBVIOUS_PLACES = ['console', 'group', 'throttle', 'realm'];
+const OBVIOUS_PLACES = ['console', 'user', 'group', 'throttle', 'realm'];
 
 export function describeProblem(call: ConsoleCall, problem: Problem): string {
   const text = OBVIOUS_PLACES.includes(problem.place) ? problem.message : formatProblem(problem);

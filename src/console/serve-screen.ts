@@ -68,7 +68,7 @@ async function change(screen: Screen, call: ConsoleCall & { form: URLSearchParam
 /** Redirects, so that reloading the page does not make the change again. */
 async function announce(
   call: ConsoleCall,
-  { summary, next, warnings = [], secret }: Done,
+  { summary, unchanged, next, warnings = [], secret }: Done,
 ): Promise<PageResult> {
   const { services, memory, context, admin, realm, form } = call;
   const { name } = admin.account;
@@ -78,9 +78,10 @@ async function announce(
     realm: realm.name,
     change: form?.get('change'),
   };
-  services.log.info(facts, `console: ${quoted(name)} ${summary}`);
+  if (!unchanged) services.log.info(facts, `console: ${quoted(name)} ${summary}`);
+  const text = unchanged ? 'Nothing was changed: that was so already.' : `You ${summary}.`;
   const note = await memory.notes.put(
-    { failed: false, text: `You ${summary}.`, details: describe(call, warnings), secret },
+    { failed: false, text, details: describe(call, warnings), secret },
     admin,
   );
   return redirectTo(`${next}${next.includes('?') ? '&' : '?'}note=${note}`);

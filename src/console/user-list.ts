@@ -6,7 +6,7 @@ import { whyReadOnly } from './edit.js';
 import { suggestedSite } from './invitations.js';
 import { pageOf, searchOf } from './paging.js';
 import { profileOf, whyNoProfiles } from './profiles.js';
-import { type ConsoleCall, type Content, linksOf } from './screen.js';
+import { type ConsoleCall, type Content, linksOf, typedIn } from './screen.js';
 import { renderUsers } from './views/users.js';
 
 interface Filter {
@@ -26,12 +26,14 @@ export async function listUsers(call: ConsoleCall): Promise<Content> {
   const filter = filters.get(call.query.get('show') ?? '');
   const keep = ({ name, groups }: ListedUser): boolean =>
     (search.finds(name) || groups.some(search.finds)) && (filter?.keeps(name) ?? true);
-  const page = await pageOf(call, () => store.users(), { keep });
+  const page = await pageOf(call, () => store.users(), {
+    keep,
+    ranks: search.ranks(({ name }: ListedUser) => name),
+  });
   const rows = page.items.map(async (user) => ({
     ...summarise(user),
     ...(await profileOf(call, user.name)),
   }));
-  const typed = (name: string): string => call.form?.get(name) ?? '';
   const html = renderUsers({
     page: { ...page, items: await Promise.all(rows) },
     search: search.text,
@@ -45,12 +47,7 @@ export async function listUsers(call: ConsoleCall): Promise<Content> {
     readOnly: await whyReadOnly(call, 'users'),
     noProfiles: whyNoProfiles(call),
     recordsLogins: call.services.lastLogins !== undefined,
-    typed: {
-      change: typed('change'),
-      name: typed('name'),
-      groups: typed('groups'),
-      expires: typed('expires'),
-    },
+    typed: typedIn(call),
     site: suggestedSite(call),
     link: linksOf(call),
   });

@@ -10,7 +10,15 @@ import { HtgateError } from '../problem.js';
 import { whyReadOnly } from './edit.js';
 import { suggestedSite } from './invitations.js';
 import { profileOf, whyNoProfiles } from './profiles.js';
-import { type ConsoleCall, type Content, describeProblem, linksOf, nameOf, shortenPlaces } from './screen.js';
+import {
+  type ConsoleCall,
+  type Content,
+  describeProblem,
+  linksOf,
+  nameOf,
+  shortenPlaces,
+  typedIn,
+} from './screen.js';
 import { renderUser, UNREACHABLE } from './views/user.js';
 
 const MAX_SUGGESTIONS = 200;
@@ -41,7 +49,7 @@ export async function showUser(call: ConsoleCall): Promise<Content | undefined> 
     hasFactors: settings.secondFactor !== 'off',
     suggestions: suggestions.slice(0, MAX_SUGGESTIONS),
     site: suggestedSite(call),
-    typed: (change, field) => (call.form?.get('change') === change ? (call.form.get(field) ?? '') : ''),
+    typed: typedIn(call),
     link: linksOf(call),
   });
   return { title: name, html };

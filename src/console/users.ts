@@ -4,7 +4,7 @@ import { commaList, quoted } from '../accounts/names.js';
 import type { Problem } from '../problem.js';
 import { edit } from './edit.js';
 import { inGroups, joinGroup, leaveGroup } from './groups.js';
-import { inviteExistingUser, inviteNewUser } from './invitations.js';
+import { inviteExistingUser, inviteNewUser, uninvite } from './invitations.js';
 import { expiryWarnings, futureExpiry, PROFILE_CHANGES, until } from './profiles.js';
 import {
   type Change,
@@ -35,6 +35,7 @@ export const USER: Screen = {
     ['set-password', setPassword],
     ['generate-password', generate],
     ['invite-user', inviteExistingUser],
+    ['uninvite-user', uninvite],
     ['rename-user', rename],
     ['lock-user', lock],
     ['unlock-user', unlock],

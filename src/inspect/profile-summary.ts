@@ -9,6 +9,7 @@ import type { Realm } from '../config/config.js';
 export interface ProfileSummary {
   readonly expires: string | null;
   readonly expired: boolean;
+  /** Its `expires` is the user's own, if that comes first. */
   readonly invitation: GrantSummary | null;
   readonly tokens: readonly (GrantSummary & { readonly label: string })[];
   readonly secondFactor: FactorSummary;
@@ -56,7 +57,9 @@ export async function profileSummary(
   return {
     expires: timeOrNull(profile.expires),
     expired: hasExpired(profile, now),
-    invitation: invitation ? summarise(invitation) : null,
+    invitation: invitation
+      ? { ...summarise(invitation), expires: timeOrNull(earlier(invitation.expires, profile.expires)) }
+      : null,
     tokens: tokens.map((token) => ({ label: token.label, ...summarise(token) })),
     secondFactor: {
       state: factor ? withFactor : withoutFactor,
@@ -74,6 +77,10 @@ function stateOf(grant: Grant, name: string, holder: Lookup | undefined, now: nu
   if (holder?.kind === 'unknown') return 'ended';
   if (hasExpired(grant, now)) return 'expired';
   return holder?.kind === 'unusable' ? 'suspended' : 'unknown';
+}
+
+function earlier(a: number | undefined, b: number | undefined): number | undefined {
+  return a === undefined || b === undefined ? (a ?? b) : Math.min(a, b);
 }
 
 /** To the second. */

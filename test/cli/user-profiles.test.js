@@ -37,13 +37,37 @@ t.test('a time in the past expires a user at once, and the tests that will fail 
   const { ask, json } = await startWithCommands(t, { config: { tests } });
   const { stderr } = await ask('user expire bob 2001-02-03');
   t.match(stderr, /"bob" expired at 2001-02-03T00:00:00Z/);
-  t.match(stderr.match(/^warning.*/gm), [/htgate.yaml:\d+: this test logs in as "bob"/]);
-  t.equal(stderr.match(/^warning/gm).length, 1);
+  t.match(stderr.match(/^warning.*/gm), [/htgate.yaml:\d+: this test logs in as "bob"/, /has passed/]);
+  t.equal(stderr.match(/^warning/gm).length, 2);
   t.has(await json('user verify bob --password-stdin', 'bob-pw'), {
     verdict: 'unusable',
     expiredAt: '2001-02-03T00:00:00Z',
   });
   t.has(await json('user show bob'), { state: 'expired', expired: true });
+});
+
+t.test('a command says so when it changed nothing, or was given minutes that may mean months', async (t) => {
+  const { ask } = await startWithCommands(t);
+  for (const [line, stderr] of [
+    ['user unlock bob', /^Nothing was changed: that was so already/],
+    ['user uninvite bob', /^Nothing was changed: "bob" has no invitation/],
+    ['token add bob ci --expires 6M', /6M counts minutes, not months. For months, write 180d/],
+    ['user expire bob 6m', /6m counts minutes/],
+  ])
+    t.match(await ask(line), { code: 0, stderr }, line);
+});
+
+t.test('an invitation that is withdrawn, or whose user is renamed, is listed no more', async (t) => {
+  const { ask, json, url } = await startWithCommands(t);
+  for (const [line, name] of [
+    ['user uninvite bob', 'bob'],
+    ['user rename bob robert', 'robert'],
+  ]) {
+    await ask(`user invite bob --url ${url}`);
+    t.has(await json('user show bob'), { invitation: { state: 'active' } });
+    t.match(await ask(line), { code: 0, stderr: /invitation/ });
+    t.equal((await json(`user show ${name}`)).invitation, null, line);
+  }
 });
 
 t.test('an invited user sets a password at the link, once', async (t) => {
@@ -116,7 +140,7 @@ t.test('a second factor shows without its key, and can be reset', async (t) => {
   t.equal(await statusOf('bob:bob-pw'), 401);
   t.match(await htgate('user reset-factor bob'), { code: 0, stderr: /password alone admits/ });
   t.equal(await statusOf('bob:bob-pw'), 200);
-  t.match(await ask('user reset-factor bob'), { code: 0, stderr: /^"bob" has no second factor/ });
+  t.match(await ask('user reset-factor bob'), { code: 0, stderr: /^Nothing was changed: "bob" has no second factor/ });
 });
 
 t.test('unused users come from the record that the server keeps, which says when it began', async (t) => {

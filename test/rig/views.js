@@ -17,7 +17,7 @@ export function viewsWith(text, pick) {
     label: text,
     created: iso,
     expires: pick(iso, null),
-    state: pick('active', 'expired', 'ended'),
+    state: pick('active', 'expired', 'ended', 'suspended'),
   });
   const user = () => ({
     ...texts('name', 'place'),
@@ -63,7 +63,8 @@ export function viewsWith(text, pick) {
   const step = { ...texts('site', 'back', 'name', 'ticket'), ...waiting, error: maybe(), warning: maybe() };
   const action = () => maybe({ label: text, href: maybe(), post: flag(), reloads: flag() });
   const status = pick(400, 401, 403, 404, 429, 502, 503, 504);
-  const listing = { search: pick(text, ''), realm: text, readOnly: maybe(), link };
+  const typed = () => pick(text, '');
+  const listing = { search: pick(text, ''), realm: text, readOnly: maybe(), typed, link };
   const part = (parts) => ({ text, result: pick('yes', 'no', 'login', 'no-address'), parts });
   const reading = () => ({
     ...texts('method', 'host', 'path'),
@@ -72,7 +73,13 @@ export function viewsWith(text, pick) {
     match: maybe({ ...texts('label', 'place'), params: { [text]: text }, requirement: part([part([])]) }),
   });
   const explanation = {
-    request: texts('ip'),
+    request: texts('host', 'ip'),
+    assumed: {
+      host: maybe(),
+      ip: maybe(),
+      otherwise: list(() => texts('host', 'ip', 'outcome')),
+      usersByHost: flag(),
+    },
     verdict: { outcome: pick('allow', 'own', 403), message: text },
     login: maybe({
       realm: text,
@@ -101,10 +108,11 @@ export function viewsWith(text, pick) {
     ...texts('reason', 'method', 'client'),
     time,
     status: pick(0, 401, 403),
+    host: maybe(),
     path: maybe(),
+    route: maybe(),
     user: maybe(),
   });
-  const refused = pick('', 'invite-user', 'add-token', 'set-expiry', 'reset-factor');
   const secret = maybe({ kind: pick('password', 'token', 'invitation'), text });
   const frame = {
     ...texts('title', 'html', 'admin', 'logout'),
@@ -123,7 +131,6 @@ export function viewsWith(text, pick) {
     noProfiles: maybe(),
     recordsLogins: flag(),
     site: text,
-    typed: { ...texts('name', 'groups', 'expires'), change: refused },
   };
   const oneUser = {
     ...texts('admin', 'site'),
@@ -135,7 +142,7 @@ export function viewsWith(text, pick) {
     ...pick({}, {}, { noProfiles: text }, { profileReadOnly: text }),
     noNewTokens: maybe(),
     hasFactors: flag(),
-    typed: (change) => (change === refused ? text : ''),
+    typed,
     suggestions: list(),
     link,
   };
@@ -172,7 +179,7 @@ export function viewsWith(text, pick) {
     [
       'console/views/activity',
       'renderActivity',
-      { throttled: flag(), blocks: paged(block), refusals: paged(refusal) },
+      { throttled: flag(), blocks: paged(block), refusals: paged(refusal), user: maybe(), link },
     ],
     [
       'console/views/explain',
@@ -180,6 +187,7 @@ export function viewsWith(text, pick) {
       {
         typed: texts('method', 'url', 'user', 'ip'),
         explanation: maybe(explanation),
+        blocks: list(block),
         error: maybe(),
         shorten: String,
       },

@@ -1,6 +1,7 @@
 import { cutsPassword, inspectHash } from '../../hashes/inspect.js';
 import type { MakeableFormat } from '../../hashes/make.js';
 import { HtgateError } from '../../problem.js';
+import { isToken } from '../profiles/grants.js';
 import { FieldError } from './field-error.js';
 import { randomText } from './names.js';
 
@@ -34,6 +35,8 @@ function flawIn(password: Buffer, format: MakeableFormat): string | undefined {
   if (password.some((byte) => byte < 0x20 || byte === 0x7f)) {
     return 'it holds a line break, a tab or another control character. Choose one without.';
   }
+  // In any realm, since it may be given `profiles` later.
+  if (isToken(password.toString())) return 'a login would take it for a token. Choose another.';
   if (cutsPassword(format, password)) {
     return format === 'des'
       ? 'DES reads only 8 ASCII characters, and would ignore the rest. Use bcrypt.'

@@ -108,6 +108,11 @@ export class ProfileEditor {
     return { ...result, code: made.code, expires: made.expires };
   }
 
+  /** Ends the link of an invitation. The user stays. */
+  async uninvite(name: string): Promise<EditResult> {
+    return this.#change(await this.#spellingOf(name), (profile) => ({ ...profile, invitation: undefined }));
+  }
+
   /** Gives the user this second factor in place of any other, and ends their sessions. */
   async setFactor(account: Account, secret: string): Promise<ProfileResult & { recoveryCodes: string[] }> {
     const recoveryCodes = Array.from({ length: RECOVERY_CODES }, newRecoveryCode);
@@ -186,7 +191,7 @@ export class ProfileEditor {
   }
 }
 
-/** The profile with a new invitation in place of any other, the code for its link, and when that expires. */
+/** The profile with a new invitation in place of any other, the code for its link, and until when that works. */
 export function withInvitation(
   profile: Profile,
   user: Pick<Account, 'name' | 'hash' | 'passwordStamp'>,
@@ -196,7 +201,11 @@ export function withInvitation(
   const created = wholeSecond(now);
   const expires = created + INVITATION_HOURS * 3_600_000;
   const { secret, grant } = newGrant('invitation', user, created, expires);
-  return { profile: { ...profile, invitation: grant }, code: secret, expires };
+  return {
+    profile: { ...profile, invitation: grant },
+    code: secret,
+    expires: Math.min(expires, profile.expires ?? Infinity),
+  };
 }
 
 function wholeSecond(time: number): number {
@@ -217,7 +226,7 @@ function userHasExpired(name: string): Error {
   return refusal(
     'bad-input',
     'user',
-    `${quoted(name)} has expired, so that would not work. Run \`htgate user expire\` first.`,
+    `${quoted(name)} has expired, so that would not work. Change the expiry first.`,
   );
 }
 

@@ -1,7 +1,8 @@
 import type { Requirement } from '../../policy/requirement.js';
-import { HtgateError, type Problem } from '../../problem.js';
+import type { Problem } from '../../problem.js';
 import { quoted } from '../names.js';
 import type { NamingRule, RealmDraft } from './draft.js';
+import { FlagError } from './flag-error.js';
 
 export interface Mention {
   readonly place: string;
@@ -45,24 +46,22 @@ export interface NameChange {
   readonly after: readonly Mention[];
 }
 
-const FORCE = 'or rename with --force.';
-
 /** Refuses a rename that gives access. A warning would come too late: the user can log in at once. */
 export function demandNoNewAccess({ from, to, before, after }: NameChange, others: readonly Problem[]): void {
   const inherited = without(after, before).filter(({ negated }) => !negated);
   const escaped = without(before, after).filter(({ negated }) => negated);
   const problems = [
-    ...others.map(({ place, message }) => ({ place, message: `${message}, ${FORCE}` })),
+    ...others.map(({ place, message }) => ({ place, message: `${message}.` })),
     ...inherited.map(({ place }) => ({
       place,
-      message: `this rule admits ${to} and not ${from}, so the rename would give access. Change the rule, ${FORCE}`,
+      message: `this rule admits ${to} and not ${from}, so the rename would give access. Change the rule.`,
     })),
     ...escaped.map(({ place }) => ({
       place,
-      message: `a \`not\` here keeps out ${from} but would let in ${to}. Add the new name to it first, ${FORCE}`,
+      message: `a \`not\` here keeps out ${from} but would let in ${to}. Add the new name to it first.`,
     })),
   ];
-  if (problems.length > 0) throw new HtgateError('exists', problems);
+  if (problems.length > 0) throw new FlagError('exists', problems, 'Or rename with --force.');
 }
 
 export function warnOfRename(realm: RealmDraft, { from, before, after }: NameChange, who: string): void {

@@ -1,5 +1,6 @@
 import { quoted } from '../names.js';
 import { type RealmDraft, refusal, uneditableSource } from './draft.js';
+import { FlagError } from './flag-error.js';
 import { editGroupFiles, listedGroups } from './group-edits.js';
 import { groupsListing, withoutMembers, withMemberBeside } from './group-lines.js';
 import { sameGroup } from './names.js';
@@ -137,7 +138,12 @@ function renameEntry(realm: RealmDraft, from: string, to: string, options: Renam
   }
 
   if (realm.source.profiles !== undefined) {
-    const profile = readProfile(realm, from);
+    const { invitation, ...profile } = readProfile(realm, from);
+    if (invitation)
+      realm.draft.warn(
+        'user',
+        `the link of an invitation holds the name, so that of ${quoted(from)} has ended. Make a new one.`,
+      );
     changeProfile(realm, to, (old) => loggedOut(profileForNewOwner(realm, to, old, profile)));
   }
   editGroupFiles(realm, (file) => withMemberBeside(file, from, to));
@@ -167,11 +173,9 @@ function removeHiddenEntries(realm: RealmDraft, { path, entry }: EntryLine): voi
 function withDigestFor(found: EntryLine, to: string, { password }: RenameOptions): string {
   const { path, entry } = found;
   if (!password) {
-    throw refusal(
-      'bad-input',
-      path,
-      'an htdigest entry depends on the name. Rename with the password (--require-old).',
-    );
+    const message =
+      "an htdigest entry depends on the name, so only a command that is given the user's password can rename it.";
+    throw new FlagError('bad-input', { place: path, message }, 'Rename with --require-old.');
   }
   const digestFor = (name: string): string => secretField(name, { hash: undefined, password }, found);
   const lock = isLocked(entry) ? '!' : '';

@@ -1,7 +1,7 @@
 import { Option } from 'commander';
 import { quoted } from '../../accounts/names.js';
 import { formatTime } from '../../accounts/profiles/time.js';
-import { parseFutureExpiry } from '../../config/expiry.js';
+import { likelySlips, parseFutureExpiry } from '../../config/expiry.js';
 import { testsThatExpire } from '../../inspect/profile-warnings.js';
 import type { ChosenRealm } from './choose-realm.js';
 import { warn } from './reports.js';
@@ -13,7 +13,9 @@ export function expiresOption(what: string): Option {
 }
 
 export function futureExpiry(typed: string | undefined): number | undefined {
-  return parseFutureExpiry(typed, Date.now(), '--expires');
+  const expires = parseFutureExpiry(typed, Date.now(), '--expires');
+  likelySlips(typed ?? '', Date.now(), '--expires').forEach(warn);
+  return expires;
 }
 
 /** Says the exact moment, which a span or a date leaves in doubt, and names the config's tests that will then fail. */

@@ -1,5 +1,6 @@
 import { formatTime } from '../../accounts/profiles/time.js';
 import { LAST_LOGINS, type LastLogins } from '../../auth/last-logins.js';
+import { likelySlips } from '../../config/expiry.js';
 import { shortPath } from '../../config/source-files.js';
 import { parseDuration } from '../../config/values.js';
 import { StateDir } from '../../files/state-dir.js';
@@ -28,6 +29,7 @@ export async function readUnusedSpan(
 ): Promise<{ lastLogins: LastLogins; since: number }> {
   const span = parseDuration(typed, MAX_DAYS);
   if (!span.ok) throw badUsage('--unused', span.message);
+  likelySlips(typed, Date.now(), '--unused').forEach(warn);
   if (!config) throw badUsage('--unused', 'a user file records no logins. Use --config in place of --file.');
   const { stateDir, origin } = config;
   if (stateDir === undefined) {

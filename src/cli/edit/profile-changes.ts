@@ -1,6 +1,6 @@
 import { quoted } from '../../accounts/names.js';
 import { formatTime } from '../../accounts/profiles/time.js';
-import { parseExpiry } from '../../config/expiry.js';
+import { likelySlips, parseExpiry } from '../../config/expiry.js';
 import { checkSite } from '../../inspect/invitation-site.js';
 import { printJson } from '../report.js';
 import { chooseProfileRealm, type RealmFlags } from './choose-realm.js';
@@ -24,11 +24,17 @@ export async function invite(name: string, flags: InviteFlags): Promise<void> {
   reportEdit(invitation, `${invitation.isNewUser ? 'Added and invited' : 'Invited'} ${quoted(name)}`);
   reportExpiry(chosen, name, expires);
   site.warnings.forEach(warn);
-  const until = formatTime(Math.min(invitation.expires, expires ?? Infinity));
+  const until = formatTime(invitation.expires);
   console.error(`The link works once, until ${until}. Whoever has it can set the password.`);
   const link = site.origin + invitation.target;
   if (flags.json) printJson({ name, link, expires: until });
   else console.log(link);
+}
+
+export async function uninvite(name: string, flags: RealmFlags): Promise<void> {
+  const { editor } = await chooseProfileRealm(flags);
+  const result = await editor.profiles.uninvite(name);
+  reportEdit(result, `Withdrew the invitation of ${quoted(name)}`, `${quoted(name)} has no invitation`);
 }
 
 export async function expire(name: string, when: string, flags: RealmFlags): Promise<void> {
@@ -37,6 +43,7 @@ export async function expire(name: string, when: string, flags: RealmFlags): Pro
   const result = await chosen.editor.profiles.setExpiry(name, expires);
   reportEdit(result, `${expires === undefined ? 'Removed' : 'Set'} the expiry of ${quoted(name)}`);
   reportExpiry(chosen, name, expires);
+  likelySlips(when, Date.now()).forEach(warn);
 }
 
 export async function logout(name: string, flags: RealmFlags): Promise<void> {
@@ -53,11 +60,12 @@ export async function logout(name: string, flags: RealmFlags): Promise<void> {
 export async function resetFactor(name: string, flags: RealmFlags): Promise<void> {
   const { editor, realm } = await chooseProfileRealm(flags);
   const result = await editor.profiles.removeFactor(name);
-  if (result.changed.length === 0) {
-    reportEdit(result, `${quoted(name)} has no second factor`);
-    return;
-  }
-  reportEdit(result, `Removed the second factor of ${quoted(name)}, and ended their sessions`);
+  reportEdit(
+    result,
+    `Removed the second factor of ${quoted(name)}, and ended their sessions`,
+    `${quoted(name)} has no second factor`,
+  );
+  if (result.changed.length === 0) return;
   console.error(
     realm.secondFactor === 'required'
       ? 'Whoever next logs in with their password sets up the new one.'

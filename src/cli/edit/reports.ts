@@ -6,10 +6,17 @@ import { formatProblem, type Problem } from '../../problem.js';
 import { columns, printLines } from '../report.js';
 
 /** On standard error, which leaves standard output to what a script would capture. */
-export function reportEdit({ changed, created, warnings }: EditResult, done: string): void {
+export function reportEdit(
+  { changed, created, warnings }: EditResult,
+  done: string,
+  whyUnchanged = 'that was so already',
+): void {
   const short = (path: string): string => (path.startsWith('/') ? shortPath(path, process.cwd()) : path);
-  const where = changed.length > 0 ? changed.map(short).join(', ') : 'that was so already';
-  console.error(`${done} (${where}).`);
+  console.error(
+    changed.length > 0
+      ? `${done} (${changed.map(short).join(', ')}).`
+      : `Nothing was changed: ${whyUnchanged}.`,
+  );
   for (const { place, message } of warnings) warn({ place: short(place), message });
   if (created.length > 0) console.error(accessHint(created.map(short)));
 }

@@ -4,6 +4,7 @@ import type { ProfileSummary } from '../../inspect/profile-summary.js';
 import { attributes, type Html, html, type Slot } from '../../pages/views/html.js';
 import { button, field, form, hidden, hint } from '../../pages/views/parts.js';
 import type { Paged } from '../paging.js';
+import type { Typed } from '../screen.js';
 
 export type UserRow = UserSummary & ProfileSummary;
 export type Tone = 'good' | 'warn' | 'bad';
@@ -97,10 +98,10 @@ export function searchForm(
   </form>`;
 }
 
-export function renameForm(kind: 'user' | 'group'): Html {
+export function renameForm(kind: 'user' | 'group', typed: Typed): Html {
   return form(
     'inline',
-    field('New name', { name: 'to', ...REQUIRED_NAME }),
+    field('New name', { name: 'to', value: typed(`rename-${kind}`, 'to'), ...REQUIRED_NAME }),
     button(`rename-${kind}`, 'Rename'),
   );
 }

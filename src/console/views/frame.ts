@@ -16,7 +16,7 @@ const SECTIONS = {
 const CAPTIONS: Readonly<Record<Secret['kind'], string>> = {
   password: 'The password is shown only this once:',
   token: 'The token is shown only this once:',
-  invitation: `Send this link to the user. It works once, for ${INVITATION_HOURS} hours, and is shown only this once:`,
+  invitation: `Send this link to the user. It works once, for up to ${INVITATION_HOURS} hours, and is shown only this once:`,
 };
 
 export type Section = keyof typeof SECTIONS;

@@ -1,7 +1,7 @@
 import { type Html, html } from '../../pages/views/html.js';
 import { button, field, form, hidden } from '../../pages/views/parts.js';
 import type { Paged } from '../paging.js';
-import type { Link } from '../screen.js';
+import type { Link, Typed } from '../screen.js';
 import {
   ACTION_HEADING,
   count,
@@ -21,11 +21,12 @@ interface ListView<Item> {
   readonly search: string;
   readonly realm: string;
   readonly readOnly: string | undefined;
+  readonly typed: Typed;
   readonly link: Link;
 }
 
 export function renderGroups(view: ListView<readonly [string, readonly string[]]>): Html {
-  const { page, search, readOnly, link } = view;
+  const { page, search, readOnly, typed, link } = view;
   const groups = table(page, {
     of: 'groups',
     empty: search ? 'No group matches.' : 'There are no groups here yet.',
@@ -41,8 +42,13 @@ export function renderGroups(view: ListView<readonly [string, readonly string[]]
   });
   const add = form(
     'stack',
-    field('Name', { name: 'name', ...REQUIRED_NAME }),
-    field('First member', { name: 'user', placeholder: 'Optional', ...VERBATIM }),
+    field('Name', { name: 'name', value: typed('add-group', 'name'), ...REQUIRED_NAME }),
+    field('First member', {
+      name: 'user',
+      value: typed('add-group', 'user'),
+      placeholder: 'Optional',
+      ...VERBATIM,
+    }),
     button('add-group', 'Add group', 'primary'),
   );
   return html`<div class="split">
@@ -52,7 +58,7 @@ export function renderGroups(view: ListView<readonly [string, readonly string[]]
 }
 
 export function renderGroup(view: ListView<string> & { readonly name: string }): Html {
-  const { page, search, readOnly, link } = view;
+  const { page, search, readOnly, typed, link } = view;
   const members = table(page, {
     of: 'members',
     empty: search ? 'No member matches.' : 'This group has no members.',
@@ -61,10 +67,10 @@ export function renderGroup(view: ListView<string> & { readonly name: string }):
       <td><a class="name" href="${link('/user', { name })}"><bdi>${name}</bdi></a></td>
       <td class="end">${!readOnly && takeOutForm(name)}</td>`,
   });
-  const member = field('New member', { name: 'user', ...REQUIRED_NAME });
+  const member = field('New member', { name: 'user', value: typed('add-member', 'user'), ...REQUIRED_NAME });
   const changes = [
     form('inline', member, button('add-member', 'Add', 'primary')),
-    renameForm('group'),
+    renameForm('group', typed),
     removeForm('group', 'Its members stay users.'),
   ];
   return html`<div class="split">

@@ -1,6 +1,7 @@
 // The parts of a user's page that edit the profile file.
 import { type Html, html } from '../../pages/views/html.js';
 import { button, day, field, form, hidden, hint, ownPassword } from '../../pages/views/parts.js';
+import type { Typed } from '../screen.js';
 import {
   aside,
   EXPIRY,
@@ -22,8 +23,7 @@ export interface ProfileView {
   /** False if the realm has second factors off. */
   readonly hasFactors: boolean;
   readonly site: string;
-  /** What a field held, if the form of this `change` was refused. Otherwise ''. */
-  readonly typed: (change: string, field: string) => string;
+  readonly typed: Typed;
 }
 
 export function expiryPanel({ user: { expires, expired }, isYou, typed }: ProfileView): Html {

@@ -1,3 +1,4 @@
+import type { GrantSummary } from '../../inspect/profile-summary.js';
 import { type Html, html, type Slot } from '../../pages/views/html.js';
 import { button, day, field, form, hidden, NEW_PASSWORD } from '../../pages/views/parts.js';
 import type { Link } from '../screen.js';
@@ -35,7 +36,7 @@ export function renderUser(view: UserView): Html {
   const editsProfile = !noProfiles && !profileReadOnly;
   return html`<div class="split halves">
     <div class="stack">
-      ${overviewPanel(view)}
+      ${overviewPanel(view, editsProfile)}
       ${view.groupsKnown && groupsPanel(view)}
       ${editsProfile && [tokensPanel(view), loginsPanel(view)]}
       ${noProfiles ? noProfilesPanel(noProfiles) : profileReadOnly && readOnlyNote(profileReadOnly)}
@@ -48,19 +49,15 @@ export function renderUser(view: UserView): Html {
   </div>`;
 }
 
-function overviewPanel({ user, link }: UserView): Html {
+function overviewPanel({ user, link }: UserView, editsProfile: boolean): Html {
   const { lastLogin, loginsSince, invitation } = user;
   const noLogin = loginsSince
     ? html`None since ${day(loginsSince)}, when the record began`
     : html`<span class="muted">Not recorded: that needs <code>state_dir</code></span>`;
-  const invited =
-    invitation &&
-    invitation.state !== 'ended' &&
-    html`<dt>Invitation</dt><dd>${invitation.state === 'expired' ? 'Ran out' : 'Open until'} ${timeOf(invitation.expires ?? '')}</dd>`;
   const facts = html`<dl>
     <dt>State</dt><dd>${stateTags(user)}</dd>
     <dt>Last login</dt><dd>${lastLogin ? timeOf(lastLogin) : noLogin}</dd>
-    ${invited}
+    ${invitation && invitationFact(invitation, editsProfile)}
     <dt>Hash</dt><dd>${hashKind(user)}</dd>
     <dt>Kept in</dt><dd><code>${user.place}</code></dd>
   </dl>
@@ -68,7 +65,20 @@ function overviewPanel({ user, link }: UserView): Html {
   return panel('overview', 'Overview', facts);
 }
 
-function groupsPanel({ user, groupsReadOnly, suggestions, link }: UserView): Html {
+function invitationFact({ state, expires }: GrantSummary, editable: boolean): Slot {
+  if (state === 'ended') return false;
+  const words = {
+    active: html`Open until ${timeOf(expires ?? '')}`,
+    expired: html`Ran out ${timeOf(expires ?? '')}`,
+    suspended: 'Does not work while the user is locked or has expired',
+    unknown: 'Cannot be checked just now',
+  }[state];
+  const withdraw =
+    editable && state !== 'expired' && button('uninvite-user', 'Withdraw', 'slim', 'Withdraw the invitation');
+  return html`<dt>Invitation</dt><dd>${form('row spread', html`<span>${words}</span>`, withdraw)}</dd>`;
+}
+
+function groupsPanel({ user, groupsReadOnly, suggestions, typed, link }: UserView): Html {
   const groups = user.groups.map((name) =>
     form(
       'entry',
@@ -77,7 +87,11 @@ function groupsPanel({ user, groupsReadOnly, suggestions, link }: UserView): Htm
     ),
   );
   const known = html`<datalist id="known">${suggestions.map((name) => html`<option value="${name}"></option>`)}</datalist>`;
-  const group = field('Group to join', { name: 'group', list: 'known', ...REQUIRED_NAME }, known);
+  const group = field(
+    'Group to join',
+    { name: 'group', value: typed('add-member', 'group'), list: 'known', ...REQUIRED_NAME },
+    known,
+  );
   const join = groupsReadOnly
     ? readOnlyNote(groupsReadOnly)
     : form('inline', group, button('add-member', 'Add to group'));
@@ -104,11 +118,11 @@ function passwordPanel(view: UserView, editsProfile: boolean): Html {
   );
 }
 
-function entryForms({ user, isYou }: UserView): Slot {
+function entryForms({ user, isYou, typed }: UserView): Slot {
   if (isYou) return muted('This is you, so only another admin can do that.');
   const lock = user.state === 'locked' ? button('unlock-user', 'Unlock') : button('lock-user', 'Lock');
   return [
-    renameForm('user'),
+    renameForm('user', typed),
     form('row', lock, aside('A locked user keeps password and groups.')),
     removeForm('user', 'This cannot be undone.'),
   ];

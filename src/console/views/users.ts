@@ -1,7 +1,7 @@
 import { type Html, html, type Slot } from '../../pages/views/html.js';
 import { button, field, form, hidden, hint, NEW_PASSWORD, option } from '../../pages/views/parts.js';
 import type { Paged } from '../paging.js';
-import type { Link } from '../screen.js';
+import type { Link, Typed } from '../screen.js';
 import {
   aside,
   EXPIRY,
@@ -35,8 +35,7 @@ interface UsersView {
   readonly noProfiles: string | undefined;
   readonly recordsLogins: boolean;
   readonly site: string;
-  /** What a refused form held. */
-  readonly typed: Readonly<Record<'change' | 'name' | 'groups' | 'expires', string>>;
+  readonly typed: Typed;
   readonly link: Link;
 }
 
@@ -99,28 +98,39 @@ function userCells(user: UserRow, { link, recordsLogins }: UsersView): Html {
 function addForm(view: UsersView): Html {
   const optional = { ...NEW_PASSWORD, required: false, placeholder: 'Generated if empty' };
   const password = field('Password', { name: 'password', ...optional });
-  return form('stack', newUserFields(view, '', password), button('add-user', 'Add user', 'primary'));
+  return form('stack', newUserFields(view, 'add-user', password), button('add-user', 'Add user', 'primary'));
 }
 
 function invitePanel(view: UsersView): Html {
   const invite = form(
     'stack',
     hint('You get a link to send, at which they choose their own password.'),
-    newUserFields(view, 'invite-'),
+    newUserFields(view, 'invite-user'),
     siteField(view.site),
     button('invite-user', 'Make a link', 'primary'),
   );
-  const open = view.typed.change === 'invite-user';
+  const open = !!view.typed('invite-user', 'change');
   return html`<section class="panel" aria-label="Invite a user">${folded('Invite a user instead', { open }, invite)}</section>`;
 }
 
-/** `middle` goes after the name, and `prefix` keeps the ids of two such forms apart. */
-function newUserFields({ typed, noProfiles }: UsersView, prefix: string, middle?: Html): Slot {
-  const groups = { name: 'groups', value: typed.groups, placeholder: 'Separated by commas', ...VERBATIM };
+/** `middle` goes after the name. */
+function newUserFields(
+  { typed, noProfiles }: UsersView,
+  change: 'add-user' | 'invite-user',
+  middle?: Html,
+): Slot {
+  const prefix = change === 'invite-user' ? 'invite-' : '';
+  const groups = {
+    name: 'groups',
+    value: typed(change, 'groups'),
+    placeholder: 'Separated by commas',
+    ...VERBATIM,
+  };
   return [
-    field('Name', { id: `${prefix}name`, name: 'name', value: typed.name, ...REQUIRED_NAME }),
+    field('Name', { id: `${prefix}name`, name: 'name', value: typed(change, 'name'), ...REQUIRED_NAME }),
     middle,
     field('Groups', { id: `${prefix}groups`, ...groups }),
-    !noProfiles && field('Expires (optional)', { id: `${prefix}expires`, ...EXPIRY, value: typed.expires }),
+    !noProfiles &&
+      field('Expires (optional)', { id: `${prefix}expires`, ...EXPIRY, value: typed(change, 'expires') }),
   ];
 }
