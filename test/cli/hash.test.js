@@ -1,9 +1,9 @@
 import t from 'tap';
 import { verifyHash } from '#dist/hashes/verify';
-import { runCli } from '#rig/cli';
+import { runCli, runCliAlone } from '#rig/cli';
 
 t.test('it prints one hash and nothing else', async (t) => {
-  const { stdout } = await runCli(['hash', '--password-stdin'], { input: 'secret\n' });
+  const { stdout } = await runCliAlone(['hash', '--password-stdin'], { input: 'secret\n' });
   t.match(stdout, /^\$2y\$10\$.{53}\n$/);
   t.ok(await verifyHash(stdout.trim(), Buffer.from('secret')));
 });

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { MAIN, runCli, startCli } from '#rig/cli';
+import { MAIN, runCli, runCliAlone, startCli } from '#rig/cli';
 import { send } from '#rig/client';
 import { ALICE } from '#rig/expect';
 import { makeFolder } from '#rig/folder';
@@ -146,5 +146,5 @@ t.test('a SIGTERM while the listeners are being opened ends the server', async (
 
 t.test('wrong usage exits 2', async (t) => {
   for (const args of [['serve', '--nope'], ['nope'], []])
-    t.equal((await runCli(args)).code, 2, args.join(' '));
+    t.equal((await runCliAlone(args)).code, 2, args.join(' '));
 });

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import t from 'tap';
-import { runCli } from '#rig/cli';
+import { runCli, runCliAlone } from '#rig/cli';
 import { htpasswdOf, startGateway } from '#rig/gateway';
 import { makeRealm, sha } from '#rig/realm-files';
 
@@ -15,10 +15,12 @@ function inRealm(t, files = FILES, keys = {}) {
 t.jobs = 2;
 
 t.test('20 parallel adds all land, with their groups', async (t) => {
-  const { user, read } = inRealm(t);
+  const { folder: cwd, read } = inRealm(t);
   const names = Array.from({ length: 20 }, (_, index) => `u${index}`).sort();
   const results = await Promise.all(
-    names.map((name) => user(['add', name, '--generate', '--group', 'team', ...QUICK])),
+    names.map((name) =>
+      runCliAlone(['user', 'add', name, '--generate', '--group', 'team', ...QUICK], { cwd }),
+    ),
   );
   t.same(
     results.filter(({ code }) => code !== 0),
