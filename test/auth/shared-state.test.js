@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import t from 'tap';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
-import { startGateway } from '#rig/gateway';
+import { startQuickGateway } from '#rig/gateway';
 import { until } from '#rig/until';
 
 // Each test waits a second for the replica's next try, so they run side by side.
@@ -31,7 +31,7 @@ for (const [what, behave] of Object.entries(NOT_REDIS)) {
       window: '1m',
       redis: `redis://:hunter2@127.0.0.1:${server.address().port}`,
     };
-    const gateway = await startGateway(t, { config: { throttle }, clock: () => time.now });
+    const gateway = await startQuickGateway(t, { config: { throttle }, clock: () => time.now });
     await expectStatuses(t, gateway, [
       ['/', ALICE, 200],
       ['/', { login: 'alice:one' }, 401],

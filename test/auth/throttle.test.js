@@ -5,7 +5,7 @@ import { networkOf, Throttle } from '#dist/auth/throttle';
 import { makeHash } from '#dist/hashes/make';
 import { basic, sendRaw } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
-import { htpasswdOf, startGateway } from '#rig/gateway';
+import { htpasswdOf, startQuickGateway } from '#rig/gateway';
 
 // Each 429 is held back for 250 ms, so the tests wait side by side.
 t.jobs = 8;
@@ -15,7 +15,7 @@ const from = (number) => ({ from: `127.0.0.${number}` });
 
 async function start(t, throttle = { failures: 3, window: '1m' }) {
   const time = { now: 0 };
-  return { time, gateway: await startGateway(t, { config: { throttle }, clock: () => time.now }) };
+  return { time, gateway: await startQuickGateway(t, { config: { throttle }, clock: () => time.now }) };
 }
 
 t.test(
@@ -127,7 +127,7 @@ t.test('a reload keeps the counts, and `off` lifts every limit', async (t) => {
 });
 
 t.test('each file of htpasswd_dir has counters of its own, whatever host names lead to it', async (t) => {
-  const gateway = await startGateway(t, {
+  const gateway = await startQuickGateway(t, {
     config: { throttle: { failures: 1 }, realms: { sites: { htpasswd_dir: 'sites' } } },
     files: { 'sites/*.a.test': htpasswdOf({ admin: 'a' }), 'sites/b.test': htpasswdOf({ admin: 'b' }) },
   });
@@ -150,7 +150,10 @@ for (const [source, value] of Object.entries({
 })) {
   t.test(`a user from \`${source}\` beside htpasswd_dir has one counter for all hosts`, async (t) => {
     const realms = { sites: { htpasswd_dir: 'sites', [source]: value } };
-    const gateway = await startGateway(t, { config: { throttle: { failures: 1 }, realms }, files: SITES });
+    const gateway = await startQuickGateway(t, {
+      config: { throttle: { failures: 1 }, realms },
+      files: SITES,
+    });
     await expectStatuses(t, gateway, [
       ['/', { login: 'alice:one', headers: { host: 'a.test' } }, 401],
       ['/', { login: 'alice:two', headers: { host: 'b.test' } }, 429],
@@ -161,7 +164,7 @@ for (const [source, value] of Object.entries({
 t.test('hosts that share a counter do not share a login that is being checked', async (t) => {
   const realms = { sites: { htpasswd_dir: 'sites', htpasswd: 'staff.htpasswd' } };
   const files = { ...SITES, 'sites/a.test': `admin:${await makeHash(Buffer.from('a'))}\n` };
-  const gateway = await startGateway(t, { config: { realms }, files });
+  const gateway = await startQuickGateway(t, { config: { realms }, files });
   const answers = await Promise.all(
     ['a.test', 'b.test'].map((host) => gateway.send('/', { login: 'admin:a', headers: { host } })),
   );

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { ALICE, BOB } from '#rig/expect';
-import { startGateway } from '#rig/gateway';
+import { startQuickGateway } from '#rig/gateway';
 import { cookieOf, isCut, openStream, roundsPassed, streamingApp } from '#rig/streams';
 import { until } from '#rig/until';
 
@@ -14,7 +14,7 @@ grep -qx "$name:$password" logins`;
 
 async function start(t) {
   const time = { now: 1e12 };
-  const gateway = await startGateway(t, {
+  const gateway = await startQuickGateway(t, {
     app: streamingApp,
     clock: () => time.now,
     config: { realms: { staff: { command: ['sh', 'check.sh'], session: true } }, throttle: { failures: 3 } },

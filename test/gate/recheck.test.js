@@ -5,10 +5,11 @@ import { WebSocket, WebSocketServer } from 'ws';
 import { basic } from '#rig/client';
 import { ALICE, BOB } from '#rig/expect';
 import { writeFinished } from '#rig/folder';
-import { htpasswdOf, startGateway } from '#rig/gateway';
+import { htpasswdOf, startQuickGateway } from '#rig/gateway';
 import { cookiesOf, postForm } from '#rig/site';
 import { cookieOf, isCut, openStream, roundsPassed, streamingApp } from '#rig/streams';
 import { startTeam } from '#rig/team';
+import { QUICK_TIMER } from '#rig/timer';
 import { until } from '#rig/until';
 import { startUpstream } from '#rig/upstream';
 
@@ -29,7 +30,7 @@ async function connect(gateway, { login, headers }) {
 }
 
 async function start(t, options) {
-  const gateway = await startGateway(t, { app: streamingApp, ...options });
+  const gateway = await startQuickGateway(t, { app: streamingApp, ...options });
   return { gateway, sockets: new WebSocketServer({ server: gateway.upstream.server }) };
 }
 
@@ -150,7 +151,7 @@ async function startWithSessions(t) {
     realms: { staff: { htpasswd: 'staff.htpasswd', session: { lifetime: '1m' } } },
     throttle: { failures: 3 },
   };
-  const gateway = await startGateway(t, { app: streamingApp, config, clock: () => time.now });
+  const gateway = await startQuickGateway(t, { app: streamingApp, config, clock: () => time.now });
   const headers = await cookieOf(gateway, ALICE.login);
   return { gateway, time, headers, openWith: (login) => openStream(gateway, '/', { login, headers }) };
 }
@@ -201,7 +202,11 @@ const ENDINGS = {
 
 for (const [ending, end] of Object.entries(ENDINGS)) {
   t.test(`${ending} cuts streams that a password has kept open past their session`, async (t) => {
-    const team = await startTeam(t, { app: streamingApp, realm: { session: true, second_factor: 'off' } });
+    const team = await startTeam(t, {
+      timer: QUICK_TIMER,
+      app: streamingApp,
+      realm: { session: true, second_factor: 'off' },
+    });
     const headers = await cookieOf(team, ALICE.login);
     const streams = [await openStream(team, '/', { ...ALICE, headers }), await openStream(team, '/', ALICE)];
     team.time.now += 13 * 3_600_000;

@@ -9,6 +9,7 @@ import { htpasswdOf } from '#rig/gateway';
 import { cookiesOf } from '#rig/site';
 import { roundsPassed } from '#rig/streams';
 import { startTeam } from '#rig/team';
+import { QUICK_TIMER } from '#rig/timer';
 import { until } from '#rig/until';
 
 const DAY = 86_400_000;
@@ -159,7 +160,8 @@ function openSocket(t, { url }, headers) {
 t.jobs = 4;
 for (const [state, [row, change, streamsInDoubt]] of Object.entries(STATES)) {
   t.test(`every way in, for a user ${state}`, async (t) => {
-    const team = await startTeam(t, { config: { forward_auth: { listen: 0 }, throttle: false } });
+    const config = { forward_auth: { listen: 0 }, throttle: false };
+    const team = await startTeam(t, { config, timer: QUICK_TIMER });
     new WebSocketServer({ server: team.upstream.server });
     const { token } = await team.edit(({ profiles }) => profiles.addToken('alice', 'ci'));
     const { target } = await team.edit(({ invite }) => invite('alice'));

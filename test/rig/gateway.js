@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { createServer, loadConfig } from 'htgate';
 import { open, send } from './client.js';
 import { makeFolder } from './folder.js';
+import { QUICK_TIMER } from './timer.js';
 import { startUpstream } from './upstream.js';
 
 /** An htpasswd file, from name → password, with hashes that cost no time to check. */
@@ -51,3 +52,6 @@ export async function startGateway(t, { config = {}, files, app, env, clock, tim
     open: (target, options) => open(urls.proxy, target, options),
   };
 }
+
+/** For tests that wait for a poll, a recheck or the delay of a 429. */
+export const startQuickGateway = (t, options) => startGateway(t, { timer: QUICK_TIMER, ...options });

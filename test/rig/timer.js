@@ -1,4 +1,15 @@
-import { POLL_MS } from '#dist/files/poll';
+import { setTimeout as pause } from 'node:timers/promises';
+import { poll, POLL_MS } from '#dist/files/poll';
+
+const SPEED = 5;
+
+/** For a server's `timer`: its polls, rechecks, retries and delays go by in a fifth of the time. */
+export const QUICK_TIMER = {
+  // A quicker one would take ordinary requests for streams, and a pause in a write for its end.
+  now: () => performance.now(),
+  sleep: (milliseconds) => pause(milliseconds / SPEED),
+  poll: (step, interval = POLL_MS) => poll(step, interval / SPEED),
+};
 
 /** A timer for the code that follows files. Time passes only by `advance`, or at once when that code sleeps. */
 export function makeTimer() {

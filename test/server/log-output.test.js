@@ -12,6 +12,7 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
+import { Agent } from 'node:http';
 import { join } from 'node:path';
 import t from 'tap';
 import { createServer, loadConfig } from 'htgate';
@@ -35,7 +36,9 @@ async function makeSite(t, keys) {
 
 /** Makes more log than a pipe holds. */
 async function fillLog(htgate) {
-  for (let count = 0; count < 400; count++) await htgate.send(`/${'x'.repeat(1000)}`);
+  const agent = new Agent({ keepAlive: true });
+  for (let count = 0; count < 400; count++) await htgate.send(`/${'x'.repeat(1000)}`, { agent });
+  agent.destroy();
 }
 
 async function servesAndStops(t, htgate) {
@@ -201,7 +204,7 @@ t.test('reloads leave no descriptors open on a pipe whose reader has stalled', a
   const server = await createServer(config);
   t.teardown(() => server.close({ grace: 0 }));
   const { proxy } = await server.listen();
-  await fillLog({ send: (target) => send(proxy, target) });
+  await fillLog({ send: (target, options) => send(proxy, target, options) });
   for (let count = 0; count < 10; count++) await server.reload();
   const { ino } = statSync(pipe);
   const isPipe = (name) => statSync(`/dev/fd/${name}`, { throwIfNoEntry: false })?.ino === ino;

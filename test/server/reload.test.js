@@ -5,7 +5,7 @@ import { connect as connectTls } from 'node:tls';
 import t from 'tap';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { writeFinished } from '#rig/folder';
-import { htpasswdOf, startGateway } from '#rig/gateway';
+import { htpasswdOf, startQuickGateway } from '#rig/gateway';
 import { selfSigned } from '#rig/self-signed';
 import { until } from '#rig/until';
 import { startUpstream } from '#rig/upstream';
@@ -20,7 +20,7 @@ const logged = (gateway, pattern) =>
   until(`the log has ${pattern}`, () => gateway.logs.find(({ msg }) => pattern.test(msg)));
 
 t.test('a config written in place, renamed over or swapped by symlink goes live by itself', async (t) => {
-  const gateway = await startGateway(t, { config: only('alice') });
+  const gateway = await startQuickGateway(t, { config: only('alice') });
   const at = (name) => join(gateway.folder, name);
   write(gateway, 'htgate.yaml', gateway.textOf(only('bob')));
   await gets(gateway, BOB, 200);
@@ -43,7 +43,7 @@ t.test('a config written in place, renamed over or swapped by symlink goes live 
 });
 
 t.test('a changed password and a removed user hold by themselves, despite the cache', async (t) => {
-  const gateway = await startGateway(t);
+  const gateway = await startQuickGateway(t);
   await expectStatuses(t, gateway, [
     ['/', ALICE, 200],
     ['/', BOB, 200],
@@ -59,7 +59,7 @@ t.test('a changed password and a removed user hold by themselves, despite the ca
 t.test(
   'a config that is broken, fails its tests or moves the listener is logged, and the old one stays',
   async (t) => {
-    const gateway = await startGateway(t, { config: only('alice') });
+    const gateway = await startQuickGateway(t, { config: only('alice') });
     const open = { routes: [{ path: '/**', require: 'public' }] };
     const cases = [
       [{ ...open, rutes: [] }, /htgate\.yaml:\d+:\d+: .*rutes/],
@@ -79,7 +79,7 @@ t.test(
 );
 
 t.test('a config that names a missing file goes live when the file appears', async (t) => {
-  const gateway = await startGateway(t);
+  const gateway = await startQuickGateway(t);
   write(gateway, 'htgate.yaml', gateway.textOf({ realms: { staff: { htpasswd: 'later' } } }));
   await logged(gateway, /not reloaded/);
   write(gateway, 'later', htpasswdOf({ carol: 'pw' }));
@@ -89,7 +89,7 @@ t.test('a config that names a missing file goes live when the file appears', asy
 
 t.test('a user file that stays missing makes its realm answer 503, until it is back', async (t) => {
   const time = { now: 0 };
-  const gateway = await startGateway(t, { clock: () => (time.now += 100) });
+  const gateway = await startQuickGateway(t, { clock: () => (time.now += 100) });
   await expectStatuses(t, gateway, [['/', ALICE, 200]]);
   rmSync(join(gateway.folder, 'staff.htpasswd'));
   await gets(gateway, ALICE, 503);
@@ -102,7 +102,7 @@ t.test('a user file that stays missing makes its realm answer 503, until it is b
 });
 
 t.test('100 reloads under load lose no request and admit no wrong user', async (t) => {
-  const gateway = await startGateway(t, { config: only('alice') });
+  const gateway = await startQuickGateway(t, { config: only('alice') });
   const outcomes = new Set();
   let reloading = true;
   const load = async (who) => {
@@ -123,7 +123,7 @@ t.test('100 reloads under load lose no request and admit no wrong user', async (
 
 t.test('a request that waits through a reload is judged by the new config', async (t) => {
   const service = await startUpstream(t, () => undefined);
-  const gateway = await startGateway(t, {
+  const gateway = await startQuickGateway(t, {
     config: { routes: [{ path: '/**', require: { ask: service.url } }] },
   });
   const pending = gateway.send('/', BOB);
@@ -137,7 +137,7 @@ t.test('a request that waits through a reload is judged by the new config', asyn
 
 t.test('a new certificate holds for new connections, but TLS cannot be turned off', async (t) => {
   const [old, next] = ['old.example', 'new.example'].map((name) => selfSigned(name));
-  const gateway = await startGateway(t, {
+  const gateway = await startQuickGateway(t, {
     config: { tls: { cert: 'cert.pem', key: 'key.pem' } },
     files: { 'cert.pem': old.cert, 'key.pem': old.key },
   });
