@@ -38,7 +38,7 @@ function layerRules(folder, layer) {
 }
 
 export default defineConfig(
-  { ignores: ['dist', '.tap'] },
+  { ignores: ['dist', 'coverage', '.conda', '.tap'] },
   js.configs.recommended,
   { rules: { eqeqeq: 'error' } },
   { ignores: ['**/*.browser.js'], languageOptions: { globals: globals.node } },

@@ -1,9 +1,29 @@
 #!/usr/bin/env bash
-# Installs the Debian packages named as arguments, or else those that the interop tests run.
+# Installs the Debian packages named as arguments, or else all that the interop tests run.
 set -euo pipefail
+
+# Programs that Debian lacks. Each has the name of its conda-forge package.
+conda_programs=(actionlint)
+
+# Installs those that are not on the PATH into .conda/, where the tests look last.
+install_from_conda_forge() {
+  local prefix program action=create missing=()
+  prefix=$(cd "$(dirname "$0")/../.." && pwd)/.conda
+  for program in "${conda_programs[@]}"; do
+    PATH="$PATH:$prefix/bin" command -v "$program" >/dev/null || missing+=("$program")
+  done
+  [ ${#missing[@]} -eq 0 ] && return
+  if ! command -v micromamba >/dev/null; then
+    echo "Not on the PATH: ${missing[*]}. Put them there, or install micromamba, which gets them from conda-forge." >&2
+    exit 1
+  fi
+  [ -d "$prefix/conda-meta" ] && action=install
+  micromamba "$action" --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge "${missing[@]}"
+}
 
 packages=("$@")
 if [ $# -eq 0 ]; then
+  install_from_conda_forge
   packages=(
     apache2 apache2-utils caddy chromium curl docker-compose docker-registry fail2ban fonts-dejavu-core git
     busybox libapache2-mod-svn python3 radicale subversion wget

@@ -1,11 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
 import { WITHOUT_TAP } from './cli.js';
 import { until } from './until.js';
 
+/** Where test/interop/install.sh puts the programs of conda-forge. */
+const CONDA = join(import.meta.dirname, '../../.conda/bin');
 /** Debian keeps servers in sbin, which is not on an ordinary user's PATH. */
-export const SERVER_PATH = `${process.env.PATH}:/usr/sbin:/sbin`;
+export const SERVER_PATH = `${process.env.PATH}:/usr/sbin:/sbin:${CONDA}`;
 
 export async function freePort() {
   const server = createServer();
