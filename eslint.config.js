@@ -59,5 +59,20 @@ export default defineConfig(
       'no-control-regex': 'off',
     },
   },
+  {
+    files: ['src/{gate,policy,pages,console}/**/*.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          name: 'node:http',
+          importNames: ['IncomingMessage', 'ServerResponse'],
+          message: 'Use ClientRequest.',
+        },
+      ],
+    },
+    // It is a client of other servers.
+    ignores: ['src/gate/ask.ts'],
+  },
   LAYERS.flatMap((folders, layer) => folders.flatMap((folder) => layerRules(folder, layer))),
 );
