@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { makeHash } from '#dist/hashes/make';
-import { ALICE, expectStatuses } from '#rig/expect';
+import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { failWith } from '#rig/faults';
 import { writeFinished } from '#rig/folder';
 import { startGateway } from '#rig/gateway';
 
@@ -36,4 +37,22 @@ t.test('a typo that DES lets through is never stored', async (t) => {
     ['/', { login: 'alice:longpass' }, 200],
   ]);
   t.equal(usersOf(gateway), text);
+});
+
+t.test('on a full disk the weak hash stays and admits, and the log says so once', async (t) => {
+  const gateway = await startGateway(t, { config: realms(true) });
+  const before = usersOf(gateway);
+  failWith(t, 'open', 'ENOSPC', /htpasswd\.htgate-/);
+  await expectStatuses(t, gateway, [
+    ['/', ALICE, 200],
+    ['/', BOB, 200],
+  ]);
+  t.equal(usersOf(gateway), before);
+  t.equal(
+    gateway.logs
+      .filter(({ msg }) => /disk is full|no space/i.test(msg))
+      .map(({ level }) => level)
+      .join(),
+    'warn',
+  );
 });

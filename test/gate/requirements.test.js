@@ -179,3 +179,16 @@ t.test('a program that ignores letter case lets no spelling of a name past a not
     ['/', { login: 'bob:pw' }, 200],
   ]);
 });
+
+t.test('a request that needs more than 16 answers is refused, although each was a yes', async (t) => {
+  const service = await startUpstream(t);
+  const routes = [16, 17].map((count) => ({
+    path: `/${count}`,
+    require: { all: Array.from({ length: count }, (_, at) => ({ ask: `${service.url}/${at}` })) },
+  }));
+  await expectStatuses(t, await startGateway(t, { config: { routes } }), [
+    ['/16', ALICE, 200],
+    ['/17', ALICE, 400],
+  ]);
+  t.equal(service.seen.length, 32);
+});

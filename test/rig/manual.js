@@ -8,6 +8,7 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const PAGES = new Map(
   [
     'README.md',
+    'CONTRIBUTING.md',
     'SECURITY.md',
     ...readdirSync(join(ROOT, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
   ]
