@@ -14,8 +14,6 @@ const ALONE = [
   'auth/hash-pool.test.js',
   'files/age.test.js',
   'files/lock.test.js',
-  // It has failed under load after other files of its folder.
-  'accounts/files/live-file.test.js',
 ];
 /** The folders that take longest start next. */
 const SLOW = ['server', 'proxy', 'cli', 'accounts', 'auth', 'gate', 'pages', 'console'];
