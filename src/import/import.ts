@@ -5,12 +5,12 @@ import { HtgateError, printable, type Problem } from '../problem.js';
 import { isAccessRule } from './access/settings.js';
 import { ApacheReader } from './apache/reader.js';
 import { type Directive, faulty } from './apache/syntax.js';
+import type { ImportContext } from './context.js';
 import { describeOtherFormat } from './other-formats.js';
 import { printConfig } from './print.js';
 import { nameRealms } from './realms.js';
 import { Report } from './report.js';
 import type { ImportedRoute } from './site/cover.js';
-import type { HttpsDemand } from './site/diversions.js';
 import { isInside } from './site/htaccess.js';
 import { translateHttps } from './site/https.js';
 import { guardProxiedApp } from './site/proxied-app.js';
@@ -90,21 +90,30 @@ export function importApache(files: readonly string[], options: ImportOptions = 
     report.note({ place, message });
     return name;
   }
-  const demands: HttpsDemand[] = [];
-  const server = { serverRoot, hasModSsl: reader.hasModule('mod_ssl.c'), hasMainConfig: reader.listsModules };
-  const translated = sites.map((site) => ({
-    site,
-    own: translateSite(site, { ...server, report, root, named, place, read, pathOf, demands }),
-  }));
+  const context: ImportContext = {
+    report,
+    place,
+    allDirectives: directives,
+    sites,
+    serverRoot,
+    root,
+    named,
+    hasModSsl: reader.hasModSsl,
+    hasMainConfig: reader.listsModules,
+    read,
+    pathOf,
+    demands: [],
+  };
+  const translated = sites.map((site) => ({ site, own: translateSite(site, context) }));
   const guardsNothing = isAllPublic(translated.flatMap(({ own }) => own));
   const guarded = translated.flatMap(({ site, own }) =>
     options.upstream === undefined
       ? own
-      : guardProxiedApp(own, site, { directives, sites, upstream, report, guardsNothing }),
+      : guardProxiedApp(own, site, { ...context, upstream, guardsNothing }),
   );
   const { routes, userHeader } = settleUserHeader(guarded, report);
   const settings = {
-    ...translateHttps(sites, { directives, demands, routes, report, pathOf }),
+    ...translateHttps(routes, context),
     identity_headers: userHeader && { user: userHeader },
   };
   if (

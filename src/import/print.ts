@@ -58,8 +58,8 @@ export function printConfig({ files, routes, upstream, settings, report, warning
         {
           title: realm.title,
           scheme: realm.format === 'htdigest' ? 'digest' : undefined,
-          [realm.format]: realm.users && fileName(realm.users),
-          htgroup: realm.groups && fileName(realm.groups),
+          [realm.format]: realm.users && single([realm.users]),
+          htgroup: realm.groups && single([realm.groups]),
           ldap: ldapKeyOf(realm),
         },
       ] as const,
@@ -130,10 +130,6 @@ function toRequirement(formula: Formula): unknown {
 /** A list of one is written as its item, unless a comma in it would be taken for a mistake. */
 function single(items: readonly string[]): string | readonly string[] {
   return items.length === 1 && !items[0]?.includes(',') ? (items[0] as string) : items;
-}
-
-function fileName(path: string): string | readonly string[] {
-  return single([path]);
 }
 
 /** On one line if it fits. */

@@ -2,6 +2,7 @@ import { parseUserFileName } from '../../config/values.js';
 import type { Problem } from '../../problem.js';
 import { adviceFor } from '../apache/advice.js';
 import type { Directive } from '../apache/syntax.js';
+import type { ImportContext } from '../context.js';
 import type { Report } from '../report.js';
 import {
   all,
@@ -51,10 +52,7 @@ export interface Access {
   readonly places: readonly string[];
 }
 
-export interface AccessContext {
-  readonly report: Report;
-  /** The file that a directive names, as the config is to name it. */
-  readonly pathOf: (file: Directive) => string;
+export interface AccessContext extends ImportContext {
   /** Apache takes the client's address from a header, so htgate would test another one. */
   readonly addressDiffers: boolean;
 }

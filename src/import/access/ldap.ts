@@ -2,7 +2,7 @@ import { unescape } from 'node:querystring';
 import { findSpecialSpace } from '../../files/text.js';
 import type { Problem } from '../../problem.js';
 import type { Directive } from '../apache/syntax.js';
-import type { Report } from '../report.js';
+import type { ImportContext } from '../context.js';
 
 export interface ImportedLdap {
   /** Those of the realm key `ldap`, but for the groups. */
@@ -23,7 +23,7 @@ export function readLdap(
   lines: readonly Directive[],
   login: Partial<Record<'ldaptrustedmode' | 'ldaptrustedglobalcert' | 'ldapreferrals', Directive>>,
   place: string,
-  { report, pathOf }: { readonly report: Report; readonly pathOf: (file: Directive) => string },
+  { report, pathOf }: ImportContext,
 ): ImportedLdap | Problem {
   const last = (name: string): Directive | undefined =>
     lines.findLast(({ key }) => key === `authldap${name}`);

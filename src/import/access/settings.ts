@@ -2,7 +2,7 @@ import type { Problem } from '../../problem.js';
 import { adviceFor } from '../apache/advice.js';
 import { isHarmless, isHarmlessName } from '../apache/harmless.js';
 import type { Directive } from '../apache/syntax.js';
-import type { Report } from '../report.js';
+import type { SiteContext } from '../context.js';
 import { type HostRule, readHostRule } from './host-rules.js';
 import { type Limit, readMethods, readTest, type RequireNode } from './require.js';
 
@@ -35,12 +35,6 @@ export interface Settings {
   readonly problems: Problem[];
 }
 
-export interface SettingsContext {
-  readonly report: Report;
-  /** Collects every method that is named. */
-  readonly methods: Set<string>;
-}
-
 interface Position {
   readonly limit: Limit;
   readonly negations: number;
@@ -71,10 +65,7 @@ export function barred({ place, message }: Problem): Settings {
 }
 
 /** Reads one section's directives. An unknown one sets `barrier`, so that the section denies. */
-export function readSettings(
-  directives: readonly Directive[],
-  { report, methods }: SettingsContext,
-): Settings {
+export function readSettings(directives: readonly Directive[], { report, methods }: SiteContext): Settings {
   const settings: Settings = { login: {}, problems: [] };
   let firstRequire: string | undefined;
 

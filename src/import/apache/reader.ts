@@ -47,9 +47,8 @@ export class ApacheReader {
     return this.#state.modules.has('authz_core');
   }
 
-  /** Takes a name as <IfModule> does. */
-  hasModule(name: string): boolean {
-    return holds('<ifmodule', [name], this.#state) === true;
+  get hasModSsl(): boolean {
+    return holds('<ifmodule', ['mod_ssl.c'], this.#state) === true;
   }
 
   /** Whatever goes wrong becomes a faulty directive, so that it denies where the file would have applied. */

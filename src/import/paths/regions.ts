@@ -23,8 +23,29 @@ export function findRegions(
 ): Region[] | undefined {
   const patterns = [...new Map(given.map((pattern) => [pattern.source, pattern])).values()];
   const alphabet = alphabetOf(patterns);
-  const { advance, keyOf } = newStepper();
   const regions = new Map<string, Region>();
+  /** By source, a short id for each language that has come up, and what is left of it after each text. */
+  const known = new Map<string, { id: number; next: Map<string, Language> }>();
+
+  function entryOf({ source }: Language): { id: number; next: Map<string, Language> } {
+    let entry = known.get(source);
+    if (!entry) known.set(source, (entry = { id: known.size, next: new Map() }));
+    return entry;
+  }
+
+  function advance(progress: Progress, text: string): Progress {
+    const moved: [number, Language][] = [];
+    for (const [position, language] of progress) {
+      const { next } = entryOf(language);
+      let rest = next.get(text);
+      if (!rest) next.set(text, (rest = after(language, text)));
+      if (!isNothing(rest)) moved.push([position, rest]);
+    }
+    return moved;
+  }
+
+  const keyOf = (progress: Progress, atSlash: boolean): string =>
+    (atSlash ? '/' : '') + progress.map(([position, rest]) => `${position}:${entryOf(rest).id}`).join();
 
   function regionOf(progress: Progress, names: readonly string[]): [string, Region] {
     const positions = progress.filter(([, rest]) => rest.hasEmpty).map(([position]) => position);
@@ -64,32 +85,4 @@ function alphabetOf(patterns: readonly Language[]): string[] {
   const chars = new Set(`${sets.join('')}\u{10ffff}`.replaceAll('/', ''));
   const kindOf = (char: string): string => sets.map((set) => Number(set.includes(char))).join('');
   return [...new Map([...chars].map((char) => [kindOf(char), char])).values()];
-}
-
-interface Stepper {
-  readonly advance: (progress: Progress, text: string) => Progress;
-  readonly keyOf: (progress: Progress, atSlash: boolean) => string;
-}
-
-function newStepper(): Stepper {
-  const known = new Map<string, { id: number; next: Map<string, Language> }>();
-  function entryOf({ source }: Language): { id: number; next: Map<string, Language> } {
-    let entry = known.get(source);
-    if (!entry) known.set(source, (entry = { id: known.size, next: new Map() }));
-    return entry;
-  }
-  return {
-    advance(progress, text) {
-      const moved: [number, Language][] = [];
-      for (const [position, language] of progress) {
-        const { next } = entryOf(language);
-        let rest = next.get(text);
-        if (!rest) next.set(text, (rest = after(language, text)));
-        if (!isNothing(rest)) moved.push([position, rest]);
-      }
-      return moved;
-    },
-    keyOf: (progress, atSlash) =>
-      (atSlash ? '/' : '') + progress.map(([position, rest]) => `${position}:${entryOf(rest).id}`).join(),
-  };
 }

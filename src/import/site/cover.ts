@@ -13,18 +13,15 @@ interface Cell {
   readonly outcomes: readonly Outcome[];
 }
 
-/** A pattern of the route table, and what it does for each method. */
-interface Row {
+/** A pattern that may go into the route table. */
+interface Candidate {
   readonly paths: Language;
   /** Every cell that it matches, those that an earlier row takes too. */
   readonly cells: readonly Cell[];
-  readonly outcomes: readonly Outcome[];
 }
 
-interface Candidate {
-  readonly paths: Language;
-  readonly cells: readonly Cell[];
-}
+/** A pattern of the route table, and what it does for each method. */
+type Row = Candidate & Pick<Cell, 'outcomes'>;
 
 /**
  * Turns merged sections into first-match rows. A pattern may come next once all the cells that are left in it

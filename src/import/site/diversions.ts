@@ -2,14 +2,13 @@ import { barred } from '../access/settings.js';
 import { isHarmless } from '../apache/harmless.js';
 import { kindOf } from '../apache/include.js';
 import { type Directive, flatten } from '../apache/syntax.js';
+import type { SiteContext } from '../context.js';
 import { ANYTHING, BELOW, type Language, literal, sequence, sequenceOf } from '../paths/language.js';
 import { readPcre } from '../paths/pcre.js';
 import { readPrefix } from '../paths/wildcard.js';
-import type { Report } from '../report.js';
 import type { Layer, Scope } from './layer.js';
 import { cannotApply, fails, findSparedNames } from './rewrite-conditions.js';
 import { boundOf } from './section-patterns.js';
-import type { Site } from './virtual-hosts.js';
 
 const KEYS = /^(?:rewrite(?:rule|cond|base)|redirect(?:match|temp|permanent)?|fallbackresource)$/;
 const SAME_PATH = /^https:\/\/[^/]+?(?:\/?%\{REQUEST_URI\}|\/?\$1)$/;
@@ -21,21 +20,6 @@ const MAYBE_PLAIN =
 const ANY_NAME = /^(?:\^?\(?\.[+*]\)?\$?|\.|!\^\$|!=(?:"")?)$/;
 /** What a proxy before Apache says of a request that came to it by https. */
 const SECURE_FRONT = { 'HTTP:X-FORWARDED-PROTO': 'https', 'HTTP:X-FORWARDED-SSL': 'on' };
-
-/** A line that keeps plain http out: SSLRequireSSL, or a redirect to https. */
-export interface HttpsDemand {
-  readonly place: string;
-  /** It tests X-Forwarded-Proto or the like, so a proxy before Apache ends TLS. */
-  readonly front: boolean;
-}
-
-export interface DiversionContext extends Pick<Site, 'leavesSite' | 'scheme' | 'port' | 'names'> {
-  readonly report: Report;
-  /** Collects the lines that keep plain http out. */
-  readonly demands: HttpsDemand[];
-  /** All of the site's lines outside .htaccess files. */
-  readonly siteLines: readonly Directive[];
-}
 
 /** Whether Apache, because of this, may answer a request with something else than what its path names. */
 export function isDiversion({ key }: Directive): boolean {
@@ -50,7 +34,7 @@ export function proxiesByRewrite({ key, args }: Directive): boolean {
 export function readDiversions(
   directives: readonly Directive[],
   scope: Scope,
-  context: DiversionContext,
+  context: SiteContext,
 ): Layer[] {
   const base = directives.findLast(({ key }) => key === 'rewritebase')?.args[0];
   const folder =
@@ -85,7 +69,7 @@ function underConditions(
   layers: readonly Layer[],
   rule: Directive,
   conditions: readonly Directive[],
-  context: DiversionContext,
+  context: SiteContext,
 ): Layer[] {
   // Apache may refuse the whole file for such a rule, whatever its conditions.
   if (!readRewriteFlags(rule.args[2])) return [...layers];
@@ -161,7 +145,7 @@ export function findUserVariables(
 /** Whether a rule sends every path to itself under https, in the same virtual host. */
 function isRedirectToHttps(
   { args: [pattern = '', target = '', written] }: Directive,
-  { leavesSite }: DiversionContext,
+  { leavesSite }: SiteContext,
 ): boolean {
   const flags = readRewriteFlags(written);
   if (!flags || flags.refuses || flags.proxies) return false;

@@ -2,6 +2,7 @@ import { dirname, join, posix, relative } from 'node:path';
 import { isHarmless } from '../apache/harmless.js';
 import { kindOf } from '../apache/include.js';
 import { type Directive, faulty } from '../apache/syntax.js';
+import type { SiteContext } from '../context.js';
 import {
   after,
   BELOW,
@@ -14,28 +15,17 @@ import {
 } from '../paths/language.js';
 import { readPcre } from '../paths/pcre.js';
 import { readWildcard } from '../paths/wildcard.js';
-import type { Report } from '../report.js';
 import { checkOverrides, findHtaccess, foldersAbove, type Found, isInside } from './htaccess.js';
 import type { Scope } from './layer.js';
-import type { FolderMount, Mount } from './mounts.js';
+import type { FolderMount } from './mounts.js';
 import { regexOf, segmentsOf, stepsBelow } from './section-patterns.js';
 
 /** Directives and the requests that they are for. */
 export interface Section {
   readonly scope: Scope;
   readonly directives: readonly Directive[];
-  /** Set for a DirectoryMatch, which Apache tests against a file's name that cannot be known. */
-  readonly doubtful?: string;
-}
-
-export interface FolderContext {
-  readonly report: Report;
-  readonly documentRoot: string | undefined;
-  /** Where the document root's files are on this machine. */
-  readonly root: string | undefined;
-  /** The .htaccess files that the user named. */
-  readonly named: readonly string[];
-  readonly read: (path: string) => Directive[];
+  /** The place of a DirectoryMatch, which Apache tests against a file's name that cannot be known. */
+  readonly unsureAt?: string;
 }
 
 interface Folder {
@@ -44,11 +34,8 @@ interface Folder {
 }
 
 /** The Directory sections and .htaccess files that bear on a mount, in the order in which Apache merges them. */
-export function findFolderSections(
-  mount: Mount & FolderMount,
-  directives: readonly Directive[],
-  context: FolderContext,
-): Section[] {
+export function findFolderSections(mount: FolderMount, context: SiteContext): Section[] {
+  const { directives } = context;
   const sections = directives.filter(({ key }) => key === '<directory' || key === '<directorymatch');
   const folders = sections.filter((section) => regexOf(section) === undefined).map(readFolder);
   // The sort is stable, which keeps an .htaccess file after the sections for the same folder.
@@ -94,7 +81,7 @@ function readFolder({ args, children, place }: Directive): Folder {
   return { steps: [], directives: children.every(isHarmless) ? children : [faulty({ place, message })] };
 }
 
-function readMatch(section: Directive, mount: Mount & FolderMount): Section[] {
+function readMatch(section: Directive, mount: FolderMount): Section[] {
   const { place, children } = section;
   const files = readPcre(regexOf(section) ?? '');
   if (!files) {
@@ -110,7 +97,7 @@ function readMatch(section: Directive, mount: Mount & FolderMount): Section[] {
     {
       scope: { stage: 'directory', mount, within: [within], surely: NOTHING },
       directives: children,
-      doubtful: place,
+      unsureAt: place,
     },
   ];
 }
@@ -119,7 +106,7 @@ function readHtaccess(
   { folder: top }: FolderMount,
   folders: readonly Folder[],
   names: readonly string[],
-  { report, documentRoot = '/', root, named, read }: FolderContext,
+  { report, documentRoot = '/', root, named, read }: SiteContext,
 ): Folder[] {
   if (top === undefined) return [];
   const overridesIn = ({ directives }: Folder): (readonly string[])[] =>

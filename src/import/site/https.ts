@@ -1,26 +1,20 @@
 import { LOOPBACK, parseListen } from '../../config/listen.js';
 import { hasTest } from '../access/formula.js';
 import { type Directive, flatten } from '../apache/syntax.js';
-import { reference, type Report } from '../report.js';
+import type { ImportContext } from '../context.js';
+import { reference } from '../report.js';
 import type { ImportedRoute } from './cover.js';
-import type { HttpsDemand } from './diversions.js';
 import { portsOf, schemeOf, type Site } from './virtual-hosts.js';
-
-interface Context {
-  /** All that were read, those of other ports too. */
-  readonly directives: readonly Directive[];
-  readonly demands: readonly HttpsDemand[];
-  readonly routes: readonly ImportedRoute[];
-  readonly report: Report;
-  readonly pathOf: (file: Directive) => string;
-}
 
 /** htgate's default. Apache's own port is taken while the two run side by side. */
 const PLAIN_PORT = 8080;
 
 /** The config's top-level keys about listening and TLS, as they are printed. */
-export function translateHttps(sites: readonly Site[], context: Context): Record<string, unknown> {
-  const { demands, routes, report } = context;
+export function translateHttps(
+  routes: readonly ImportedRoute[],
+  context: ImportContext,
+): Record<string, unknown> {
+  const { sites, demands, report } = context;
   const written = sites[0]?.address;
   const address = written === undefined || parseListen(`${written}:1`, '/').ok ? written : LOOPBACK;
   const at = (port: string): string | number => (address === undefined ? Number(port) : `${address}:${port}`);
@@ -54,7 +48,10 @@ export function translateHttps(sites: readonly Site[], context: Context): Record
   return { listen, https_only: true, trusted_proxies: local ? ['127.0.0.1', '::1'] : 'unix' };
 }
 
-function keyPairsOf({ inherited, own }: Site, { report, pathOf }: Context): { cert: string; key: string }[] {
+function keyPairsOf(
+  { inherited, own }: Site,
+  { report, pathOf }: ImportContext,
+): { cert: string; key: string }[] {
   const named = (wanted: string): Directive[] =>
     [own, inherited].map((list) => list.filter(({ key }) => key === wanted)).find(({ length }) => length) ??
     [];
@@ -79,10 +76,13 @@ function keyPairsOf({ inherited, own }: Site, { report, pathOf }: Context): { ce
 }
 
 /** The port of a plain virtual host that redirects to https. `listen_http` forwards nothing, so it opens nothing. */
-function findRedirectingPort(securePort: string, { directives, demands }: Context): string | undefined {
+function findRedirectingPort(
+  securePort: string,
+  { allDirectives, demands }: ImportContext,
+): string | undefined {
   const redirects = ({ key, args }: Directive): boolean =>
     /^(?:redirect|rewriterule)/.test(key) && args.some((word) => /^https:\/\//i.test(word));
-  return directives
+  return allDirectives
     .filter(
       ({ key, children }) =>
         key === '<virtualhost' && (demands.length > 0 || flatten(children).some(redirects)),

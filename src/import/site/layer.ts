@@ -31,7 +31,7 @@ export interface Layer extends Scope {
   /** Host names for which it does not apply, as the conditions of its RewriteRule are false. */
   readonly spares?: readonly string[];
   /** To be reported if not knowing whether the section applies keeps someone out. */
-  readonly doubt?: Problem;
+  readonly ifUnsure?: Problem;
 }
 
 /** An internal rewrite: Apache may serve one of these paths instead, under the rules for that path. */

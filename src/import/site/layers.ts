@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { barred, isAccessRule, readSettings } from '../access/settings.js';
 import { isHarmless } from '../apache/harmless.js';
 import { type Directive, faulty } from '../apache/syntax.js';
+import type { SiteContext } from '../context.js';
 import { isPrefix } from '../paths/intersect.js';
 import {
   after,
@@ -16,13 +17,13 @@ import {
 import { readPcre } from '../paths/pcre.js';
 import { toRoutePattern } from '../paths/route-pattern.js';
 import { hasWildcard, readWildcard } from '../paths/wildcard.js';
-import { type DiversionContext, findUserVariables, isDiversion, readDiversions } from './diversions.js';
+import { findUserVariables, isDiversion, readDiversions } from './diversions.js';
 import { bearsOn, findFolderSections, type Section } from './folders.js';
 import { type HeaderContext, type HeaderRule, readRequestHeader, readResponseHeaders } from './headers.js';
 import type { Layer, Scope } from './layer.js';
 import { ALIAS_KEYS, type FolderMount, type Mount, PROXY_KEYS } from './mounts.js';
 import { boundOf, filesIn, hasStem, readFileNames, readLocation, regexOf } from './section-patterns.js';
-import { findStockLayers, type StockContext } from './stock-rules.js';
+import { findStockLayers } from './stock-rules.js';
 
 const UNREADABLE =
   'this pattern has no equal in RE2 syntax. Write it without look-around or back-references.';
@@ -32,12 +33,7 @@ const SERVER_KEYS =
 const PLAIN_SITE =
   'this site has no `SSLEngine on`, so Apache refuses every request here. Pass the --port of the site that has.';
 
-type Context = StockContext &
-  DiversionContext & {
-    readonly hasModSsl: boolean;
-  };
-
-interface LayerContext extends Context, HeaderContext {
+interface LayerContext extends SiteContext, HeaderContext {
   /** Some Files section guards a file that MultiViews would serve under another name. */
   readonly negotiable: boolean;
   readonly responseRules: ReadonlyMap<Directive, HeaderRule>;
@@ -45,14 +41,14 @@ interface LayerContext extends Context, HeaderContext {
 
 /** Everything in a site's config that bears on access, each stage in the order in which Apache merges it. */
 export function findLayers(
-  directives: readonly Directive[],
   mounts: readonly Mount[],
-  context: Context,
+  context: SiteContext,
 ): { layers: Layer[]; indexNames: string[] } {
+  const { directives } = context;
   const sections: Section[] = [
     { scope: { stage: 'directory', within: [BELOW] }, directives: forServer(directives) },
     ...mounts.flatMap((mount) => {
-      if (mount.kind === 'folder') return folderSections(mount, directives, mounts, context);
+      if (mount.kind === 'folder') return folderSections(mount, mounts, context);
       return mount.kind === 'proxy' ? proxySections(mount, directives) : [];
     }),
     ...directives.filter(({ key }) => key === '<location' || key === '<locationmatch').map(locationSection),
@@ -74,9 +70,7 @@ export function findLayers(
   const responseRules = readResponseHeaders([...directives, ...all], placeable, context.report);
   return {
     layers: [
-      ...mounts.flatMap((mount) =>
-        mount.kind === 'folder' ? findStockLayers(mount, directives, all, context) : [],
-      ),
+      ...mounts.flatMap((mount) => (mount.kind === 'folder' ? findStockLayers(mount, all, context) : [])),
       ...sections.flatMap((one) => layersOf(one, { ...context, negotiable, userValues, responseRules })),
     ],
     indexNames: [...new Set([...indexes, ...(stated ? [] : ['index.html', 'index.php'])])].filter(
@@ -100,12 +94,8 @@ function forServer(directives: readonly Directive[]): Directive[] {
     });
 }
 
-function folderSections(
-  mount: Mount & FolderMount,
-  directives: readonly Directive[],
-  mounts: readonly Mount[],
-  context: Context,
-): Section[] {
+function folderSections(mount: FolderMount, mounts: readonly Mount[], context: SiteContext): Section[] {
+  const { directives } = context;
   const isForAlias = (section: Directive): boolean =>
     mounts.some(
       (other) => other.kind === 'folder' && other.folder !== undefined && bearsOn(section, other.folder),
@@ -123,7 +113,7 @@ function folderSections(
   const scope: Scope = { stage: 'directory', mount, folder, within: [sequence(folder, BELOW)] };
   return [
     { scope, directives: [...unplaced, ...directives.filter(isFiles)] },
-    ...findFolderSections(mount, directives, context),
+    ...findFolderSections(mount, context),
   ];
 }
 
@@ -168,7 +158,7 @@ function isFiles({ key }: Directive): boolean {
   return key === '<files' || key === '<filesmatch';
 }
 
-function layersOf({ scope, directives, doubtful }: Section, context: LayerContext): Layer[] {
+function layersOf({ scope, directives, unsureAt }: Section, context: LayerContext): Layer[] {
   const { folder, mount } = scope;
   const nested = folder && mount?.kind === 'folder' ? directives.filter(isFiles) : [];
   const headers: HeaderRule[] = [];
@@ -195,7 +185,7 @@ function layersOf({ scope, directives, doubtful }: Section, context: LayerContex
     ...scope,
     settings,
     headers,
-    ...(doubtful !== undefined && { doubt: { place: doubtful, message } }),
+    ...(unsureAt !== undefined && { ifUnsure: { place: unsureAt, message } }),
   };
   const files = joinFiles(nested).flatMap(({ section, names }) => {
     if (!names && !isHarmless(section))

@@ -2,12 +2,11 @@ import { resolve } from 'node:path';
 import { parseUpstream } from '../../config/read-upstream.js';
 import type { Problem } from '../../problem.js';
 import type { Directive } from '../apache/syntax.js';
+import type { SiteContext } from '../context.js';
 import { BELOW, type Language } from '../paths/language.js';
 import { readPcre } from '../paths/pcre.js';
 import { readPrefix } from '../paths/wildcard.js';
-import type { Report } from '../report.js';
 import { readLocation } from './section-patterns.js';
-import type { Site } from './virtual-hosts.js';
 
 /** Where Apache sends some paths. */
 export type Mount = { readonly paths: Language } & (
@@ -27,6 +26,7 @@ export type Mount = { readonly paths: Language } & (
 
 export interface FolderMount {
   readonly kind: 'folder';
+  readonly paths: Language;
   /** Without a last slash, so '' for the document root. */
   readonly url: string;
   /** Undefined if the config names no document root. */
@@ -35,20 +35,12 @@ export interface FolderMount {
   readonly scripts: boolean;
 }
 
-export interface MountContext {
-  readonly report: Report;
-  readonly serverRoot: string;
-  readonly documentRoot: string | undefined;
-}
-
 export const PROXY_KEYS = ['proxypass', 'proxypassmatch'];
 export const ALIAS_KEYS = ['alias', 'scriptalias', 'aliasmatch', 'scriptaliasmatch'];
 
 /** In the order in which Apache tries them. */
-export function findMounts({ inherited, own }: Site, context: MountContext): Mount[] {
-  const directives = [...inherited, ...own];
-  const proxied = (directive: Directive, path: string, args: readonly string[], paths?: Language): Mount =>
-    readProxyPass(directive, path, args, paths, directives, context.report);
+export function findMounts(context: SiteContext): Mount[] {
+  const { inherited, own, directives } = context;
   const inLocations = directives
     .filter(({ key }) => key === '<location' || key === '<locationmatch')
     .flatMap((section) =>
@@ -62,7 +54,8 @@ export function findMounts({ inherited, own }: Site, context: MountContext): Mou
               location?.within.source === readPrefix(path).source) &&
             directive.key === 'proxypass';
           const unclear = !location || location.except;
-          return proxied(
+          return readProxyPass(
+            context,
             directive,
             path,
             unclear ? [] : directive.args,
@@ -74,15 +67,15 @@ export function findMounts({ inherited, own }: Site, context: MountContext): Mou
     .filter(({ key }) => PROXY_KEYS.includes(key))
     .map((directive) => {
       const [path = '', ...args] = directive.args;
-      if (directive.key === 'proxypass') return proxied(directive, path, args);
+      if (directive.key === 'proxypass') return readProxyPass(context, directive, path, args);
       const paths = readPcre(path);
-      return proxied(directive, path, paths ? args : [], paths ?? BELOW);
+      return readProxyPass(context, directive, path, paths ? args : [], paths ?? BELOW);
     });
   const aliases = [...own, ...inherited].filter(({ key }) => ALIAS_KEYS.includes(key));
   return [
     ...inLocations.reverse(),
     ...inServer,
-    ...aliases.map((alias) => readAlias(alias, context.serverRoot)),
+    ...aliases.map((alias) => readAlias(alias, context.serverRoot ?? '/')),
     { kind: 'folder', paths: BELOW, url: '', folder: context.documentRoot, scripts: false },
   ];
 }
@@ -98,12 +91,11 @@ export function pickMount(mounts: readonly Mount[], matches: (paths: Language) =
 
 /** `pattern` is given if the paths are not a plain prefix. */
 function readProxyPass(
+  context: SiteContext,
   { place }: Directive,
   path: string,
   args: readonly string[],
-  pattern: Language | undefined,
-  directives: readonly Directive[],
-  report: Report,
+  pattern?: Language,
 ): Mount {
   const paths = pattern ?? readPrefix(path);
   const untranslated = (message: string): Mount => ({
@@ -117,7 +109,7 @@ function readProxyPass(
     return untranslated(
       'a ProxyPass by pattern cannot be translated. Write a route with `regex` and `upstream`.',
     );
-  const target = readProxyTarget({ place, path, args }, directives, report);
+  const target = readProxyTarget(context, place, path, args);
   if (typeof target === 'string') return untranslated(target);
   return { kind: 'proxy', paths, place, target, url: trimSlashes(path), remote: trimSlashes(args[0] ?? '') };
 }
@@ -151,18 +143,12 @@ export interface ProxiedUpstream {
   readonly strip: string;
 }
 
-interface ProxyPass {
-  readonly place: string;
-  readonly path: string;
-  /** The URL, then the options. */
-  readonly args: readonly string[];
-}
-
-/** The target, or why there is none. `directives` are those of the whole site. */
+/** The target, or why there is none. The last argument is the URL, then its options. */
 function readProxyTarget(
-  { place, path, args: [written = '', ...options] }: ProxyPass,
-  directives: readonly Directive[],
-  report: Report,
+  { directives, report }: SiteContext,
+  place: string,
+  path: string,
+  [written = '', ...options]: readonly string[],
 ): ProxiedUpstream | string {
   if (options.some((option) => /^(?:interpolate$|mapping=)/i.test(option)))
     return 'the options interpolate and mapping cannot be translated. Write this route by hand.';

@@ -155,7 +155,8 @@ export class Outcomes {
         accessOf(merge(layers.filter((layer) => !omitted.includes(layer))), method, this.context),
       ),
     );
-    if (keyOf(access) !== keyOf(withAll)) for (const { doubt } of unsure) if (doubt) report.problem(doubt);
+    if (keyOf(access) !== keyOf(withAll))
+      for (const { ifUnsure } of unsure) if (ifUnsure) report.problem(ifUnsure);
     return access;
   }
 

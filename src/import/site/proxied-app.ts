@@ -3,7 +3,7 @@ import { isLoopback } from '../../config/listen.js';
 import { denied } from '../access/access.js';
 import { barred } from '../access/settings.js';
 import { type Directive, flatten } from '../apache/syntax.js';
-import type { Report } from '../report.js';
+import type { ImportContext } from '../context.js';
 import type { ImportedRoute } from './cover.js';
 import { proxiesByRewrite } from './diversions.js';
 import { PROXY_KEYS } from './mounts.js';
@@ -22,12 +22,8 @@ const UNREAD =
 const UNSEARCHED =
   'this virtual host is left out, and its .htaccess files may guard the app of --upstream and proxy to it. Pass its --port, or import without it.';
 
-interface Context {
-  /** All that were read, those of other ports too. */
-  readonly directives: readonly Directive[];
-  readonly sites: readonly Site[];
+interface Context extends ImportContext {
   readonly upstream: string;
-  readonly report: Report;
   readonly guardsNothing: boolean;
 }
 
@@ -40,14 +36,14 @@ export function guardProxiedApp(
   site: Site,
   context: Context,
 ): readonly ImportedRoute[] {
-  const { directives, upstream, report } = context;
+  const { allDirectives, upstream, report } = context;
   const isLocal = ({ requirement, target }: ImportedRoute): boolean => requirement.kind !== 'deny' && !target;
   if (!routes.some(isLocal)) return routes;
   const app = appOf(upstream);
   const elsewhere = new Set(
-    flatten(directives.filter(({ key, children }) => key === '<virtualhost' && children !== site.own)),
+    flatten(allDirectives.filter(({ key, children }) => key === '<virtualhost' && children !== site.own)),
   );
-  const proxy = flatten(directives).find((one) =>
+  const proxy = flatten(allDirectives).find((one) =>
     proxiedUrls(one, elsewhere.has(one)).some((url) => appOf(url) === app || VARIABLE_HOST.test(url)),
   );
   const unread = [...elsewhere].find(({ key, fault }) => fault !== undefined || key === 'use');
@@ -64,12 +60,12 @@ export function guardProxiedApp(
  * A virtual host that is left out, and whose .htaccess files may proxy but were not read. Many main configs permit
  * that for every host, so there it counts only if the import found no guard at all.
  */
-function findUnsearchedHost({ directives, sites, guardsNothing }: Context): Directive | undefined {
+function findUnsearchedHost({ allDirectives, sites, guardsNothing }: Context): Directive | undefined {
   const inherited = sites.flatMap((site) => site.inherited);
   const searched = sites
     .filter((site) => permitsRewrites([...site.inherited, ...site.own]))
     .map((site) => documentRootOf(site));
-  return directives.find(({ key, children: own }) => {
+  return allDirectives.find(({ key, children: own }) => {
     if (key !== '<virtualhost' || sites.some((site) => site.own === own)) return false;
     if (guardsNothing) return permitsRewrites([...inherited, ...own]);
     return permitsRewrites(own) && !searched.includes(documentRootOf({ inherited, own }));

@@ -1,19 +1,14 @@
 import { isAbsolute, relative, resolve } from 'node:path';
-import { readSettings, type SettingsContext } from '../access/settings.js';
+import { readSettings } from '../access/settings.js';
 import { type Directive, flatten } from '../apache/syntax.js';
+import type { SiteContext } from '../context.js';
 import { BELOW, type Language, literal, SEGMENT, sequence } from '../paths/language.js';
-import { bearsOn, type FolderContext } from './folders.js';
+import { bearsOn } from './folders.js';
 import { isInside } from './htaccess.js';
 import type { Layer } from './layer.js';
-import type { FolderMount, Mount } from './mounts.js';
+import type { FolderMount } from './mounts.js';
 
 // What the main config of a stock Apache denies. An .htaccess file or a site's own file does not repeat it.
-
-export interface StockContext extends SettingsContext, FolderContext {
-  readonly serverRoot: string | undefined;
-  /** The main config is among the files that were read. */
-  readonly hasMainConfig: boolean;
-}
 
 const PLACE = 'a stock Apache';
 /** The folders that the stock configs of Debian, Red Hat and Apache itself open. */
@@ -27,12 +22,11 @@ const DENY_ALL: Directive = {
   children: [],
 };
 
-/** `directives` are the site's, and `all` those of its sections and .htaccess files. The layers go before all others. */
+/** `all` are the directives of the site's sections and .htaccess files. The layers go before all others. */
 export function findStockLayers(
-  mount: Mount & FolderMount,
-  directives: readonly Directive[],
+  mount: FolderMount,
   all: readonly Directive[],
-  context: StockContext,
+  context: SiteContext,
 ): Layer[] {
   const barrier = (place: string, path: Language): Layer => ({
     stage: 'files',
@@ -41,7 +35,7 @@ export function findStockLayers(
     settings: { login: {}, barrier: place, problems: [] },
   });
   return [
-    ...closedFolder(mount, directives, context),
+    ...closedFolder(mount, context),
     barrier(PLACE, sequence(BELOW, literal('/.ht'), SEGMENT)),
     ...flatten(all).flatMap((line) =>
       pathsOfAccountFile(line, mount, context).map((path) => barrier(line.place, literal(path))),
@@ -53,14 +47,10 @@ export function findStockLayers(
  * `<Directory />` denies every folder that no other section opens. A site's document root is taken to be open, unless
  * the site opens only folders below it.
  */
-function closedFolder(
-  mount: Mount & FolderMount,
-  directives: readonly Directive[],
-  context: StockContext,
-): Layer[] {
+function closedFolder(mount: FolderMount, context: SiteContext): Layer[] {
   const { folder } = mount;
   if (context.hasMainConfig || folder === undefined) return [];
-  const ruling = directives.filter(
+  const ruling = context.directives.filter(
     ({ key, children }) => key === '<directory' && flatten(children).some((one) => one.key === 'require'),
   );
   const opensPart = ruling.some(
@@ -83,7 +73,7 @@ function closedFolder(
 function pathsOfAccountFile(
   { key, args: [name = ''] }: Directive,
   { folder }: FolderMount,
-  { serverRoot, documentRoot, root }: StockContext,
+  { serverRoot, documentRoot, root }: SiteContext,
 ): string[] {
   if (!/^auth(?:user|group)file$/.test(key) || (serverRoot === undefined && !isAbsolute(name))) return [];
   const file = resolve(serverRoot ?? '/', name);

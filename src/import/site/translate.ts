@@ -1,31 +1,18 @@
 import { resolve } from 'node:path';
 import { hostMatches } from '../../policy/host.js';
-import { type AccessContext, denied } from '../access/access.js';
+import { denied } from '../access/access.js';
 import { OTHER_METHODS } from '../access/require.js';
-import { type Directive, flatten } from '../apache/syntax.js';
+import { flatten } from '../apache/syntax.js';
+import type { ImportContext, SiteContext } from '../context.js';
 import { splitStart } from '../paths/intersect.js';
 import { ANYTHING, BELOW, type Language, literal, oneOf, sequence } from '../paths/language.js';
 import { findRegions } from '../paths/regions.js';
 import { cover, type ImportedRoute, toRoutes } from './cover.js';
-import type { DiversionContext } from './diversions.js';
-import type { FolderContext } from './folders.js';
 import type { Layer } from './layer.js';
 import { findLayers } from './layers.js';
 import { findMounts, type Mount } from './mounts.js';
 import { Outcomes } from './outcomes.js';
 import type { Site } from './virtual-hosts.js';
-
-export interface SiteContext
-  extends
-    Omit<FolderContext, 'documentRoot'>,
-    Pick<DiversionContext, 'demands'>,
-    Pick<AccessContext, 'pathOf'> {
-  readonly hasModSsl: boolean;
-  readonly hasMainConfig: boolean;
-  readonly serverRoot: string | undefined;
-  /** Named in messages about the whole config. */
-  readonly place: string;
-}
 
 /** Tells `/a` from `/a/`. The opposite pattern would not do: htgate also reads `/a` as `/a/`, so it would guard both. */
 const NO_LAST_SLASH = sequence(ANYTHING, oneOf('/', true));
@@ -39,22 +26,19 @@ export function documentRootOf(
 }
 
 /** Routes for every path of a site. */
-export function translateSite(site: Site, context: SiteContext): ImportedRoute[] {
-  const { report, serverRoot } = context;
+export function translateSite(site: Site, whole: ImportContext): ImportedRoute[] {
   const directives = [...site.inherited, ...site.own];
-  const documentRoot = documentRootOf(site, serverRoot) ?? context.root;
-  const mounts = findMounts(site, { report, documentRoot, serverRoot: serverRoot ?? '/' });
-  const named = new Set<string>();
-  const { layers, indexNames } = findLayers(directives, mounts, {
-    ...context,
+  const context: SiteContext = {
+    ...whole,
     ...site,
-    documentRoot,
+    directives,
     siteLines: flatten(directives),
-    methods: named,
-  });
-  return splitByHost(site, layers).flatMap((part) =>
-    routesOf({ ...part, site, mounts, indexNames, named }, context),
-  );
+    documentRoot: documentRootOf(site, whole.serverRoot) ?? whole.root,
+    methods: new Set(),
+  };
+  const mounts = findMounts(context);
+  const { layers, indexNames } = findLayers(mounts, context);
+  return splitByHost(site, layers).flatMap((part) => routesOf(part, mounts, indexNames, context));
 }
 
 /** Some host names of a site, and the layers that apply to them. */
@@ -78,20 +62,13 @@ function splitByHost({ hosts }: Site, layers: readonly Layer[]): SitePart[] {
   return [...parts.values(), ...(others?.length === 0 ? [] : [{ hosts: others, layers }])];
 }
 
-interface Layout extends SitePart {
-  readonly site: Site;
-  readonly mounts: readonly Mount[];
-  readonly indexNames: readonly string[];
-  /** The methods that the site's lines name. */
-  readonly named: ReadonlySet<string>;
-}
-
 function routesOf(
-  { site, hosts, layers, mounts, indexNames, named }: Layout,
+  { hosts, layers }: SitePart,
+  mounts: readonly Mount[],
+  indexNames: readonly string[],
   context: SiteContext,
 ): ImportedRoute[] {
-  const { report, pathOf } = context;
-  const directives = [...site.inherited, ...site.own];
+  const { report, directives } = context;
   const deny = (place: string, methods?: string[]): ImportedRoute => ({
     ...denied([place]),
     paths: BELOW,
@@ -118,14 +95,14 @@ function routesOf(
   if (!regions) {
     const message =
       'its patterns overlap in too many ways. Join or remove some. Until then, the site is denied.';
-    const place = site.own[0]?.place ?? context.place;
+    const place = context.own[0]?.place ?? context.place;
     report.problem({ place, message });
     return [deny(place)];
   }
 
-  const addressDiffers = usesRemoteIp(directives, context);
-  const outcomes = new Outcomes(regions, layers, mounts, { report, pathOf, addressDiffers });
-  const methods = [...named, OTHER_METHODS];
+  const addressDiffers = usesRemoteIp(context);
+  const outcomes = new Outcomes(regions, layers, mounts, { ...context, addressDiffers });
+  const methods = [...context.methods, OTHER_METHODS];
   const cells = regions.map((region) => ({
     region,
     outcomes: methods.map((method) => outcomes.at(region, method)),
@@ -146,7 +123,7 @@ function folderOfIndex(paths: Language, indexNames: readonly string[]): Language
     : [];
 }
 
-function usesRemoteIp(directives: readonly Directive[], { report }: SiteContext): boolean {
+function usesRemoteIp({ directives, report }: SiteContext): boolean {
   const found = directives.find(({ key }) => key === 'remoteipheader' || key === 'remoteipproxyprotocol');
   const message =
     'mod_remoteip is not translated. Import without this line, then set `trusted_proxies`. Until then, rules about addresses count against every request.';
