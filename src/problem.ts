@@ -33,6 +33,10 @@ export class HtgateError extends Error {
   }
 }
 
+export function badFile(place: string, message: string): HtgateError {
+  return new HtgateError('bad-file', { place, message });
+}
+
 export function formatProblem({ place, message }: Problem): string {
   return `${place}: ${message}`;
 }

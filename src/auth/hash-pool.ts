@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import { matchingEncoding } from '../hashes/encodings.js';
+import { matchingEncoding } from '../hashes/verify.js';
 import { inspectHash, memoryOf } from '../hashes/inspect.js';
 import { errorCode } from '../problem.js';
 import { type Claim, FairQueue } from './fair-queue.js';

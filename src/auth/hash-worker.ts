@@ -1,6 +1,6 @@
 import { parentPort } from 'node:worker_threads';
 import { makeHash } from '../hashes/make.js';
-import { matchingEncoding } from '../hashes/encodings.js';
+import { matchingEncoding } from '../hashes/verify.js';
 import type { HashTask } from './hash-pool.js';
 
 parentPort?.on('message', ({ hash, password }: HashTask) => {

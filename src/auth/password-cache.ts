@@ -1,6 +1,6 @@
 import type { Account, Lookup } from '../accounts/store.js';
 import type { Clock } from '../clock.js';
-import { encodingsOf } from '../hashes/encodings.js';
+import { encodingsOf } from '../hashes/verify.js';
 import type { Credentials } from './basic.js';
 import { ExpiringSet } from './expiring-set.js';
 import { type Claim, FairQueue } from './fair-queue.js';
@@ -15,12 +15,12 @@ export type Verification =
   | NotHashed;
 
 export interface LoginClaim extends Claim {
-  /** Once this says yes, the login has waited so long that a directory is not asked about it. */
+  /** Whether the login has waited too long to start a request to a directory. See `limitWait`. */
   readonly isLate?: (() => boolean) | undefined;
 }
 
 type Check = NonNullable<Account['check']>;
-type Entry = Exclude<Lookup, { kind: 'unavailable' }>;
+export type Entry = Exclude<Lookup, { kind: 'unavailable' }>;
 
 /** For each realm. */
 const DIRECTORY_CHECKS = { running: 8, waiting: 512 };
@@ -57,22 +57,22 @@ export class PasswordCache {
     return found;
   }
 
-  /** With `afresh`, the password has to pass a check of its own, even if it is remembered as right. */
+  /** With `bypassCache`, the password has to pass a check of its own, even if it is remembered as right. */
   async verify(
     realm: string,
     credentials: Credentials,
     entry: Entry,
     claim: LoginClaim,
-    afresh = false,
+    bypassCache = false,
   ): Promise<Verification> {
-    if (!afresh && entry.kind === 'found' && this.remembers(realm, credentials, entry.account)) {
+    if (!bypassCache && entry.kind === 'found' && this.remembers(realm, credentials, entry.account)) {
       return { kind: 'right', password: undefined };
     }
     const stored = entry.kind === 'found' ? versionOf(entry.account) : `\n${entry.decoy}`;
     const key = this.#fingerprint(realm, credentials.name, credentials.password, stored);
     if (this.#wrong.has(key)) return { kind: 'wrong' };
 
-    let running = afresh ? undefined : this.#inFlight.get(key);
+    let running = bypassCache ? undefined : this.#inFlight.get(key);
     if (!running) {
       this.counts.misses++;
       running = this.#computeAndKeep(key, realm, credentials.password, entry, claim).finally(() =>
@@ -125,7 +125,7 @@ export class PasswordCache {
   }
 }
 
-/** What a verdict on a password holds for. Without a hash that is the name too, as a mail address can change hands. */
+/** Changes when the account's password may have. Without a hash it includes the name, as a mail address can change hands. */
 export function versionOf({ name, hash, check, passwordStamp = '' }: Account): string {
   return check ? `${name}\n${passwordStamp}` : hash;
 }

@@ -1,3 +1,4 @@
+import { UNAVAILABLE } from '../accounts/directories/directory.js';
 import { foldLoosely } from '../accounts/directories/spelling.js';
 import { limitWait } from '../accounts/directories/wait-limit.js';
 import type { Account, AccountStore, Lookup } from '../accounts/store.js';
@@ -7,7 +8,7 @@ import type { Credentials } from './basic.js';
 import { boundedMap, ExpiringSet } from './expiring-set.js';
 import { createFingerprint } from './fingerprint.js';
 import type { NotHashed } from './hash-pool.js';
-import { type PasswordCache, type Verification, versionOf } from './password-cache.js';
+import { type Entry, type PasswordCache, type Verification, versionOf } from './password-cache.js';
 import { networkOf, type Pair, type Permit, type Throttle, type TurnedAway } from './throttle.js';
 
 export interface Attempt {
@@ -48,7 +49,7 @@ export type Login =
 /** Runs after a password has been hashed and found right. It may replace the stored hash. */
 export type OnVerified = (attempt: Attempt, account: Account, password: Buffer) => Promise<void>;
 
-/** The typed name has turned out to be another for the user `name`, whose counters the guess must go on. */
+/** The typed name is an alias of the user `name`, such as a mail address. The guess must count against that user. */
 interface OtherName {
   readonly kind: 'other-name';
   readonly name: string;
@@ -57,8 +58,7 @@ interface OtherName {
 const MAX_GUESSES = 50_000;
 const MAX_OTHER_NAMES = 50_000;
 const UNTHROTTLED_WINDOW = 5 * 60_000;
-const UNAVAILABLE: Login = { kind: 'unavailable' };
-const UNTHROTTLED: Permit = { failures: 0, afresh: false };
+const UNTHROTTLED: Permit = { failures: 0, bypassCache: false };
 
 /** Turns credentials into a login: the throttle first, then the store, then the password. */
 export class PasswordLogin {
@@ -84,41 +84,32 @@ export class PasswordLogin {
 
   /** Synchronous for a remembered password from a familiar client, which is nearly every request. */
   login(attempt: Attempt): Login | Promise<Login> {
-    const { store, credentials, host } = attempt;
-    if (!store.hasDirectory || store.lists(credentials.name, host)) return this.#login(attempt);
+    const { realm, store, credentials, host } = attempt;
+    const pair = pairOf(attempt, this.nameOf(realm, store, credentials.name, host));
+    const lookup = allowsShortcut(attempt, pair) ? store.find(credentials.name, host) : undefined;
+    const remembered = lookup && !(lookup instanceof Promise) && this.#recall(attempt, pair, lookup);
+    if (remembered) return remembered;
+    if (!store.hasDirectory || store.lists(credentials.name, host)) return this.#fullCheck(attempt, pair);
     return limitWait(
-      (isLate) => this.#login({ ...attempt, isLate }),
-      UNAVAILABLE,
+      async (isLate) => {
+        const answer = lookup instanceof Promise && (await lookup);
+        // Other guesses may have arrived while the directory was asked.
+        const recalled = answer && allowsShortcut(attempt, pair) && this.#recall(attempt, pair, answer);
+        return recalled || this.#fullCheck({ ...attempt, isLate }, pair);
+      },
       // A crowd that waits for its hashes has a database that answers.
       () => Boolean(this.#hashing.get(store)),
     );
   }
 
-  #login(attempt: Attempt): Login | Promise<Login> {
-    const pair = pairOf(
-      attempt,
-      this.nameOf(attempt.realm, attempt.store, attempt.credentials.name, attempt.host),
-    );
-    if (!allowsShortcut(attempt, pair)) return this.#fullCheck(attempt, pair);
-    const lookup = attempt.store.find(attempt.credentials.name, attempt.host);
-    if (!(lookup instanceof Promise)) return this.#recall(attempt, pair, lookup);
-    return lookup.then((found) =>
-      allowsShortcut(attempt, pair) ? this.#recall(attempt, pair, found) : this.#fullCheck(attempt, pair),
-    );
-  }
-
-  /** The name of the user that this typed name led to at its last login, or else the typed name. It asks nobody. */
+  /** The directory's spelling of the typed name at its last login, or else the typed name. It makes no lookup. */
   nameOf(realm: Realm, store: AccountStore, typed: string, host: string): string {
     const name = store.hasDirectory ? this.#userNames.get(`${realm.name}\n${typed}`) : undefined;
     return name === undefined || store.lists(typed, host) ? typed : name;
   }
 
-  /** Keeps whom the typed name leads to. Gives that user if `pair` counts guesses at someone else. */
-  #noteName(
-    attempt: Attempt,
-    pair: Pair,
-    lookup: Exclude<Lookup, { kind: 'unavailable' }>,
-  ): OtherName | undefined {
+  /** Remembers the directory's spelling of the typed name, and returns it if `pair` counts guesses at another name. */
+  #noteName(attempt: Attempt, pair: Pair, lookup: Entry): OtherName | undefined {
     const { realm, store, credentials, host } = attempt;
     const name = lookup.kind === 'found' ? lookup.account.name : (lookup.expired ?? credentials.name);
     if (name !== this.nameOf(realm, store, credentials.name, host))
@@ -126,16 +117,19 @@ export class PasswordLogin {
     return store.hasDirectory && foldLoosely(name) !== pair.name ? { kind: 'other-name', name } : undefined;
   }
 
-  #recall(attempt: Attempt, pair: Pair, lookup: Lookup): Login | Promise<Login> {
-    return lookup.kind === 'found' &&
-      !this.#noteName(attempt, pair, lookup) &&
-      (attempt.verifier ?? this.cache).remembers(pair.realm, attempt.credentials, lookup.account)
-      ? { kind: 'right', account: lookup.account }
-      : this.#fullCheck(attempt, pair);
+  /** Undefined unless the password is remembered as right. */
+  #recall(attempt: Attempt, pair: Pair, lookup: Lookup): Login | undefined {
+    if (lookup.kind !== 'found' || this.#noteName(attempt, pair, lookup)) return undefined;
+    const isRight = (attempt.verifier ?? this.cache).remembers(
+      pair.realm,
+      attempt.credentials,
+      lookup.account,
+    );
+    return isRight ? { kind: 'right', account: lookup.account } : undefined;
   }
 
   /**
-   * The way of every login that is not answered from memory, a first right one as well as a wrong one. Requests
+   * Checks every login that is not answered from memory, a first right one as well as a wrong one. Requests
    * that carry the same credentials at the same time share one check, and count as one guess.
    */
   #fullCheck(attempt: Attempt, pair: Pair): Promise<Login> {
@@ -188,7 +182,7 @@ export class PasswordLogin {
     const hashes = attempt.isLate && !(lookup.kind === 'found' ? lookup.account : lookup).check;
     if (hashes) this.#countHashing(store, 1);
     const result = await (attempt.verifier ?? this.cache)
-      .verify(realm.name, credentials, lookup, claim, permit.afresh)
+      .verify(realm.name, credentials, lookup, claim, permit.bypassCache)
       .finally(() => hashes && this.#countHashing(store, -1));
     if (result.kind !== 'right' && result.kind !== 'wrong') return result;
     if (lookup.kind === 'unknown') return { kind: 'wrong', reason: 'unknown-user', name: undefined };

@@ -22,12 +22,12 @@ export interface Guess {
   readonly repeated: boolean;
 }
 
-/** Leave to check one guess. */
+/** Permission to verify one password. */
 export interface Permit {
   /** The client's other guesses in this window, those being checked included. */
   readonly failures: number;
   /** Whether the guess must not be compared with remembered passwords. */
-  readonly afresh: boolean;
+  readonly bypassCache: boolean;
 }
 
 export type TurnedAway =
@@ -45,10 +45,10 @@ interface Counter {
   readonly about: Partial<Pair>;
   readonly limit: number;
   /** False if this pair is counted here, but not held to the limit. */
-  readonly binds: boolean;
+  readonly enforced: boolean;
 }
 
-/** A counter as a guess found it. */
+/** A counter that a guess has been added to. `before` is its count without that guess. */
 interface Charge extends Counter {
   readonly before: number;
   readonly until: number;
@@ -126,7 +126,7 @@ export class Throttle {
     const key = pairKey(pair);
     const counters = this.#countersOf(pair);
     // A client has a lane in each realm, so that a realm whose checks hang holds up no other.
-    const wide = counters.filter((counter) => counter.binds && counter.key !== key);
+    const wide = counters.filter((counter) => counter.enforced && counter.key !== key);
     const lanes = [key, ...wide.map((counter) => `${counter.key}\n${pair.realm}`)];
     return this.#inTurn(lanes, key, () => this.#countAndCheck(key, counters, guess, check));
   }
@@ -145,10 +145,10 @@ export class Throttle {
   #countersOf(pair: Pair): Counter[] {
     const { client, realm, site, name } = pair;
     const { failures } = this.settings;
-    const wide = { limit: failures * WIDE_FACTOR, binds: !this.#familiar.has(pairKey(pair)) };
+    const wide = { limit: failures * WIDE_FACTOR, enforced: !this.#familiar.has(pairKey(pair)) };
     return [
       { key: `client\n${client}`, about: { client }, ...wide },
-      { key: pairKey(pair), about: pair, limit: failures, binds: true },
+      { key: pairKey(pair), about: pair, limit: failures, enforced: true },
       { key: `user\n${realm}\n${site}\n${name}`, about: { realm, name }, ...wide },
     ];
   }
@@ -185,10 +185,10 @@ export class Throttle {
           return { kind: 'throttled', retryAfter: Math.max(1, Math.ceil((until - this.#elapsed()) / 1000)) };
         charges.push({ ...counter, before: points - weight, until });
       }
-      const afresh = charges.some(
-        ({ key, binds, before, limit }) => binds && before + this.#points(uncheckedKey(key)) >= limit,
+      const bypassCache = charges.some(
+        ({ key, enforced, before, limit }) => enforced && before + this.#points(uncheckedKey(key)) >= limit,
       );
-      permit = { failures: charges[0]?.before ?? 0, afresh };
+      permit = { failures: charges[0]?.before ?? 0, bypassCache };
       return (result = await check(permit));
     } finally {
       if (result?.kind === 'right') this.#familiar.add(pair, FAMILIAR_FOR);
@@ -210,11 +210,11 @@ export class Throttle {
 
   /** Adds a guess to a counter. If that is full, it first waits for the guesses there that may prove right. */
   async #charge(counter: Counter, weight: number, decided: Promise<void>): Promise<Change> {
-    const { key, binds, limit } = counter;
+    const { key, enforced, limit } = counter;
     for (;;) {
       // Read on both sides of the change, as a guess may come or go while Redis is asked.
       const earlier = [...(this.#undecided.get(key) ?? [])];
-      const change = await this.counters.add(key, weight, binds ? limit : undefined);
+      const change = await this.counters.add(key, weight, enforced ? limit : undefined);
       this.#note(counter, change);
       const undecided = this.#undecided.get(key) ?? new Set();
       if (!change.refused) this.#undecided.set(key, undecided.add(decided));
@@ -230,7 +230,7 @@ export class Throttle {
     permit: Permit,
   ): Promise<void> {
     this.#unchecked.add(pair, this.settings.window);
-    if (permit.afresh || this.#unchecked.has(id)) return;
+    if (permit.bypassCache || this.#unchecked.has(id)) return;
     this.#unchecked.add(id, this.settings.window);
     await Promise.all(counters.map(async ({ key }) => this.counters.add(uncheckedKey(key), 1)));
   }

@@ -7,18 +7,11 @@ import type { Scheme } from './scheme.js';
 const DEFAULT_ROUNDS = 5000;
 const MAX_ROUNDS = 1_000_000;
 
-interface Variant {
-  readonly id: string;
-  readonly algorithm: string;
-  readonly digits: number;
-  /** The digest's byte positions in the order of encoding, least significant first in each group of three. */
-  readonly order: readonly number[];
-}
-
+/** `order`: the digest's byte positions as they are encoded, least significant first in each group of three. */
 const VARIANTS = {
-  'sha256-crypt': { id: '5', algorithm: 'sha256', digits: 43, order: [...woven(10, 2), 30, 31] },
-  'sha512-crypt': { id: '6', algorithm: 'sha512', digits: 86, order: [...woven(21, 1), 63] },
-} satisfies Record<string, Variant>;
+  'sha256-crypt': { id: '5', algorithm: 'sha256', digits: 43, order: [...byteOrder(10, 2), 30, 31] },
+  'sha512-crypt': { id: '6', algorithm: 'sha512', digits: 86, order: [...byteOrder(21, 1), 63] },
+};
 
 type ShaFormat = keyof typeof VARIANTS;
 
@@ -26,7 +19,7 @@ type ShaFormat = keyof typeof VARIANTS;
  * The specification writes the digest in groups of three bytes, one from each third of it. The third that comes
  * first moves on by `turn` with each group: SHA-512 begins (0, 21, 42), (22, 43, 1).
  */
-function woven(third: number, turn: number): number[] {
+function byteOrder(third: number, turn: number): number[] {
   return Array.from({ length: third }, (_, at) =>
     [2, 1, 0].map((place) => at + ((at * turn + place) % 3) * third),
   ).flat();
@@ -36,8 +29,7 @@ export const sha256Crypt = schemeOf('sha256-crypt');
 export const sha512Crypt = schemeOf('sha512-crypt');
 
 function schemeOf(format: ShaFormat): Scheme {
-  const variant = VARIANTS[format];
-  const { id, digits } = variant;
+  const { id, digits } = VARIANTS[format];
   return {
     traits: { kind: 'usable', format, weak: false, slow: true },
     prefix: new RegExp(String.raw`^\$${id}(?!\w)`),
@@ -51,7 +43,7 @@ function schemeOf(format: ShaFormat): Scheme {
     decoy: blankSaltAndDigest,
     verify(hash, password) {
       const [salt = '', digest = ''] = hash.split('$').slice(-2);
-      return sameSecret(compute(variant, password, Buffer.from(salt), roundsOf(hash)), digest);
+      return sameSecret(compute(format, password, Buffer.from(salt), roundsOf(hash)), digest);
     },
   };
 }
@@ -61,13 +53,13 @@ function roundsOf(hash: string): number {
 }
 
 export function makeShaCrypt(format: ShaFormat, password: Buffer, rounds: number | undefined): string {
-  const variant = VARIANTS[format];
   const salt = randomSalt(16);
-  const digest = compute(variant, password, Buffer.from(salt), rounds ?? DEFAULT_ROUNDS);
-  return `$${variant.id}$${rounds === undefined ? '' : `rounds=${rounds}$`}${salt}$${digest}`;
+  const digest = compute(format, password, Buffer.from(salt), rounds ?? DEFAULT_ROUNDS);
+  return `$${VARIANTS[format].id}$${rounds === undefined ? '' : `rounds=${rounds}$`}${salt}$${digest}`;
 }
 
-function compute({ algorithm, order }: Variant, password: Buffer, salt: Buffer, rounds: number): string {
+function compute(format: ShaFormat, password: Buffer, salt: Buffer, rounds: number): string {
+  const { algorithm, order } = VARIANTS[format];
   const sum = (...parts: Buffer[]): Buffer => digestOf(algorithm, Buffer.concat(parts), 'buffer');
   const stretched = (source: Buffer, times: number): Buffer =>
     Buffer.alloc(source.length, sum(Buffer.alloc(source.length * times, source)));
@@ -79,14 +71,14 @@ function compute({ algorithm, order }: Variant, password: Buffer, salt: Buffer, 
   const first = start.digest();
 
   const key = stretched(password, password.length);
-  const spice = stretched(salt, 16 + first.readUInt8(0));
-  return encode(iterate(algorithm, first, key, spice, rounds), order);
+  const saltBytes = stretched(salt, 16 + first.readUInt8(0));
+  return encode(iterate(algorithm, first, key, saltBytes, rounds), order);
 }
 
 /** The layout of a round's input repeats after 42 rounds, so those are built once and only the digest is put in. */
-function iterate(algorithm: string, first: Buffer, key: Buffer, spice: Buffer, rounds: number): Buffer {
+function iterate(algorithm: string, first: Buffer, key: Buffer, saltBytes: Buffer, rounds: number): Buffer {
   const layouts = Array.from({ length: 42 }, (_, round) => {
-    const middle = [...(round % 3 ? [spice] : []), ...(round % 7 ? [key] : [])];
+    const middle = [...(round % 3 ? [saltBytes] : []), ...(round % 7 ? [key] : [])];
     const input = Buffer.concat(round % 2 ? [key, ...middle, first] : [first, ...middle, key]);
     return { input, at: round % 2 ? input.length - first.length : 0 };
   });

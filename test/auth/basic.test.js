@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
 import { challengeFor, credentialsOf, parseBasic } from '#dist/auth/basic';
-import { encodingsOf } from '#dist/hashes/encodings';
+import { encodingsOf } from '#dist/hashes/verify';
 import { basic } from '#rig/client';
 
 t.test('the scheme may have any letter case, and the password any colons', async (t) => {

@@ -1,7 +1,7 @@
 import t from 'tap';
 import { PasswordCache } from '#dist/auth/password-cache';
 import { makeHash } from '#dist/hashes/make';
-import { matchingEncoding } from '#dist/hashes/encodings';
+import { matchingEncoding } from '#dist/hashes/verify';
 import { until } from '#rig/until';
 
 const CLAIM = { client: 'a', failures: 0 };

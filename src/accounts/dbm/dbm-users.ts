@@ -1,6 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import type { Newcomer } from '../edit/add-users.js';
-import type { DbmRecord } from './record.js';
+
+/** One key of a DBM file with its value. Apache's keys are user names. */
+export interface DbmRecord {
+  readonly key: Buffer;
+  readonly value: Buffer;
+}
 
 export interface DbmUsers {
   readonly users: Newcomer[];

@@ -1,5 +1,5 @@
-import { HtgateError } from '../../problem.js';
-import type { DbmRecord } from './record.js';
+import { badFile, type HtgateError } from '../../problem.js';
+import type { DbmRecord } from './dbm-users.js';
 
 /** Makes the error for the line at this index. It never quotes the line, which may hold a hash. */
 type Fault = (index: number, cause: string) => HtgateError;
@@ -14,10 +14,7 @@ export function readDump(text: string, place: string): DbmRecord[] | undefined {
   const faultIn =
     (program: string): Fault =>
     (index, cause) =>
-      new HtgateError('bad-file', {
-        place: `${place}:${index + 1}`,
-        message: `${cause}. Run ${program} again, and import its output unchanged.`,
-      });
+      badFile(`${place}:${index + 1}`, `${cause}. Run ${program} again, and import its output unchanged.`);
   if (/^\s*(?:VERSION=\d|format=(?:print|bytevalue))/.test(first))
     return readDbDump(lines, faultIn('db_dump'));
   if (/GDBM\sdump\sfile/.test(first)) return readGdbmDump(lines, faultIn('gdbm_dump'));

@@ -2,9 +2,9 @@ import { createReadStream } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { MAX_FILE_BYTES, readFailure, statOf } from '../../files/read.js';
 import { decodeText } from '../../files/text.js';
-import { HtgateError } from '../../problem.js';
+import { badFile } from '../../problem.js';
+import type { DbmRecord } from './dbm-users.js';
 import { readDump } from './dumps.js';
-import type { DbmRecord } from './record.js';
 import { demandAllPages, PAGE_BYTES, recordsInPages } from './sdbm.js';
 
 /** The files that only their own tools can read, by the number at an offset, in either byte order. */
@@ -59,7 +59,7 @@ async function readText(chunks: AsyncIterable<Buffer>, place: string): Promise<D
   for await (const chunk of chunks) {
     if (size === 0) refuseBinary(chunk, place);
     if ((size += chunk.length) > MAX_FILE_BYTES)
-      throw refusal(
+      throw badFile(
         place,
         'this is larger than 256 MiB, which is the limit. Use a database for so many users.',
       );
@@ -69,10 +69,10 @@ async function readText(chunks: AsyncIterable<Buffer>, place: string): Promise<D
   const records = readDump(text, place);
   if (records) return records;
   if (text.trim() === '')
-    throw refusal(place, 'this is empty. Check that the dump was made without an error.');
+    throw badFile(place, 'this is empty. Check that the dump was made without an error.');
   if (text.startsWith('!\n! GDBM'))
-    throw refusal(place, 'this is the binary form of a dump. Run gdbm_dump again, without --format.');
-  throw refusal(
+    throw badFile(place, 'this is the binary form of a dump. Run gdbm_dump again, without --format.');
+  throw badFile(
     place,
     /^[^\n:#\0]+:[^\n\0]+$/m.test(text.slice(0, 1024))
       ? 'this looks like an htpasswd or group file, which needs no import. Name it in the realm, under `htpasswd` or `htgroup`.'
@@ -89,7 +89,7 @@ function refuseBinary(head: Buffer, place: string): void {
   const file = place === 'standard input' ? 'FILE' : place;
   const command = `${kind.program} ${forShell(file)} > ${forShell(`${file}.dump`)}`;
   const where = kind.debian ? ` Debian has ${kind.program} in the package ${kind.debian}.` : '';
-  throw refusal(
+  throw badFile(
     place,
     `this is a ${kind.name} file. Run \`${command}\`, import that text, then delete it.${where}`,
   );
@@ -98,8 +98,4 @@ function refuseBinary(head: Buffer, place: string): void {
 function forShell(path: string): string {
   const word = path.startsWith('-') ? `./${path}` : path;
   return /^[\w./@+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-}
-
-function refusal(place: string, message: string): HtgateError {
-  return new HtgateError('bad-file', { place, message });
 }

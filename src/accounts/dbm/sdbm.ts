@@ -1,7 +1,8 @@
-import { HtgateError } from '../../problem.js';
-import type { DbmRecord } from './record.js';
+import { badFile } from '../../problem.js';
+import type { DbmRecord } from './dbm-users.js';
 
 export const PAGE_BYTES = 1024;
+const DAMAGED = 'this SDBM file is damaged or cut short. Copy it again, while nothing writes to it.';
 
 /**
  * The records in a run of whole pages of an SDBM `.pag` file. The `.dir` file only says which page a key is on, so
@@ -14,7 +15,7 @@ export function recordsInPages(bytes: Buffer, place: string): DbmRecord[] {
     // The numbers are in the byte order of the machine that wrote them.
     const found =
       page.length === PAGE_BYTES && (readPage(page, 'readUInt16LE') ?? readPage(page, 'readUInt16BE'));
-    if (!found) throw damaged(place);
+    if (!found) throw badFile(place, DAMAGED);
     records.push(...found);
   }
   return records;
@@ -30,14 +31,9 @@ export function demandAllPages(directory: Buffer, size: number, place: string): 
     for (let bit = 0; byte >> bit > 0; bit++) {
       const turns = (8 * at + bit + 1).toString(2).slice(1);
       const page = parseInt(`1${turns.split('').reverse().join('')}`, 2);
-      if ((byte >> bit) & 1 && page * PAGE_BYTES >= size) throw damaged(place);
+      if ((byte >> bit) & 1 && page * PAGE_BYTES >= size) throw badFile(place, DAMAGED);
     }
   }
-}
-
-function damaged(place: string): HtgateError {
-  const message = 'this SDBM file is damaged or cut short. Copy it again, while nothing writes to it.';
-  return new HtgateError('bad-file', { place, message });
 }
 
 /**

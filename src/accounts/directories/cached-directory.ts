@@ -87,7 +87,7 @@ export abstract class CachedDirectory<User> implements Directory {
     const known = this.#answers.get(name);
     if (known && this.#isFresh(known)) return this.#lookup(known, index);
     if (this.#waiting >= MAX_WAITING && !this.#asking.has(name)) return UNAVAILABLE;
-    return limitWait(async () => this.#lookup(await this.#ask(name), index), UNAVAILABLE);
+    return limitWait(async () => this.#lookup(await this.#ask(name), index));
   }
 
   recall(name: string, index: AccountIndex): Lookup | undefined {

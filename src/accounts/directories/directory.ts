@@ -36,4 +36,4 @@ export interface Directory {
   close(): Promise<void>;
 }
 
-export const UNAVAILABLE: Lookup = { kind: 'unavailable' };
+export const UNAVAILABLE = { kind: 'unavailable' } as const;

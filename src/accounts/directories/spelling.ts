@@ -1,4 +1,6 @@
+import type { AccountIndex } from '../account-index.js';
 import { nameFault } from '../names.js';
+import type { DirectorySource } from '../store.js';
 
 /** What LDAP makes of a name before it compares (RFC 4518): no case, no invisible characters, single spaces. */
 export function fold(name: string): string {
@@ -43,4 +45,13 @@ export class Spellings {
     const [only = folded, second] = this.listedAs(folded);
     return name === only && second === undefined;
   }
+}
+
+const byIndex = new WeakMap<AccountIndex, Spellings>();
+
+/** An index belongs to one store, and so to one source. */
+export function spellingsIn(index: AccountIndex, { ruleNames = [] }: DirectorySource): Spellings {
+  const spellings = byIndex.get(index) ?? new Spellings([...index.names(), ...ruleNames]);
+  byIndex.set(index, spellings);
+  return spellings;
 }

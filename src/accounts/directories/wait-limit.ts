@@ -1,31 +1,44 @@
+import { UNAVAILABLE } from './directory.js';
+
 /** From a request's arrival. Work that began after this would end too late, and hold up those who came since. */
 const START_WITHIN_MS = 9000;
 /** Long enough for a bind or a program that began at once to reach its own limit of 10 s, and log the cause. */
 const THEN_END_WITHIN_MS = 1500;
 
 /**
- * Gives `fallback` if `work` still waits for a directory after about 10 s, in however many queues. `work` goes on, so
+ * Gives UNAVAILABLE if `work` still waits for a directory after about 10 s, in however many queues. `work` goes on, so
  * that a guess under way is still counted, but should start nothing once `isLate`. The limit is put off while
  * `isExcused`.
  */
 export function limitWait<Result>(
-  work: (isLate: () => boolean) => Result | Promise<Result>,
-  fallback: Result,
+  work: (isLate: () => boolean) => Promise<Result>,
   isExcused = (): boolean => false,
-): Result | Promise<Result> {
+): Promise<Result | typeof UNAVAILABLE> {
   let late = false;
-  const result = work(() => late);
-  if (!(result instanceof Promise)) return result;
-  let timer: NodeJS.Timeout;
-  const givenUp = new Promise<Result>((resolve) => {
-    const giveUp = (): void => {
-      resolve(fallback);
-    };
+  return new Promise((resolve, reject) => {
     const expire = (): void => {
       late = !isExcused();
-      timer = setTimeout(late ? giveUp : expire, THEN_END_WITHIN_MS);
+      timer = setTimeout(late ? () => resolve(UNAVAILABLE) : expire, THEN_END_WITHIN_MS);
     };
-    timer = setTimeout(expire, START_WITHIN_MS);
+    let timer = setTimeout(expire, START_WITHIN_MS);
+    void work(() => late)
+      .finally(() => clearTimeout(timer))
+      .then(resolve, reject);
   });
-  return Promise.race([result, givenUp]).finally(() => clearTimeout(timer));
+}
+
+/** Rejects with ETIMEDOUT after `limit` milliseconds, once `giveUp` has had the chance to end the work. */
+export function inTime<Result>(
+  work: Promise<Result>,
+  limit: number,
+  giveUp?: (timeout: Error) => void,
+): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => {
+      const timeout = Object.assign(new Error('no answer in time'), { code: 'ETIMEDOUT' });
+      giveUp?.(timeout);
+      reject(timeout);
+    }, limit);
+    void work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
 }

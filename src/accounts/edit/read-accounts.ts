@@ -1,6 +1,5 @@
 import { type HashFormat, inspectHash, type UnusableHash } from '../../hashes/inspect.js';
-import { encodingsOf } from '../../hashes/encodings.js';
-import { verifyHash } from '../../hashes/verify.js';
+import { encodingsOf, verifyHash } from '../../hashes/verify.js';
 import { openAccounts } from '../open.js';
 import type { AccountSource, AccountStore, ListedUser, Lookup } from '../store.js';
 import { refusal } from './draft.js';

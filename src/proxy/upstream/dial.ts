@@ -29,7 +29,7 @@ type Done = (outcome: Socket | Error) => void;
 /** Calls `done` later, with a socket that is connected and verified, unless it has been cancelled. */
 export type Dial = (onread: OnReadOpts, done: Done) => { cancel(): void };
 
-/** Makes connections to an upstream. Each looks its name up afresh. */
+/** Makes connections to an upstream. Each looks its name up again. */
 export function createDial(upstream: Upstream): Dial {
   const { origin, socketPath, timeout } = upstream;
   const url = new URL(origin);

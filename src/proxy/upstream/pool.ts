@@ -8,33 +8,27 @@ const IDLE_TIME = 4000;
 const MAX_IDLE_TIME = 600_000;
 /** How long an upstream that sent surplus bytes gets a new connection for each request. */
 const QUARANTINE_TIME = 60_000;
+const SURPLUS =
+  'the upstream sent bytes after a response, so for a minute each request gets a new connection';
 
 /** The idle connections to one upstream. */
 export class Pool implements ConnectionOwner {
   readonly dial: Dial;
   readonly timeout: number;
+  /** Whether a connection may outlast its request. */
+  keepsAlive: boolean;
   /** Those that only one client may use. */
   readonly pinned = new PinnedConnections();
   readonly #idle: Connection[] = [];
-  readonly #onQuarantine: () => void;
-  #keepAlive: boolean;
   #quarantine: NodeJS.Timeout | undefined;
 
-  constructor(upstream: Upstream, log: Pick<Logger, 'info'> | undefined) {
-    const fields = { upstream: upstream.id };
-    this.#onQuarantine = () =>
-      log?.info(
-        fields,
-        'the upstream sent bytes after a response, so for a minute each request gets a new connection',
-      );
+  constructor(
+    upstream: Upstream,
+    private readonly onQuarantine: () => void,
+  ) {
     this.dial = createDial(upstream);
     this.timeout = upstream.timeout;
-    this.#keepAlive = upstream.keepAlive;
-  }
-
-  /** Whether a connection may outlast its request. */
-  get keepsAlive(): boolean {
-    return this.#keepAlive;
+    this.keepsAlive = upstream.keepAlive;
   }
 
   /** The last one used, so that those left over from a burst time out. */
@@ -63,7 +57,7 @@ export class Pool implements ConnectionOwner {
 
   /** Closes idle connections now, and the others as their exchanges end. */
   retire(): void {
-    this.#keepAlive = false;
+    this.keepsAlive = false;
     this.pinned.close();
     this.#closeIdle();
   }
@@ -74,7 +68,7 @@ export class Pool implements ConnectionOwner {
    */
   onSurplus(): void {
     this.#closeIdle();
-    if (!this.#quarantine) this.#onQuarantine();
+    if (!this.#quarantine) this.onQuarantine();
     clearTimeout(this.#quarantine);
     this.#quarantine = setTimeout(() => (this.#quarantine = undefined), QUARANTINE_TIME).unref();
   }
@@ -100,7 +94,8 @@ export class Pools {
     const known = this.#byUpstream.get(upstream);
     if (known) return known;
     const key = keyOf(upstream);
-    const pool = this.#byKey.get(key) ?? new Pool(upstream, this.log);
+    const pool =
+      this.#byKey.get(key) ?? new Pool(upstream, () => this.log?.info({ upstream: upstream.id }, SURPLUS));
     this.#byKey.set(key, pool);
     this.#byUpstream.set(upstream, pool);
     return pool;

@@ -62,10 +62,10 @@ t.test('the limit is put off while the wait is excused', async (t) => {
   const timers = holdLongTimers(t);
   const state = { excused: true };
   const never = (isLate) => ((state.isLate = isLate), new Promise(() => undefined));
-  void limitWait(never, 'gave up', () => state.excused).then((result) => (state.result = result));
+  void limitWait(never, () => state.excused).then((result) => (state.result = result));
   await timers.pass(30_000);
   t.strictSame([state.isLate(), state.result], [false, undefined]);
   state.excused = false;
   await timers.pass(3000);
-  t.strictSame([state.isLate(), state.result], [true, 'gave up']);
+  t.strictSame([state.isLate(), state.result], [true, { kind: 'unavailable' }]);
 });

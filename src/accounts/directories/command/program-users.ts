@@ -7,7 +7,7 @@ import { Outage, type StoreContext } from '../../outage.js';
 import type { Lookup } from '../../store.js';
 import type { Directory } from '../directory.js';
 import { type CommandSource, notStarted, runProgram, SEARCH_PATH_DEFAULT } from './run-program.js';
-import { Spellings } from '../spelling.js';
+import { spellingsIn } from '../spelling.js';
 
 /** Throws if the program is not there, so that a typo shows at the start and not at the first login. */
 export async function openProgramUsers(source: CommandSource, context: StoreContext): Promise<Directory> {
@@ -37,7 +37,6 @@ class ProgramUsers implements Directory {
   /** True even while the program fails. It cannot be probed, so only the next login would show that it is back. */
   readonly available = true;
   readonly warnings: readonly Problem[] = [];
-  readonly #spellings = new WeakMap<AccountIndex, Spellings>();
   readonly #closing = new AbortController();
   readonly #outage: Outage;
 
@@ -50,12 +49,7 @@ class ProgramUsers implements Directory {
   }
 
   find(name: string, index: AccountIndex): Lookup {
-    let spellings = this.#spellings.get(index);
-    if (!spellings) {
-      spellings = new Spellings([...index.names(), ...(this.source.ruleNames ?? [])]);
-      this.#spellings.set(index, spellings);
-    }
-    if (!spellings.admits(name)) return index.unknown;
+    if (!spellingsIn(index, this.source).admits(name)) return index.unknown;
     const check = (password: Buffer): Promise<boolean> => this.#check(name, password);
     return {
       kind: 'found',

@@ -3,6 +3,7 @@ import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { BindRequest, ExtendedRequest, type Filter, SearchRequest } from 'ldapts';
 import { lookup } from '../../../lookup.js';
+import { inTime } from '../wait-limit.js';
 import {
   BadResponse,
   type Entry,
@@ -177,20 +178,10 @@ export class Connection {
   }
 
   async #step<Result>(step: StepFailed['step'], work: Promise<Result>, limit = TIMEOUT_MS): Promise<Result> {
-    let timer: NodeJS.Timeout | undefined;
-    const late = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => {
-        const timeout = Object.assign(new Error('no answer in time'), { code: 'ETIMEDOUT' });
-        this.close(timeout);
-        reject(timeout);
-      }, limit);
-    });
     try {
-      return await Promise.race([work, late]);
+      return await inTime(work, limit, (timeout) => this.close(timeout));
     } catch (error) {
       throw new StepFailed(step, error);
-    } finally {
-      clearTimeout(timer);
     }
   }
 }

@@ -9,7 +9,7 @@ import { Outage, type StoreContext } from '../../outage.js';
 import type { Lookup } from '../../store.js';
 import { CachedDirectory, type Finding, PROBE_NAME } from '../cached-directory.js';
 import { type Directory, UNAVAILABLE } from '../directory.js';
-import { Spellings } from '../spelling.js';
+import { spellingsIn } from '../spelling.js';
 import { describeFailure, REFERRAL, resultCode } from './failures.js';
 import { decoyDn, findUser, type LdapUser } from './find-user.js';
 import { Servers } from './servers.js';
@@ -24,8 +24,8 @@ import { fillFilter } from './syntax.js';
 const REFUSALS = [49, 19, 53, 32, 48, 64];
 /** A server may also find fault with the made-up DN (invalidDNSyntax), or look for it elsewhere. */
 const DECOY_REFUSALS = [...REFUSALS, 34, REFERRAL];
-/** Or else, after one slow bind, guesses at unknown names could hold up the logins that queue behind them. */
-const MAX_PRETENCE_MS = 1000;
+/** Limits the delay of `#checkDecoy`. Or else, after one slow bind, guesses at unknown names could hold up the logins that queue behind them. */
+const MAX_DECOY_MS = 1000;
 /** The longest `uid` or `mail` that the standard schemas allow. */
 const MAX_NAME_LENGTH = 256;
 
@@ -51,7 +51,6 @@ export async function openLdapUsers(source: LdapSource, context: StoreContext): 
 class LdapUsers extends CachedDirectory<LdapUser> {
   readonly #servers: Servers;
   readonly #clock: Clock;
-  readonly #spellings = new WeakMap<AccountIndex, Spellings>();
   /** Apart from the outage of searches, which may work while binds do not. */
   readonly #bindOutage: Outage;
   /** How long the last bind of a real user took. */
@@ -84,11 +83,11 @@ class LdapUsers extends CachedDirectory<LdapUser> {
     const unknown = {
       kind: 'unknown',
       decoy: '',
-      check: (password: Buffer) => this.#pretend(password),
+      check: (password: Buffer) => this.#checkDecoy(password),
     } as const;
     if (!user) return unknown;
     const { name, dn, passwordStamp } = user;
-    const spellings = this.#spellingsIn(index);
+    const spellings = spellingsIn(index, this.source);
     const listed = user.foldedNames.flatMap((folded) => spellings.listedAs(folded));
     // An entry in a file, such as a locked one, stands in for the directory's under every name of that user.
     if (listed.some((spelling) => index.find(spelling))) return unknown;
@@ -111,24 +110,17 @@ class LdapUsers extends CachedDirectory<LdapUser> {
     return Promise.resolve();
   }
 
-  #spellingsIn(index: AccountIndex): Spellings {
-    const spellings =
-      this.#spellings.get(index) ?? new Spellings([...index.names(), ...(this.source.ruleNames ?? [])]);
-    this.#spellings.set(index, spellings);
-    return spellings;
-  }
-
   async #check(dn: string, bytes: Buffer): Promise<boolean> {
     const password = passwordIn(bytes);
     if (password === undefined) return false;
     const start = performance.now();
     const right = await this.#bind(dn, password, REFUSALS);
-    this.#bindMs = Math.min(performance.now() - start, MAX_PRETENCE_MS);
+    this.#bindMs = Math.min(performance.now() - start, MAX_DECOY_MS);
     return right;
   }
 
   /** Takes as long as `#check`, and fails when it would. The typed password is not sent. */
-  async #pretend(bytes: Buffer): Promise<false> {
+  async #checkDecoy(bytes: Buffer): Promise<false> {
     if (passwordIn(bytes) === undefined) return false;
     const end = performance.now() + this.#bindMs;
     await this.#bind(decoyDn(this.source), randomUUID(), DECOY_REFUSALS);

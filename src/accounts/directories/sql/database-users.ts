@@ -46,9 +46,9 @@ export class DatabaseUsers extends CachedDirectory<DatabaseUser> {
   protected async fetch(name: string): Promise<Finding<DatabaseUser>> {
     const record = await this.queries.fetch(name);
     if (record.kind !== 'user') return record;
-    const stored = readHash(record.stored, this.allowPlaintext);
+    const stored = readHash(record.user.stored, this.allowPlaintext);
     this.#decoys.add(stored.hash);
-    return { kind: 'user', user: { name, stored, groups: record.groups } };
+    return { kind: 'user', user: { name, stored, groups: record.user.groups } };
   }
 
   protected describe(error: unknown): Problem {

@@ -4,6 +4,7 @@ import { createPool, type PoolConnection, type PoolOptions, type SslOptions } fr
 import { lookup } from '../../../lookup.js';
 import { errorCode } from '../../../problem.js';
 import { POOL_SIZE, PROBE_NAME } from '../cached-directory.js';
+import { inTime } from '../wait-limit.js';
 import { CLIENT_TIMEOUT_MS, type Driver, type Rows, TIMEOUT_MS } from './driver.js';
 import type { Statement } from './placeholders.js';
 import type { TlsOptions } from './tls-options.js';
@@ -50,11 +51,11 @@ export function openMysql(options: TlsOptions): Driver {
   /** mysql2's own timeout covers neither the wait for a connection nor the preparing of a statement. */
   async function runInTime(statement: Statement, name: string): Promise<Rows> {
     const connecting = pool.getConnection();
-    const connection = await inTime(connecting, () => {
+    const connection = await inTime(connecting, CLIENT_TIMEOUT_MS, () => {
       connecting.then((late) => late.release()).catch(() => undefined);
     });
-    return inTime(execute(connection, statement, name), () => cut(connection)).finally(() =>
-      connection.release(),
+    return inTime(execute(connection, statement, name), CLIENT_TIMEOUT_MS, () => cut(connection)).finally(
+      () => connection.release(),
     );
   }
 
@@ -67,7 +68,7 @@ export function openMysql(options: TlsOptions): Driver {
         return undefined;
       }),
     // `end` rejects if a connection is dead. The timer keeps the process alive for it, as the sockets do not.
-    close: () => inTime(pool.end(), () => undefined).catch(() => undefined),
+    close: () => inTime(pool.end(), CLIENT_TIMEOUT_MS).catch(() => undefined),
   };
 }
 
@@ -96,16 +97,6 @@ function connectionOptions({ url, tls }: TlsOptions): PoolOptions {
     });
   };
   return { stream, ...(asName && { host: `${address}.` }) };
-}
-
-function inTime<Result>(work: Promise<Result>, giveUp: () => void): Promise<Result> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => {
-      giveUp();
-      reject(Object.assign(new Error('the database took too long'), { code: 'ETIMEDOUT' }));
-    }, CLIENT_TIMEOUT_MS);
-    void work.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
 }
 
 /** `destroy` only half-closes the socket, which a server that hangs would keep open. */

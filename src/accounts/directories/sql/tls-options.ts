@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { errorCode, type HtgateError } from '../../../problem.js';
+import { errorCode } from '../../../problem.js';
 import { unfit } from './driver.js';
 
 /** For Node's `tls.connect`, with mysql2's name for the check of the host name. */
@@ -60,10 +60,10 @@ export function readTlsOptions(source: string): TlsOptions {
   const [sslOff, modeOff] = [/^(?:false|0)$/.test(ssl), mode.startsWith('disable')];
   const asked = (ssl !== '' && !sslOff) || (mode !== '' && !modeOff) || direct || options.has('switch');
   const off = sslOff || modeOff;
-  if (asked && off) throw refused('its options turn TLS both on and off. Keep one `sslmode`.');
+  if (asked && off) throw unfit('url', 'its options turn TLS both on and off. Keep one `sslmode`.');
   if (off || (!asked && files.length === 0)) {
     if (word('channelbinding') === 'require')
-      throw refused('`channel_binding` needs TLS. Add `sslmode=verify-full`.');
+      throw unfit('url', '`channel_binding` needs TLS. Add `sslmode=verify-full`.');
     return { url: url.href, tls: off ? false : undefined };
   }
 
@@ -99,7 +99,8 @@ function takeOptions(url: URL): Map<string, string> {
     if (isSwitch && /^(?:true|1|yes|on|strict)$/.test(word)) options.set('switch', 'on');
     else if ((options.get(key) ?? value) === value && VALUES[key]?.test(word)) options.set(key, value);
     else {
-      throw refused(
+      throw unfit(
+        'url',
         `the option \`${key.slice(0, 32)}\` is unknown, has two values, or has an unknown value. ` +
           'For TLS, write `sslmode=verify-full`, and `sslrootcert=FILE` for an authority of your own.',
       );
@@ -121,7 +122,8 @@ function readJson(text: string): object {
   } catch {
     // The parser's message would quote the text, which may hold a key.
   }
-  throw refused(
+  throw unfit(
+    'url',
     '`ssl={…}` is not JSON, or has an unknown key or value. Write `sslmode=verify-full` instead.',
   );
 }
@@ -134,15 +136,12 @@ function follow(option: string, path: string): () => string {
       return (text = readFileSync(path, 'utf8'));
     } catch (error) {
       if (text !== undefined) return text;
-      throw refused(
+      throw unfit(
+        'url',
         `the file of \`${option}\` cannot be read (${errorCode(error) ?? 'failed'}). Check its path and mode.`,
       );
     }
   };
   read();
   return read;
-}
-
-function refused(message: string): HtgateError {
-  return unfit('url', message);
 }

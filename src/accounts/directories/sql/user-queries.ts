@@ -1,5 +1,6 @@
 import { errorCode, HtgateError, type Problem } from '../../../problem.js';
 import type { DirectorySource } from '../../store.js';
+import type { Finding } from '../cached-directory.js';
 import { groupsIn, textIn } from './cells.js';
 import { describeFailure, type Driver, type Rows, unfit } from './driver.js';
 import { type Dialect, prepare, type Statement } from './placeholders.js';
@@ -12,12 +13,7 @@ export interface SqlSource extends DirectorySource {
   readonly groupsQuery: string | undefined;
 }
 
-export type UserRecord =
-  | { readonly kind: 'user'; readonly stored: string; readonly groups: readonly string[] }
-  /** No user has exactly this name. */
-  | { readonly kind: 'none' }
-  /** The database works, but what it has for this name cannot be read. Other users are not affected. */
-  | { readonly kind: 'unreadable'; readonly problem: Problem };
+type UserRecord = Finding<{ readonly stored: string; readonly groups: readonly string[] }>;
 
 export interface UserQueries {
   /** Names the database in messages, without its credentials or options. */
@@ -105,7 +101,8 @@ function readRecord(name: string, users: Rows, groupRows: Rows | undefined): Use
   }
   if (row[0] === undefined) return unreadable('password_query', NOT_TEXT);
   const groups = groupRows && groupsIn(groupRows.rows.map(([cell]) => cell));
-  return groups ? { kind: 'user', stored: row[0].trim(), groups } : unreadable('groups_query', NOT_GROUPS);
+  if (!groups) return unreadable('groups_query', NOT_GROUPS);
+  return { kind: 'user', user: { stored: row[0].trim(), groups } };
 }
 
 /** A failed cast, say, or a subquery with two rows. PostgreSQL gives a `position` if the query's text is at fault. */

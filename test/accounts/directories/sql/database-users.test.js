@@ -16,7 +16,7 @@ function openFake(t) {
     await state.gate;
     if (state.down || name === 'failing') throw new Error('down');
     if (name === 'odd') return { kind: 'unreadable', problem: { place: 'db', message: 'odd' } };
-    return stored ? { kind: 'user', stored, groups: [] } : { kind: 'none' };
+    return stored ? { kind: 'user', user: { stored, groups: [] } } : { kind: 'none' };
   };
   const context = { clock: () => state.now, emit() {} };
   const users = new DatabaseUsers(
