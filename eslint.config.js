@@ -38,7 +38,7 @@ function layerRules(folder, layer) {
 }
 
 export default defineConfig(
-  { ignores: ['dist', '.tap'] },
+  { ignores: ['dist', 'coverage', '.conda', '.tap'] },
   js.configs.recommended,
   { rules: { eqeqeq: 'error' } },
   { ignores: ['**/*.browser.js'], languageOptions: { globals: globals.node } },
@@ -58,6 +58,21 @@ export default defineConfig(
       // Finding control characters is a large part of what this program does.
       'no-control-regex': 'off',
     },
+  },
+  {
+    files: ['src/{gate,policy,pages,console}/**/*.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          name: 'node:http',
+          importNames: ['IncomingMessage', 'ServerResponse'],
+          message: 'Use ClientRequest.',
+        },
+      ],
+    },
+    // It is a client of other servers.
+    ignores: ['src/gate/ask.ts'],
   },
   LAYERS.flatMap((folders, layer) => folders.flatMap((folder) => layerRules(folder, layer))),
 );
