@@ -33,6 +33,8 @@ export async function serveScreen(
   const realm = context.snapshot.realms.get(query.get('realm') ?? admin.realm.name);
   if (!realm) return NO_SUCH_PAGE;
   const call = { ...arrival, admin, realm, query, form: undefined };
+  // Another replica may have made the change that the note tells of.
+  if (query.has('note')) await realm.store.takeFinished();
   if (context.facts.method !== 'POST')
     return servedTo(admin, await show(screen, call, 200, await memory.notes.take(query.get('note'), admin)));
 

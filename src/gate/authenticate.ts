@@ -23,6 +23,7 @@ export type RightPassword = Extract<Login, { kind: 'right' }>;
 type SentCredentials = Credentials | 'absent' | 'malformed';
 
 const FLOOD_DELAY = 250;
+const FILES_FOLLOW_WITHIN = 2000;
 
 /** Finds out who sent a request: by its session cookie, or else by its Authorization header. */
 export async function authenticate(
@@ -44,11 +45,26 @@ export async function authenticate(
     if (credentials !== 'absent') return logIn(services, context, realm, credentials);
     return { ...foreignOrigin(context), realm };
   }
+  let identity = await bySession(services, context, realm, session);
+  // Another replica may have made it just now, after a change to the user that this one has yet to read.
+  if (!identity && Math.abs(services.clock() - session.began) < FILES_FOLLOW_WITHIN) {
+    await realm.store.takeFinished();
+    identity = await bySession(services, context, realm, session);
+  }
+  return identity ?? logIn(services, context, realm, credentials);
+}
+
+/** Undefined if the session is not its user's, as they are now. */
+async function bySession(
+  services: Services,
+  context: RequestContext,
+  realm: LiveRealm,
+  session: Session,
+): Promise<Authentication | undefined> {
   const lookup = await realm.store.find(session.name, hostOf(context));
   if (lookup.kind === 'unavailable') return { ...STORE_UNAVAILABLE, realm };
-  if (lookup.kind === 'found' && sessionFits(services, realm, session, lookup.account))
-    return { kind: 'identity', realm, account: lookup.account, proof: 'session', session };
-  return logIn(services, context, realm, credentials);
+  if (lookup.kind !== 'found' || !sessionFits(services, realm, session, lookup.account)) return undefined;
+  return { kind: 'identity', realm, account: lookup.account, proof: 'session', session };
 }
 
 /** What the Authorization header offers in the realm's scheme. A Digest realm takes a Basic header for none. */

@@ -1,4 +1,4 @@
-import { hostOf } from '../gate/context.js';
+import { hostOf, prefixOf } from '../gate/context.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import { hostName } from '../policy/host.js';
 import { evaluate, involvesLogin } from '../policy/requirement.js';
@@ -36,7 +36,7 @@ export function chooseRealm(call: PageCall, hasPage: (realm: LiveRealm) => boole
     return candidates.find((realm) => realm.name === name);
   };
   const unlessRoot = (address: string | undefined): string | undefined =>
-    address === '/' ? undefined : address;
+    address === `${prefixOf(context)}/` ? undefined : address;
   return (
     guarding(unlessRoot(localAddress(query.get('next')))) ??
     guarding(unlessRoot(referringAddress(context))) ??

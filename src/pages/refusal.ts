@@ -153,10 +153,14 @@ function customReply(
 }
 
 /** A redirect to a page that is itself refused would go round for ever. */
-function isAt(location: string, { routing }: RequestContext): boolean {
+function isAt(location: string, context: RequestContext): boolean {
+  const { routing } = context;
   if (routing.kind === 'malformed') return false;
   const { hostname, pathname } = new URL(location, 'http://here.invalid');
-  return pathname === routing.target.path && ['here.invalid', routing.target.host].includes(hostname);
+  return (
+    pathname === prefixOf(context) + routing.target.path &&
+    ['here.invalid', routing.target.host].includes(hostname)
+  );
 }
 
 function noticeOf(refusal: Refusal, context: RequestContext): NoticeView {

@@ -1,4 +1,4 @@
-import { hostOf, prefixOf, publicAuthorityOf, type RequestContext } from '../gate/context.js';
+import { hostOf, isOwnAddress, prefixOf, type RequestContext } from '../gate/context.js';
 import type { Route } from '../config/config.js';
 import { decide, type PolicyStep } from '../policy/decide.js';
 import { involvesLogin, type User } from '../policy/requirement.js';
@@ -42,9 +42,9 @@ export function addressOf(context: RequestContext): string | undefined {
 /** The page that sent the request, if that is on this host and port. */
 export function referringAddress(context: RequestContext): string | undefined {
   const referer = context.request.header('referer') ?? '';
-  if (referer.length > MAX_ADDRESS || !URL.canParse(referer)) return undefined;
-  const { host, pathname, search } = new URL(referer);
-  return host === publicAuthorityOf(context).toLowerCase() ? localAddress(pathname + search) : undefined;
+  if (referer.length > MAX_ADDRESS || !isOwnAddress(referer, context)) return undefined;
+  const { pathname, search } = new URL(referer);
+  return localAddress(pathname + search);
 }
 
 /** `/` if that is open to this client, or else the first route with a login that is. A public one may be a secret. */

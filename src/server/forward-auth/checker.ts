@@ -20,7 +20,7 @@ const OWN_PAGE: Refusal = {
   kind: 'refuse',
   status: 404,
   reason: 'no-such-page',
-  cause: 'the front must pass /.htgate/ to this listener, not ask about it',
+  cause: "the front must pass htgate's pages to this listener, not ask about them",
 };
 
 /** In a tunnel of another protocol, such as h2c, the app would get further requests that nobody checks. */
