@@ -65,6 +65,8 @@ export interface Account {
    * password, as far as the server shows that. It is no secret, and proves nothing.
    */
   readonly passwordStamp?: string;
+  /** The stamp of version 0.2.0. It misses some new passwords, so it holds only for what was made `since` the last. */
+  readonly formerStamp?: { readonly stamp: string; readonly since: number };
   /**
    * Set by any directory that checks passwords itself instead of giving a hash, as a `command` does. Says whether
    * the password is right, and rejects if the directory gives no verdict. It must itself refuse an empty or blank

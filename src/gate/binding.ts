@@ -1,4 +1,4 @@
-import { passwordVersionOf } from '../accounts/profiles/grants.js';
+import { formerStampOf, passwordVersionOf } from '../accounts/profiles/grants.js';
 import type { Account } from '../accounts/store.js';
 import type { Session } from '../auth/sessions.js';
 import { factorOf } from './factor.js';
@@ -30,6 +30,6 @@ export function sessionFits(
   const { sessions, settings } = realm;
   if (!sessions || (settings.secondFactor === 'required' && !factorOf(settings, account))) return false;
   if (sessions.fits(session, bindingOf(realm, account))) return true;
-  const former = rehasher.formerHash(account);
+  const former = formerStampOf(account, session.began) ?? rehasher.formerHash(account);
   return former !== undefined && sessions.fits(session, bindingOf(realm, account, former));
 }

@@ -6,7 +6,7 @@ import { type Grant, hasExpired } from './profile.js';
 const TOKEN_PREFIX = 'htgate_';
 const TOKEN = /^htgate_[\da-f]{48}$/;
 
-type Holder = Pick<Account, 'hash' | 'passwordStamp'>;
+type Holder = Pick<Account, 'hash' | 'passwordStamp' | 'formerStamp'>;
 
 /** The password version that each grant's seal last matched, so that a repeated request computes one digest and not two. */
 const lastMatched = new WeakMap<Grant, string>();
@@ -40,7 +40,9 @@ export function findGrant<Kind extends Grant>(grants: readonly Kind[], secret: s
 /** `ended`: its user has had a new password since, or the name has gone to someone else. */
 export function stateOfGrant(grant: Grant, holder: Holder, now: number): 'active' | 'expired' | 'ended' {
   const version = passwordVersionOf(holder);
-  if (lastMatched.get(grant) !== version && !grant.seals.includes(sealOf(grant.digest, version)))
+  const fits = (one?: string): boolean =>
+    one !== undefined && grant.seals.includes(sealOf(grant.digest, one));
+  if (lastMatched.get(grant) !== version && !fits(version) && !fits(formerStampOf(holder, grant.created)))
     return 'ended';
   lastMatched.set(grant, version);
   return hasExpired(grant, now) ? 'expired' : 'active';
@@ -57,6 +59,11 @@ export function resealed<Kind extends Grant>(grant: Kind, oldHash: string, newHa
 /** What changes when the user's password does. */
 export function passwordVersionOf({ hash: stored, passwordStamp }: Holder): string {
   return passwordStamp ?? stored;
+}
+
+/** The stamp that version 0.2.0 gave a token or session, unless the password is newer than the date it was `made`. */
+export function formerStampOf({ formerStamp }: Holder, made: number): string | undefined {
+  return formerStamp && made >= formerStamp.since ? formerStamp.stamp : undefined;
 }
 
 function sealOf(digest: string, version: string): string {

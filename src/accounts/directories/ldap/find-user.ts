@@ -1,28 +1,30 @@
 import { hash } from 'node:crypto';
 import { nameFault, quoted } from '../../names.js';
+import type { Account } from '../../store.js';
 import type { Finding } from '../cached-directory.js';
 import { fold } from '../spelling.js';
-import { END_ATTRIBUTES, endOf, textsOf, Unreadable, valuesOf } from './entry.js';
+import { dateOf, END_ATTRIBUTES, endOf, textsOf, Unreadable, valuesOf } from './entry.js';
 import { describeFailure, REFERRAL, resultCode } from './failures.js';
 import { checkWhole, findGroups, groupAttributes, type RunSearch } from './find-groups.js';
 import type { Entry } from './responses.js';
 import { type LdapSource, placeOf } from './source.js';
 import { fillFilter, firstValueOf } from './syntax.js';
 
-export interface LdapUser {
+export interface LdapUser extends Required<Pick<Account, 'passwordStamp' | 'formerStamp'>> {
   readonly dn: string;
   /** As the directory spells it. */
   readonly name: string;
   /** Every name that the entry logs in by, such as a second `uid` or a mail address, after `fold`. */
   readonly foldedNames: readonly string[];
   readonly groups: readonly string[];
-  readonly passwordStamp: string;
   /** The date from which the directory refuses this user. -Infinity if they are disabled. */
   readonly end: number;
 }
 
-/** The time of the last new password: in OpenLDAP and lldap, Active Directory, FreeIPA, and 389-ds. */
-const PASSWORD_TIMES = ['pwdChangedTime', 'pwdLastSet', 'krbLastPwdChange', 'pwdUpdateTime'];
+/** The time of the last new password: in OpenLDAP and lldap, and in Active Directory. */
+const PASSWORD_TIMES = ['pwdChangedTime', 'pwdLastSet'];
+/** The same in FreeIPA and 389-ds. The stamps of version 0.2.0 lack these. */
+const OTHER_PASSWORD_TIMES = ['krbLastPwdChange', 'pwdUpdateTime'];
 /** Results that one name can cause: sizeLimitExceeded, adminLimitExceeded and invalidAttributeSyntax. */
 const ABOUT_ONE_NAME = [4, 11, 21];
 
@@ -78,12 +80,16 @@ async function readUser(source: LdapSource, search: RunSearch, typed: string): P
   // Tokens are stored with the stamp, so it must stay the same for the same entry.
   const ids = [...textsOf(entry, 'entryUUID'), ...valuesOf(entry, 'objectGUID')];
   const times = PASSWORD_TIMES.flatMap((attribute) => textsOf(entry, attribute));
+  const otherTimes = OTHER_PASSWORD_TIMES.flatMap((attribute) => textsOf(entry, attribute));
+  const stamp = hash('sha256', JSON.stringify([ids.length > 0 ? ids : dn, times]), 'base64url');
   return {
     dn,
     name,
     foldedNames: source.loginAttributes.flatMap((attribute) => textsOf(entry, attribute)).map(fold),
     groups: groupDns.map(firstValueOf),
-    passwordStamp: hash('sha256', JSON.stringify([ids.length > 0 ? ids : dn, times]), 'base64url'),
+    passwordStamp: `${stamp} ${otherTimes.join()}`,
+    // The directory rounds its times down to the second.
+    formerStamp: { stamp, since: Math.max(...otherTimes.map(dateOf)) + 1000 },
     end: endOf(entry),
   };
 }
@@ -97,6 +103,7 @@ async function findEntry(source: LdapSource, search: RunSearch, user: string): P
       'entryUUID',
       'objectGUID',
       ...PASSWORD_TIMES,
+      ...OTHER_PASSWORD_TIMES,
       ...END_ATTRIBUTES,
       ...groupAttributes(source),
     ],

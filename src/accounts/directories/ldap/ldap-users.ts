@@ -86,7 +86,7 @@ class LdapUsers extends CachedDirectory<LdapUser> {
       check: (password: Buffer) => this.#checkDecoy(password),
     } as const;
     if (!user) return unknown;
-    const { name, dn, passwordStamp } = user;
+    const { name, dn, passwordStamp, formerStamp } = user;
     const spellings = spellingsIn(index, this.source);
     const listed = user.foldedNames.flatMap((folded) => spellings.listedAs(folded));
     // An entry in a file, such as a locked one, stands in for the directory's under every name of that user.
@@ -102,7 +102,10 @@ class LdapUsers extends CachedDirectory<LdapUser> {
     if (this.#clock() >= user.end) return { ...unknown, kind: 'unusable' };
     const groups = index.groupsOf(name, user.groups);
     const check = (password: Buffer): Promise<boolean> => this.#check(dn, password);
-    return { kind: 'found', account: { name, hash: '', groups, passwordStamp, check, fromDirectory: true } };
+    return {
+      kind: 'found',
+      account: { name, hash: '', groups, passwordStamp, formerStamp, check, fromDirectory: true },
+    };
   }
 
   protected disconnect(): Promise<void> {

@@ -114,6 +114,7 @@ t.test('a new password, a lock or an expiry in 389-ds or FreeIPA ends a session'
   for (const [name, before, after, status] of [
     ['krbLastPwdChange', '20250101000000Z', '20250101000001Z', 401],
     ['pwdUpdateTime', '20250101000000Z', '20250101000001Z', 401],
+    ['pwdUpdateTime', [], '20250101000000Z', 401],
     ['nsAccountLock', 'FALSE', 'TRUE', 401],
     ['krbPrincipalExpiration', '29990101000000Z', '20200101000000Z', 401],
     ['krbPrincipalExpiration', '29990101000000Z', 'soon', 503],
