@@ -498,23 +498,6 @@ t.test('virtual hosts for one address make htgate listen on that address', async
   }
 });
 
-t.test("htgate listens on no address that Apache's Listen lines leave out", async (t) => {
-  const site = tag('VirtualHost *:80', '');
-  for (const [lines, host] of [
-    ['Listen 127.0.0.1:80', '127.0.0.1'],
-    [`Listen 443\nListen 10.0.0.5:80 http\n${site}`, '10.0.0.5'],
-    [`Listen 127.0.0.1:81\nListen 80\n${site}`, undefined],
-    ['Listen 127.0.0.1:80\nListen [::]:80', undefined],
-  ])
-    t.equal(imported(t, { 'site.conf': lines }).loaded.listen.host, host, lines);
-  const secure = `Listen 127.0.0.1:443\n${tag('VirtualHost *:443', 'SSLEngine on')}`;
-  const plain = tag('VirtualHost *:80', 'Redirect / https://a.test/');
-  t.equal(imported(t, { 'site.conf': `${secure}\n${plain}` }).loaded.listenHttp.host, '127.0.0.1');
-  const two = imported(t, { 'site.conf': 'Listen [::1]:80\nListen 10.0.0.5:80' });
-  t.equal(two.loaded.listen.host, '::1');
-  t.match(JSON.stringify(two.notes), 'not on 10.0.0.5');
-});
-
 t.test('an open virtual host for one address does not open the others', async (t) => {
   const site =
     tag('VirtualHost 127.0.0.1:80', 'ServerName localhost') +

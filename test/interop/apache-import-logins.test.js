@@ -25,7 +25,7 @@ async function startBoth(t, folder, sections, server = '') {
   const apache = await startApache(t, { folder, modules: MODULES, config });
   const imported = importApache(['httpd.conf'], { cwd: folder });
   const gateway = await startGateway(t, {
-    config: `${imported.config.replace(/^listen: .*/m, '')}\nlisten: 127.0.0.1:0\nthrottle: off\n`,
+    config: `${imported.config}\nlisten: 127.0.0.1:0\nthrottle: off\n`,
     env: { LDAP_BIND_PASSWORD: READER.password },
   });
   return { ...imported, app, apache, gateway };

@@ -224,10 +224,7 @@ for (const redirect of [
         keys: { listen_http: '127.0.0.1:0' },
       },
     );
-    t.match(both, {
-      problems: { length: 0 },
-      printed: { listen: `127.0.0.1:${secure}`, listen_http: `127.0.0.1:${plain}` },
-    });
+    t.match(both, { problems: { length: 0 }, printed: { listen: secure, listen_http: plain } });
     const theirs = { https: `https://127.0.0.1:${secure}`, http: `http://127.0.0.1:${plain}` };
     await until('Apache listens', () => send(theirs.http, '/').catch(() => false));
     for (const urls of [theirs, { https: both.gateway.url, http: both.gateway.urls.http }]) {

@@ -43,7 +43,7 @@ const pagesOf = (paths, root) =>
 async function startImported(t, files, options) {
   const imported = importApache(files, options);
   const gateway = await startGateway(t, {
-    config: `${imported.config.replace(/^listen: .*/m, '')}\nlisten: 127.0.0.1:0\nthrottle: off\n`,
+    config: `${imported.config}\nlisten: 127.0.0.1:0\nthrottle: off\n`,
   });
   return { ...imported, gateway };
 }

@@ -11,7 +11,7 @@ export interface Site {
   readonly hosts: readonly string[] | undefined;
   /** Its ServerName and each ServerAlias, as written. */
   readonly names: readonly string[];
-  /** Set if Apache does not serve it on all of the machine's addresses. */
+  /** Set if the virtual hosts are for one of the machine's addresses only. */
   readonly address: string | undefined;
   readonly inherited: readonly Directive[];
   readonly own: readonly Directive[];
@@ -34,20 +34,15 @@ export function findSites(
   const inherited = directives.filter(({ key }) => key !== '<virtualhost');
   const all = directives.filter(({ key }) => key === '<virtualhost');
   const { chosen, port: named } = chooseHosts(all, wanted, report);
-  const listened = inherited.flatMap(({ key, args: [where = ''] }) =>
-    key === 'listen' ? splitAddress(where.replace(/^\d+$/, '*:$&')) : [],
+  const listened = inherited.flatMap(
+    ({ key, args }) => (key === 'listen' && /\d+$/.exec(args[0] ?? '')) || [],
   );
-  const port = named === '*' ? usualPort(listened.map(({ port }) => port)) : named;
+  const port = named === '*' ? usualPort(listened) : named;
   const [first] = chosen;
   const shared = (first ? addressesOf(first) : []).filter((one) =>
     chosen.every((host) => addressesOf(host).includes(one)),
   );
-  const bound = listened.filter((one) => one.port === port).map(({ address }) => address);
-  const [address, ...others] = [shared, bound].find((list) => list.length > 0 && !list.includes('*')) ?? [];
-  if (others.length > 0) {
-    const message = `htgate takes one address, so it listens on ${address}, and not on ${others.join(', ')}.`;
-    report.note({ place: 'listen', message });
-  }
+  const address = shared.includes('*') ? undefined : shared[0];
   const siteOf = (host: Directive | undefined, hosts: Site['hosts'], own: Site['own']): Site => ({
     hosts,
     names: namesOf(host ?? { children: [] }, inherited).map(({ name }) => name),
@@ -58,6 +53,10 @@ export function findSites(
     scheme: schemeOf([...inherited, ...own], port) ?? (host && 'http'),
     leavesSite: (url) => host !== undefined && leavesHost(url, host, all, inherited),
   });
+  for (const { key, args, place } of address === undefined ? inherited : []) {
+    if (key === 'listen' && !/^(?:\*|\d+)$/.test(splitAddress(args[0] ?? '*').address))
+      report.note({ place, message: 'this is for one address, and htgate takes all. Set `listen`.' });
+  }
   if (!first) return [siteOf(undefined, undefined, [])];
 
   const sites: Site[] = [];
