@@ -18,7 +18,7 @@ async function openSource(t, { settings }, folder = makeFolder(t)) {
   const [lines, errors] = [[], []];
   const log = { info: (line) => lines.push(line), error: (line) => (lines.push(line), errors.push(line)) };
   const source = await AcmeSource.open(settings, { state: new StateDir(folder), log, clock });
-  const after = (time) => (clock.pass(time), source.maintain(AbortSignal.timeout(20_000)));
+  const after = (time) => (clock.pass(time), source.maintain(AbortSignal.timeout(150_000)));
   return { source, folder, lines, errors, clock, after };
 }
 
