@@ -89,6 +89,7 @@ function render({
     lines.push('Login: not asked for, so the user plays no part');
   }
   lines.push(
+    ...describeAssumed(assumed),
     `Verdict: ${verdict.outcome === 'own' ? 'not forwarded' : verdict.outcome}, as ${verdict.message}`,
   );
   if (admittedIfPlain) {
@@ -98,7 +99,6 @@ function render({
       'Set it only if the app decodes a path once and takes it as it is. `htgate check` says what that could open.',
     );
   }
-  lines.push(...describeAssumed(assumed));
   if (!upstream) return lines;
   const headers = upstream.headers.map(([name, value]) => `  ${name}: ${value}`);
   return [
