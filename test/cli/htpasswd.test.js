@@ -21,6 +21,7 @@ for (const [behaviour, line, input, code, output, after = FILE] of [
     FILE.replace(sha('old'), sha('new')),
   ],
   ['a password may look like a flag', '-bs f bob --', '', 0, /^Adding/, `${FILE}bob:${sha('--')}\r\n`],
+  ['a password like a token gets a warning', `-nbs bob htgate_${'0'.repeat(48)}`, '', 0, /for a token/],
   ['-c starts afresh', '-cis f bob', 'pw\n', 0, /^Adding/, `bob:${sha('pw')}\n`],
   ['-D deletes', '-D f alice', '', 0, /^Deleting/, '# staff\r\n'],
   ['-v reads a line as the server does', '-vb f alice old', '', 0, /correct/],

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { isToken } from '../../accounts/profiles/grants.js';
 import { cutsPassword, inspectHash } from '../../hashes/inspect.js';
 import { makeHash } from '../../hashes/make.js';
 import { EXIT, HtpasswdExit, MAX_BYTES, type HtpasswdArguments } from './htpasswd-arguments.js';
@@ -44,6 +45,8 @@ export async function hashField(password: Buffer, { algorithm, work }: HtpasswdA
   if (password.includes(0)) throw new HtpasswdExit(EXIT.password, 'htpasswd: the password holds a NUL byte');
   if (work !== undefined && !'B25'.includes(algorithm))
     console.error('Warning: Ignoring -C/-r argument for this algorithm.');
+  if (isToken(password.toString()))
+    console.error('Warning: a realm with profiles takes this password for a token, and refuses it.');
   if (algorithm === 'p') {
     console.error('Warning: storing passwords as plain text might just not work on this platform.');
     return password.toString(isUtf8(password) ? 'utf8' : 'latin1');
