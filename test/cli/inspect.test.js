@@ -39,7 +39,7 @@ t.test('explain shows the routes passed over, each reading and each part of the 
     stdout,
     /GET \/healthz \(htgate.yaml:2\) +another method\n.*:3\) +another host\n.*:4\) +another path/,
   );
-  t.match(stdout, /no route matches\n\nVerdict: 403/);
+  t.match(stdout, /no route matches\n\nAssumed: the host .*\nNo other host .*\nVerdict: 403.*\n$/);
   t.match(await run('explain', 'GET', '/admin/a;b', '-u', 'bob', '--ip', '10.0.0.1'), {
     code: 1,
     stdout: /all -> no\n +groups: admins -> no\n +ip: 10.0.0.0\/8 -> yes\n\nAlso read as GET \/admin\/a on/,
