@@ -8,6 +8,7 @@ import type { Credentials } from './basic.js';
 import { boundedMap, ExpiringSet } from './expiring-set.js';
 import { createFingerprint } from './fingerprint.js';
 import type { NotHashed } from './hash-pool.js';
+import { storedPassword } from './lift-blocks.js';
 import { type Entry, type PasswordCache, type Verification, versionOf } from './password-cache.js';
 import { networkOf, type Pair, type Permit, type Throttle, type TurnedAway } from './throttle.js';
 
@@ -153,7 +154,8 @@ export class PasswordLogin {
       attempt.isLate?.()
         ? UNAVAILABLE
         : this.#check(attempt, await store.find(credentials.name, host), pair, permit);
-    const login = await (throttle ? throttle.guard(pair, { id, repeated }, check) : check(UNTHROTTLED));
+    const aimed = { ...pair, password: storedPassword(store, credentials.name, host) };
+    const login = await (throttle ? throttle.guard(aimed, { id, repeated }, check) : check(UNTHROTTLED));
     if (login.kind === 'other-name') return this.#countAndCheck(attempt, pairOf(attempt, login.name), id);
     if (login.kind === 'throttled') return { ...login, name: this.#existingName(attempt) };
     if (repeated || login.kind !== 'wrong') return asRepeated(login);

@@ -3,6 +3,7 @@ import type { ThrottleSettings } from '../config/config.js';
 import type { Change, Counters } from './counters.js';
 import { boundedMap, ExpiringSet } from './expiring-set.js';
 import { FairQueue } from './fair-queue.js';
+import type { GuessedPassword } from './lift-blocks.js';
 
 /** One client guessing at one user. */
 export interface Pair {
@@ -12,6 +13,8 @@ export interface Pair {
   /** From `siteOf`: each file of `htpasswd_dir` has its own `admin`. */
   readonly site: string;
   readonly name: string;
+  /** Kept with a block, so that a new password can lift it. It is no part of a counter's key. */
+  readonly password?: GuessedPassword | undefined;
 }
 
 /** A password that a client tries. The right one too is a guess until it has been checked. */
@@ -85,7 +88,7 @@ export class Throttle {
 
   constructor(
     readonly settings: ThrottleSettings,
-    private readonly counters: Counters,
+    readonly counters: Counters,
     clock: Clock,
     familiar = new ExpiringSet(MAX_PAIRS, clock),
   ) {
@@ -143,13 +146,13 @@ export class Throttle {
 
   /** The client comes first, so that a blocked one can create no more counters. */
   #countersOf(pair: Pair): Counter[] {
-    const { client, realm, site, name } = pair;
+    const { client, realm, site, name, password } = pair;
     const { failures } = this.settings;
     const wide = { limit: failures * WIDE_FACTOR, enforced: !this.#familiar.has(pairKey(pair)) };
     return [
       { key: `client\n${client}`, about: { client }, ...wide },
       { key: pairKey(pair), about: pair, limit: failures, enforced: true },
-      { key: `user\n${realm}\n${site}\n${name}`, about: { realm, name }, ...wide },
+      { key: `user\n${realm}\n${site}\n${name}`, about: { realm, name, password }, ...wide },
     ];
   }
 

@@ -1,4 +1,5 @@
 import { FieldError } from '../accounts/edit/field-error.js';
+import { keepingBlocks } from '../auth/lift-blocks.js';
 import { parseFutureExpiry } from '../config/expiry.js';
 import { whyNoTokens } from '../config/read-realm.js';
 import type { Account } from '../accounts/store.js';
@@ -50,7 +51,9 @@ async function changePassword(change: Change): Promise<PageResult> {
   const error = flawInNewPassword(form) ?? same;
   if (error) return show(400, { error });
   const proven = await confirmPassword(change, identity, WRONG_PASSWORD);
-  const account = await setOwnPassword(change, identity.realm, proven, password, 'changed own password');
+  const account = await keepingBlocks(change.context.snapshot.throttle, proven.hash, () =>
+    setOwnPassword(change, identity.realm, proven, password, 'changed own password'),
+  );
   return withHeaders(
     show(200, { passwordChanged: true }),
     await renewSession(change, { ...identity, account }),

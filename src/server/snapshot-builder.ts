@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { openAccounts } from '../accounts/open.js';
 import type { AccountStore, StoreEvent } from '../accounts/store.js';
 import { challengeFor } from '../auth/basic.js';
+import { liftBlocks } from '../auth/lift-blocks.js';
 import { Sessions } from '../auth/sessions.js';
 import type { SharedState } from '../auth/shared-state.js';
 import type { Config, Realm } from '../config/config.js';
@@ -13,6 +14,8 @@ import { formatProblem, HtgateError, type Problem } from '../problem.js';
 
 /** Opens what a config names, and keeps from the last snapshot whatever has not changed. */
 export class SnapshotBuilder {
+  #latest: Snapshot | undefined;
+
   constructor(
     private readonly shared: SharedState,
     private readonly services: Pick<Services, 'log' | 'clock' | 'timer' | 'reloads'>,
@@ -30,7 +33,9 @@ export class SnapshotBuilder {
       const throttle = kept ? previous.throttle : await this.shared.throttleFor(config.throttle);
       this.#warn([...config.warnings, ...slips]);
       for (const store of storesOnlyIn(realms, previous?.realms)) this.#warn(store.warnings);
-      return { config, realms, throttle };
+      this.#latest = { config, realms, throttle };
+      this.#liftBlocks();
+      return this.#latest;
     } catch (error) {
       await closeStores(storesOnlyIn(realms, previous?.realms));
       throw error;
@@ -82,7 +87,12 @@ export class SnapshotBuilder {
       reloads.accounts.done++;
       log.info(`reloaded ${event.path}`);
       this.#warn(event.warnings);
+      this.#liftBlocks();
     }
+  }
+
+  #liftBlocks(): void {
+    if (this.#latest?.throttle) void liftBlocks(this.#latest.throttle, this.#latest.realms);
   }
 
   #warn(problems: readonly Problem[]): void {

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as pause } from 'node:timers/promises';
+import { openUserFile } from 'htgate';
 import { Redis } from 'ioredis';
 import { pino } from 'pino';
 import t from 'tap';
@@ -15,6 +16,7 @@ import { makeFolder } from '#rig/folder';
 import { startGateway } from '#rig/gateway';
 import { selfSigned } from '#rig/self-signed';
 import { startServe } from '#rig/serve';
+import { startSite } from '#rig/site';
 import { codeFor, startTeam, STEP } from '#rig/team';
 import { until } from '#rig/until';
 
@@ -70,6 +72,29 @@ async function expectSoon(t, replica, options, status) {
   await until(`the status is ${status}`, async () => (await replica.send('/', options)).status === status);
   await expectStatuses(t, replica, [['/', options, status]]);
 }
+
+t.test('a password that an admin sets lifts a block on all replicas, and a user’s own on none', async (t) => {
+  const port = await freePort();
+  await startRedis(t, port);
+  const file = join(makeFolder(t, { users: `alice:${await makeHash(Buffer.from('alice-pw'))}\n` }), 'users');
+  const config = { ...configFor(port), realms: { staff: { htpasswd: file, account: true } } };
+  const [a, b] = [await startSite(t, { config }), await startSite(t, { config })];
+  const reloadBoth = () => Promise.all([a.server.reload(), b.server.reload()]);
+  await expectStatuses(
+    t,
+    a,
+    ['1', '2', '3', '4'].map((word) => guess(word)),
+  );
+
+  const own = { change: 'password', current: 'alice-pw', password: 'my own one', again: 'my own one' };
+  t.equal((await b.post('/.htgate/account', own, { ...ALICE, from: '127.0.0.2' })).status, 200);
+  await reloadBoth();
+  await expectStatuses(t, a, [guess('my own one', 429)]);
+
+  await openUserFile(file).setPassword('alice', { password: 'from the admin' });
+  await expectSoon(t, b, { login: 'alice:from the admin' }, 200);
+  await expectSoon(t, a, { login: 'alice:from the admin' }, 200);
+});
 
 t.test('guesses spread over two replicas meet one limit', async (t) => {
   const { a, b } = await startAll(t);
