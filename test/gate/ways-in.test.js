@@ -36,6 +36,14 @@ const WAYS = [
   'console by token',
 ];
 
+/** The ways in that each proof opens while it is valid. A way that is missing here must always refuse. */
+const OPENED_BY = {
+  password: ['Basic', 'form', ...WAYS.filter((way) => way.endsWith(' by password'))],
+  cookie: ['cookie', 'WebSocket by cookie', 'forward-auth by cookie', 'account page by cookie'],
+  token: ['token', 'WebSocket by token', 'forward-auth by token'],
+  invitation: ['invitation'],
+};
+
 const profileFile = ({ folder }) => join(folder, 'staff.profiles');
 const rewriteUsers = ({ folder }, users) =>
   writeFinished(join(folder, 'staff.htpasswd'), htpasswdOf({ ...users, bob: 'bob-pw' }));
@@ -45,16 +53,16 @@ async function outlastGrace(team) {
   await until('the realm is down', async () => (await team.send('/')).status === 503);
 }
 
-// `x` admits. The columns are WAYS, in groups: the five plain ways, WebSocket, forward-auth, account page, console.
+// For each state: the proofs that are still valid, and the change that leads there.
 const STATES = {
-  active: ['xxxxx xxx xxx xx- x--', () => undefined],
+  active: [['password', 'cookie', 'token', 'invitation'], () => undefined],
   'expiring later': [
-    'xxxxx xxx xxx xx- x--',
+    ['password', 'cookie', 'token', 'invitation'],
     (team) => team.edit(({ profiles }) => profiles.setExpiry('alice', team.time.now + 1)),
   ],
-  locked: ['----- --- --- --- ---', (team) => team.edit(({ users }) => users.lockUser('alice'))],
+  locked: [[], (team) => team.edit(({ users }) => users.lockUser('alice'))],
   'locked and unlocked': [
-    'xx-x- x-x x-x x-- x--',
+    ['password', 'token'],
     async (team) => {
       await team.edit(({ users }) => users.lockUser('alice'));
       await team.edit(({ users }) => users.unlockUser('alice'));
@@ -62,23 +70,23 @@ const STATES = {
     'streams may have been cut',
   ],
   expired: [
-    '----- --- --- --- ---',
+    [],
     async (team) => {
       await team.edit(({ profiles }) => profiles.setExpiry('alice', team.time.now + 1));
       team.time.now++;
     },
   ],
   'expired and extended': [
-    'xx-xx x-x x-x x-- x--',
+    ['password', 'token', 'invitation'],
     async (team) => {
       await team.edit(({ profiles }) => profiles.setExpiry('alice', team.time.now));
       await team.edit(({ profiles }) => profiles.setExpiry('alice', team.time.now + DAY));
     },
     'streams may have been cut',
   ],
-  removed: ['----- --- --- --- ---', (team) => team.edit(({ users }) => users.removeUser('alice'))],
+  removed: [[], (team) => team.edit(({ users }) => users.removeUser('alice'))],
   'removed and added again with the same hash': [
-    'xx--- x-- x-- x-- x--',
+    ['password'],
     (team) =>
       team.edit(async ({ users }) => {
         await users.removeUser('alice');
@@ -87,7 +95,7 @@ const STATES = {
     'streams may have been cut',
   ],
   'renamed, and the name given to someone else': [
-    '----- --- --- --- ---',
+    [],
     (team) =>
       team.edit(async ({ users }) => {
         await users.renameUser('alice', 'alicia');
@@ -95,20 +103,20 @@ const STATES = {
       }),
   ],
   'with a new password': [
-    '----- --- --- --- ---',
+    [],
     (team) => team.edit(({ users }) => users.setPassword('alice', { password: 'another-pw' })),
   ],
   'with a new password from another tool': [
-    '----- --- --- --- ---',
+    [],
     (team) => team.edit(() => rewriteUsers(team, { alice: 'another-pw' })),
   ],
   'logged out by an admin': [
-    'xx-xx x-x x-x x-- x--',
+    ['password', 'token', 'invitation'],
     (team) => team.edit(({ profiles }) => profiles.logOut('alice')),
   ],
-  'with a second factor': ['---x- --x --x --- ---', (team) => team.enrol('alice')],
+  'with a second factor': [['token'], (team) => team.enrol('alice')],
   'with a second factor that was reset': [
-    'xx-xx x-x x-x x-- x--',
+    ['password', 'token', 'invitation'],
     async (team) => {
       await team.enrol('alice');
       await team.edit(({ profiles }) => profiles.removeFactor('alice'));
@@ -116,7 +124,7 @@ const STATES = {
     'streams may have been cut',
   ],
   'without the second factor that has become required': [
-    '---x- --x --x --- ---',
+    ['token'],
     (team) =>
       team.edit(() =>
         writeFinished(
@@ -126,21 +134,21 @@ const STATES = {
       ),
   ],
   'whose profile file is missing': [
-    '----- --- --- --- ---',
+    [],
     (team) => {
       rmSync(profileFile(team));
       return outlastGrace(team);
     },
   ],
   'whose profile file is half written': [
-    '----- --- --- --- ---',
+    [],
     (team) => {
       writeFinished(profileFile(team), readFileSync(profileFile(team), 'utf8').replace(/\[end]\n$/, ''));
       return outlastGrace(team);
     },
   ],
   'whose profile file is emptied': [
-    '----- --- --- --- ---',
+    [],
     (team) => {
       writeFinished(profileFile(team), '');
       return outlastGrace(team);
@@ -158,7 +166,7 @@ function openSocket(t, { url }, headers) {
 }
 
 t.jobs = 4;
-for (const [state, [row, change, streamsInDoubt]] of Object.entries(STATES)) {
+for (const [state, [validProofs, change, streamsMayBeCut]] of Object.entries(STATES)) {
   t.test(`every way in, for a user ${state}`, async (t) => {
     const config = { forward_auth: { listen: 0 }, throttle: false };
     const team = await startTeam(t, { config, timer: QUICK_TIMER });
@@ -191,12 +199,12 @@ for (const [state, [row, change, streamsInDoubt]] of Object.entries(STATES)) {
       ...(await byEach((headers) => admits(team.urls.console, '/users', headers))),
     ];
 
-    const expected = Array.from(row.replaceAll(' ', ''), (cell) => cell === 'x');
+    const expected = WAYS.map((way) => validProofs.some((proof) => OPENED_BY[proof].includes(way)));
     const [kept, cut] = [true, false].map((wanted) => earlier.filter((_, at) => expected[5 + at] === wanted));
     await until('the sockets without access are cut', () =>
       cut.every(({ readyState }) => readyState !== WebSocket.OPEN),
     );
-    if (kept.length > 0 && !streamsInDoubt) {
+    if (kept.length > 0 && !streamsMayBeCut) {
       if (cut.length === 0) await roundsPassed(team);
       t.ok(
         kept.every(({ readyState }) => readyState === WebSocket.OPEN),
