@@ -6,7 +6,7 @@ import { commaList } from './names.js';
 import type { ProfileTable } from './profiles/profile-table.js';
 import type { AccountSource, ListedUser, Lookup } from './store.js';
 
-const MAX_READY = 20_000;
+const MAX_CACHED = 20_000;
 
 /** One version of a realm's user, group and profile tables, in order of precedence. A reload makes a new one. */
 export class AccountIndex {
@@ -15,7 +15,7 @@ export class AccountIndex {
   readonly unknown: Lookup;
   readonly #unusable: Lookup;
   /** The answers for users that have been asked for, so that a repeated request allocates nothing. */
-  readonly #ready = new Map<string, Lookup>();
+  readonly #cached = new Map<string, Lookup>();
 
   constructor(
     private readonly source: AccountSource,
@@ -36,7 +36,7 @@ export class AccountIndex {
 
   /** Undefined if no table has the name. */
   find(name: string): Lookup | undefined {
-    return this.#ready.get(name) ?? this.#prepare(name);
+    return this.#cached.get(name) ?? this.#prepare(name);
   }
 
   fileOf(name: string): string | undefined {
@@ -96,8 +96,8 @@ export class AccountIndex {
       if (entry.inspection.kind === 'unusable') return this.#unusable;
       const groups = this.groupsOf(name, this.#rolesOf(entry));
       const lookup: Lookup = { kind: 'found', account: { name, hash: entry.hash, groups } };
-      if (this.#ready.size >= MAX_READY) this.#ready.clear();
-      this.#ready.set(name, lookup);
+      if (this.#cached.size >= MAX_CACHED) this.#cached.clear();
+      this.#cached.set(name, lookup);
       return lookup;
     }
     return undefined;

@@ -1,12 +1,9 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import type { ImportOptions } from '../import/import.js';
 import { formatProblem } from '../problem.js';
-import { examples } from './help.js';
+import { examples, repeated } from './help.js';
 
-interface Flags {
-  readonly upstream?: string;
-  readonly root?: string;
-  readonly serverRoot?: string;
-  readonly port?: string;
+interface Flags extends Pick<ImportOptions, 'upstream' | 'root' | 'serverRoot' | 'port'> {
   readonly define?: readonly string[];
   readonly undefine?: readonly string[];
   readonly json?: boolean;
@@ -28,8 +25,8 @@ export function define(command: Command): void {
     )
     .option('--server-root <folder>', 'where relative file names start (default: ServerRoot)', filled)
     .option('--port <number>', 'import the virtual hosts of this port (default: 443, else the first)', port)
-    .option('-D, --define <name[=value]>', 'define a name for IfDefine and ${name}; repeatable', collect)
-    .option('--undefine <name>', 'say that a name is not defined; repeatable', collect)
+    .option('-D, --define <name[=value]>', 'define a name for IfDefine and ${name}; repeatable', repeated)
+    .option('--undefine <name>', 'say that a name is not defined; repeatable', repeated)
     .option('--json', 'print the config, the problems, the warnings and the notes as JSON')
     .addHelpText(
       'after',
@@ -40,10 +37,6 @@ export function define(command: Command): void {
       ),
     )
     .action(run);
-}
-
-function collect(value: string, earlier: readonly string[] = []): string[] {
-  return [...earlier, value];
 }
 
 function filled(value: string): string {

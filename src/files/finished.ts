@@ -1,5 +1,5 @@
 import { type FileHandle, realpath } from 'node:fs/promises';
-import { HtgateError } from '../problem.js';
+import { badFile, type HtgateError } from '../problem.js';
 import { timeSince } from './age.js';
 import { REAL_TIMER, type Timer } from './poll.js';
 import { type Progress, QUIET_MS, Settling } from './settling.js';
@@ -154,6 +154,5 @@ async function ifWholeAt(date: number, path: string, stamp: Stamp): Promise<Stam
 }
 
 export function stillWritten(place: string): HtgateError {
-  const message = 'another program is still writing this file. Try again when it has finished.';
-  return new HtgateError('bad-file', { place, message });
+  return badFile(place, 'another program is still writing this file. Try again when it has finished.');
 }

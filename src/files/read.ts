@@ -3,7 +3,7 @@ import { constants, open, readlink, realpath, stat } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
-import { errorCode, HtgateError } from '../problem.js';
+import { badFile, errorCode, HtgateError } from '../problem.js';
 import { type Stamp, stampFrom } from './stamp.js';
 
 export const MAX_FILE_BYTES = 256 * 1024 * 1024;
@@ -23,16 +23,16 @@ export async function readAccountFile(path: string, ifMissing?: string): Promise
     try {
       const stats = await handle.stat({ bigint: true });
       if (stats.isDirectory()) {
-        throw refusal(
+        throw badFile(
           path,
           'this is a folder, not a file. Docker makes one when the file to mount does not exist.',
         );
       }
       // `AuthGroupFile /dev/null` is an old Apache habit.
       if (!stats.isFile() && path !== devNull)
-        throw refusal(path, 'this is not a regular file. Name one that is.');
+        throw badFile(path, 'this is not a regular file. Name one that is.');
       if (stats.size > MAX_FILE_BYTES) {
-        throw refusal(
+        throw badFile(
           path,
           'the file is larger than 256 MiB, which is the limit. Split it, or use a database.',
         );
@@ -45,7 +45,7 @@ export async function readAccountFile(path: string, ifMissing?: string): Promise
       await handle.close();
     }
   } catch (error) {
-    if (ifMissing && errorCode(error) === 'ENOENT') throw refusal(path, `this does not exist. ${ifMissing}`);
+    if (ifMissing && errorCode(error) === 'ENOENT') throw badFile(path, `this does not exist. ${ifMissing}`);
     throw readFailure(path, error);
   }
 }
@@ -54,15 +54,15 @@ export async function readAccountFile(path: string, ifMissing?: string): Promise
 export function readFailure(path: string, error: unknown): HtgateError {
   if (error instanceof HtgateError) return error;
   const code = errorCode(error) ?? 'an unknown error';
-  if (code === 'ENOENT') return refusal(path, 'this does not exist. Create it, or correct the path.');
+  if (code === 'ENOENT') return badFile(path, 'this does not exist. Create it, or correct the path.');
   if (code === 'ENOTDIR')
-    return refusal(path, 'a file stands where this path needs a folder. Correct the path.');
+    return badFile(path, 'a file stands where this path needs a folder. Correct the path.');
   if (isTransientError(error))
-    return refusal(path, `this cannot be read just now (${code}). Check the disk and \`ulimit -n\`.`);
+    return badFile(path, `this cannot be read just now (${code}). Check the disk and \`ulimit -n\`.`);
   if (code !== 'EACCES' && code !== 'EPERM')
-    return refusal(path, `this cannot be read (${code}). Check the path.`);
+    return badFile(path, `this cannot be read (${code}). Check the path.`);
   const user = process.getuid?.() ?? 'of this process';
-  return refusal(path, `permission to read this is denied. Let user ${user} read it and enter its folders.`);
+  return badFile(path, `permission to read this is denied. Let user ${user} read it and enter its folders.`);
 }
 
 /** Whether a system error is a shortage or a fault of the disk, and so says nothing about the file itself. */
@@ -76,10 +76,6 @@ export function release(arrays: readonly ArrayBufferView[]): void {
   if (arrays.some(({ buffer, byteLength }) => byteLength !== buffer.byteLength)) return;
   const transfer = arrays.map(({ buffer }) => buffer).filter((buffer) => buffer instanceof ArrayBuffer);
   if (transfer.every(({ byteLength }) => byteLength > 0)) structuredClone(transfer, { transfer });
-}
-
-function refusal(place: string, message: string): HtgateError {
-  return new HtgateError('bad-file', { place, message });
 }
 
 /** Follows symlinks, also to a file that does not exist yet. */

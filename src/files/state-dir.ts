@@ -1,6 +1,7 @@
 import { access, constants, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorCode, HtgateError } from '../problem.js';
+import { Turns } from '../turns.js';
 import { readAccountFile, statOf } from './read.js';
 import { writeFailure } from './write-failure.js';
 import { replaceFile, type WriteGuard } from './write.js';
@@ -27,7 +28,7 @@ export class DamagedState extends HtgateError {}
 
 /** The folder `state_dir`. Its files are private to one server. */
 export class StateDir {
-  #lastWrite: Promise<unknown> = Promise.resolve();
+  readonly #writes = new Turns(1);
 
   constructor(readonly path: string) {}
 
@@ -82,14 +83,12 @@ export class StateDir {
   /** Writes happen in the order of the calls. One that fails throws an HtgateError and leaves the old file. */
   replace({ name }: StateFile<unknown>, pieces: readonly Buffer[]): Promise<void> {
     const path = join(this.path, name);
-    const written = this.#lastWrite.then(async () => {
+    return this.#writes.run(async () => {
       await this.create();
       await replaceFile(path, pieces, undefined, UNGUARDED, 0o600).catch((error: unknown) => {
         throw writeFailure(path, error);
       });
     });
-    this.#lastWrite = written.catch(() => undefined);
-    return written;
   }
 }
 

@@ -34,11 +34,9 @@ async function search(): Promise<Map<string, string[]>> {
     for (const descriptor of await list(`/proc/${pid}/fd`)) {
       const link = `/proc/${pid}/fd/${descriptor}`;
       const target = fileWrittenBy(link);
-      if (target)
-        links
-          .set(target, links.get(target) ?? [])
-          .get(target)
-          ?.push(link);
+      const known = target && links.get(target);
+      if (known) known.push(link);
+      else if (target) links.set(target, [link]);
       if (++count === MAX_DESCRIPTORS) return links;
       if (count % 256 === 0) await nextTurn();
     }

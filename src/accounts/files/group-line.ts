@@ -13,7 +13,7 @@ export interface Member {
   readonly start: number;
   readonly end: number;
   /** Set if the writer probably meant something else. */
-  readonly doubt: string | undefined;
+  readonly warning: string | undefined;
 }
 
 /** As in Apache, a line that ends in a backslash goes on in the next, even in a comment. Join them without it. */
@@ -100,7 +100,7 @@ function bareMember(line: string, start: number): Member {
   const end = wordEnd(line, start);
   const word = line.slice(start, end);
   const name = word.includes('\\') ? word.replaceAll('\\\\', '\\') : word;
-  return { name, start, end, doubt: doubtAbout(name) };
+  return { name, start, end, warning: warningAbout(name) };
 }
 
 function wordEnd(line: string, start: number): number {
@@ -115,12 +115,12 @@ function quotedMember(line: string, start: number, quote: string): Member {
     if (line[at] === '\\' && (line[at + 1] === quote || line[at + 1] === '\\')) at++;
   }
   const name = line.slice(start + 1, at).replace(quote === '"' ? /\\(["\\])/g : /\\(['\\])/g, '$1');
-  const doubt =
+  const warning =
     at < line.length ? undefined : 'a quote is not closed, so the rest of the line is one name. Close it.';
-  return { name, start, end: Math.min(at + 1, line.length), doubt };
+  return { name, start, end: Math.min(at + 1, line.length), warning };
 }
 
-function doubtAbout(name: string): string | undefined {
+function warningAbout(name: string): string | undefined {
   if (!/[#,;:$“”‘’\s]/.test(name)) return undefined;
   if (name.startsWith('#')) {
     return 'a # starts a comment only at the start of a line, so the words after it are members. Move the comment.';

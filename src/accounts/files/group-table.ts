@@ -1,5 +1,5 @@
 import { Lines, NUL_MESSAGE } from '../../files/text.js';
-import { HtgateError, type Problem } from '../../problem.js';
+import { badFile, type Problem } from '../../problem.js';
 import { byTurns, STEPS_PER_TURN } from '../by-turns.js';
 import type { AccountSource } from '../store.js';
 import { continues, memberAt, parseGroupLine } from './group-line.js';
@@ -26,22 +26,21 @@ function* indexGroups(bytes: Buffer, path: string): Generator<void, GroupTable> 
   for (const { text, number, latin1 } of joinedLines(bytes)) {
     if (++steps % STEPS_PER_TURN === 0) yield;
     // To skip such a line could take someone out of a group that a `not` rule keeps out.
-    if (text.includes('\0'))
-      throw new HtgateError('bad-file', { place: `${path}:${number}`, message: NUL_MESSAGE });
+    if (text.includes('\0')) throw badFile(`${path}:${number}`, NUL_MESSAGE);
     const line = parseGroupLine(text);
     if (line.kind === 'malformed') warnings.add(number, line.message);
     if (line.kind !== 'group') continue;
     const rank = kept.push(text.trimEnd()) - 1;
     demandRoom(path, rank);
     warnings.checkName(number, line.name, latin1);
-    let doubt: string | undefined;
+    let warning: string | undefined;
     for (const member of line.members) {
       if (++steps % STEPS_PER_TURN === 0) yield;
-      doubt ??= member.doubt;
-      if (!member.doubt) warnings.checkName(number, member.name, latin1);
+      warning ??= member.warning;
+      if (!member.warning) warnings.checkName(number, member.name, latin1);
       index.add(member.name, rank, member.start);
     }
-    if (doubt) warnings.add(number, doubt);
+    if (warning) warnings.add(number, warning);
   }
 
   return {

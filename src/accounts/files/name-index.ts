@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { HtgateError } from '../../problem.js';
+import { badFile } from '../../problem.js';
 
 const MAX_ENTRIES = 5_000_000;
 
@@ -93,6 +93,5 @@ export class NameIndex {
 /** Limits the entries of a file. The limit on bytes is not enough: very short entries would fill the memory. */
 export function demandRoom(path: string, count: number): void {
   if (count < MAX_ENTRIES) return;
-  const message = `the file has more than ${MAX_ENTRIES} entries, which is the limit. Use a database.`;
-  throw new HtgateError('bad-file', { place: path, message });
+  throw badFile(path, `the file has more than ${MAX_ENTRIES} entries, which is the limit. Use a database.`);
 }

@@ -1,6 +1,6 @@
 import { findSpecialSpace, NUL_MESSAGE } from '../../files/text.js';
 import { htdigestHash } from '../../hashes/htdigest.js';
-import { inspectHash, type Inspection, type UnusableHash } from '../../hashes/inspect.js';
+import { inspectHash, type Inspection } from '../../hashes/inspect.js';
 import { plainHash } from '../../hashes/plain.js';
 import { nameFault } from '../names.js';
 import type { UserFileFormat } from '../store.js';
@@ -74,14 +74,7 @@ function htpasswdEntry(name: string, rest: string, allowPlaintext: boolean): Use
   const hashed = inspection.kind === 'usable' && inspection.format !== 'plain' && inspection.format !== 'des';
   // An htdigest line (name:realm:digest) is refused here, or its realm would be taken for the password.
   if (!hashed && REALM_AND_DIGEST.test(rest)) return entry(name, misplaced('htdigest'));
-  return entry(
-    name,
-    stored,
-    rest
-      .slice(colon + 1)
-      .split(':', 1)[0]
-      ?.trim(),
-  );
+  return entry(name, stored, rest.split(':', 2)[1]?.trim());
 }
 
 function htdigestEntry(name: string, rest: string, options: UserLineOptions): UserLine {
@@ -119,8 +112,7 @@ function misplaced(format: UserFileFormat): StoredHash {
 
 /** The stored text is dropped, as it might pass for a hash elsewhere. */
 function refused(message: string): StoredHash {
-  const inspection: UnusableHash = { kind: 'unusable', reason: 'malformed', message };
-  return { hash: '$malformed', inspection };
+  return { hash: '$malformed', inspection: { kind: 'unusable', reason: 'malformed', message } };
 }
 
 function entry(name: string, { hash, inspection }: StoredHash, third = ''): UserEntry {

@@ -26,7 +26,7 @@ const SAMPLE_STEP = 61;
 
 export function readUserTable(
   bytes: Buffer,
-  file: { readonly path: string; readonly format: UserFileFormat },
+  file: NonNullable<ListedUser['file']>,
   source: AccountSource,
 ): Promise<UserTable> {
   return byTurns(indexUsers(bytes, file, source));
@@ -73,8 +73,8 @@ function* indexUsers(
     }
     index.add(line.name, number, offset);
     warnings.checkName(number, line.name, current.latin1);
-    const doubt = doubtAbout(line, file.format);
-    if (doubt) warnings.add(number, doubt);
+    const warning = warningAbout(line, file.format);
+    if (warning) warnings.add(number, warning);
     if (line.third !== '') firstThird ??= number;
     if (index.size <= COUNTED_IN_FULL) decoys.add(line.hash);
     else if (index.size % SAMPLE_STEP === 0) decoys.add(line.hash, SAMPLE_STEP);
@@ -124,7 +124,7 @@ export function inlineUserTable({ users, allowPlaintext }: AccountSource): UserT
     const entry: UserEntry = { kind: 'entry', name, third: '', ...readHash(hash, allowPlaintext) };
     byName.set(name, { entry, place });
     decoys.add(entry.hash);
-    const message = doubtAbout(entry, 'htpasswd');
+    const message = warningAbout(entry, 'htpasswd');
     if (message) warnings.push({ place, message });
   }
   return {
@@ -136,7 +136,7 @@ export function inlineUserTable({ users, allowPlaintext }: AccountSource): UserT
   };
 }
 
-function doubtAbout({ name, hash, inspection }: UserEntry, format: UserFileFormat): string | undefined {
+function warningAbout({ name, hash, inspection }: UserEntry, format: UserFileFormat): string | undefined {
   if (inspection.kind === 'usable') {
     const padded = format === 'plain' && /^\{PLAIN\}\s/.test(hash);
     return padded

@@ -40,7 +40,7 @@ export function cover(
     paths,
     cells: cells.filter(({ region }) => region.matched.has(paths.source)),
   });
-  const overlapOf = newOverlaps();
+  const overlapOf = cachedOverlaps();
   const spares = spare.map(candidateOf);
   let plain = patterns.map(candidateOf);
 
@@ -100,7 +100,7 @@ function least<T>(list: readonly T[], measure: (item: T) => number): T | undefin
   return list[sizes.indexOf(sizes.reduce((a, b) => Math.min(a, b), Infinity))];
 }
 
-function newOverlaps(): (prefix: Candidate, other: Candidate) => Candidate {
+function cachedOverlaps(): (prefix: Candidate, other: Candidate) => Candidate {
   const known = new Map<string, Candidate>();
   return (prefix, other) => {
     const key = `${prefix.paths.source}\n${other.paths.source}`;

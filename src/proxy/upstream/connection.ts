@@ -32,9 +32,9 @@ export interface ConnectionOwner {
 }
 
 /** Where every upstream socket reads to. Node would otherwise allocate 64 KiB for each read. */
-const LANDING = Buffer.allocUnsafeSlow(256 * 1024);
+const READ_BUFFER = Buffer.allocUnsafeSlow(256 * 1024);
 /** Only a download gets all of it: a TLS socket keeps a buffer as large as its last write, however long it is idle. */
-const SHORT_LANDING = LANDING.subarray(0, 64 * 1024);
+const SHORT_READ_BUFFER = READ_BUFFER.subarray(0, 64 * 1024);
 const DOWNLOAD_SIZE = 4 * 1024 * 1024;
 
 /** One socket to an upstream, lent to one exchange at a time. */
@@ -74,7 +74,7 @@ export class Connection {
     this.#owner = owner;
     this.#dialling = owner.dial(
       {
-        buffer: () => (this.#size < DOWNLOAD_SIZE ? SHORT_LANDING : LANDING),
+        buffer: () => (this.#size < DOWNLOAD_SIZE ? SHORT_READ_BUFFER : READ_BUFFER),
         callback: (length) => this.#read(length),
       },
       (outcome) => {
@@ -185,7 +185,7 @@ export class Connection {
 
   #read(length: number): boolean {
     const { socket } = this;
-    const bytes = LANDING.subarray(0, length);
+    const bytes = READ_BUFFER.subarray(0, length);
     if (socket && this.#isTunnel) return socket.push(Buffer.from(bytes));
     // A corked socket has not sent the request yet, so this cannot be its response.
     if (this.#parser && socket?.writableCorked !== 0) {

@@ -22,13 +22,13 @@ export function registerRequestMetrics(registry: Registry): (entry: RequestEvent
     const label = byRoute.size < MAX_ROUTES || byRoute.has(route) ? route : 'other';
     let byReason = byRoute.get(label);
     if (!byReason) byRoute.set(label, (byReason = new Map<string, Series[]>()));
-    let kin = byReason.get(reason);
-    if (!kin) byReason.set(reason, (kin = []));
+    let similar = byReason.get(reason);
+    if (!similar) byReason.set(reason, (similar = []));
     const statusClass = status === 0 ? 'none' : `${Math.floor(status / 100)}xx`;
-    let series = kin.find(({ labels }) => labels.status === statusClass && labels.decision === decision);
+    let series = similar.find(({ labels }) => labels.status === statusClass && labels.decision === decision);
     if (!series) {
       series = { labels: { route: label, decision, reason, status: statusClass }, count: 0 };
-      kin.push(series);
+      similar.push(series);
       all.push(series);
     }
     return series;

@@ -19,12 +19,12 @@ t.test('members are words, which may be quoted', async (t) => {
   ]) {
     t.equal(parseGroupLine(line).name, 'admins');
     t.strictSame(namesOf(line), names, line);
-    t.notOk(membersOf(line).some(({ doubt }) => doubt));
+    t.notOk(membersOf(line).some(({ warning }) => warning));
   }
 });
 
-t.test('what Apache reads otherwise than it was meant is read alike, with a doubt', async (t) => {
-  for (const [members, names, doubt] of [
+t.test('what Apache reads otherwise than it was meant is read alike, with a warning', async (t) => {
+  for (const [members, names, warning] of [
     ['alice, bob', ['alice,', 'bob'], /spaces, not commas/],
     ['alice;bob', ['alice;bob'], /spaces, not commas/],
     ['# bob', ['#', 'bob'], /words after it are members/],
@@ -34,7 +34,7 @@ t.test('what Apache reads otherwise than it was meant is read alike, with a doub
     ['“alice”', ['“alice”'], /typographic/],
   ]) {
     t.strictSame(namesOf(`admins: ${members}`), names);
-    t.match(membersOf(`admins: ${members}`)[0].doubt, doubt);
+    t.match(membersOf(`admins: ${members}`)[0].warning, warning);
   }
 });
 
