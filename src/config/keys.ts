@@ -1,7 +1,7 @@
 import { Entry, nameKey, type Written } from './entry.js';
 import { suggest } from './suggestion.js';
 
-/** One config key. After a change, build and run test/config/write-schema.js to generate the JSON Schema. */
+/** One config key. After a change, `npm run schema` writes the JSON Schema. */
 export interface Key {
   readonly type: ValueType<unknown>;
   /** As it would be written in a config, such as '5m'. With neither this nor a value, the field is undefined. */

@@ -24,7 +24,7 @@ import { accepted } from './values.js';
 
 const headerNames = listOf(parsed(parseRemovedHeader));
 
-/** A key added here is a field of every `Route`. Give it a line in docs/reference/configuration.md. */
+/** A key added here is a field of every `Route`. Give it a line in docs/reference/configuration.md, and run `npm run schema`. */
 const ROUTE_KEYS = {
   path: {
     type: parsed(parseRoutePath),

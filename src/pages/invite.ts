@@ -34,7 +34,7 @@ export async function invite(call: EditingCall): Promise<PageResult> {
     // The invitation is sealed with the old hash, so the new password spends it.
     const password = form.get('password') ?? '';
     const account = await setOwnPassword(call, realm, invited, password, 'set a password by invitation');
-    return await goOn(call, realm, account);
+    return await pageAfterPassword(call, realm, account);
   } catch (error) {
     const failure = explainFailure(services, error);
     return show(failure.status, failure.error);
@@ -60,8 +60,8 @@ async function invitedUser(
   return good ? lookup.account : { ...wrong, triedUser: name };
 }
 
-/** The new password counts as a login would: it starts a session only for a user who needs no second factor. */
-async function goOn(call: EditingCall, realm: LiveRealm, account: Account): Promise<PageResult> {
+/** The new password counts as a login: a user who needs a second factor is asked for it, and any other is logged in. */
+async function pageAfterPassword(call: EditingCall, realm: LiveRealm, account: Account): Promise<PageResult> {
   const site = realm.settings.title;
   const next = nextOf(call, realm.name, account);
   const identity = byPasswordAlone({ kind: 'right', account }, realm);

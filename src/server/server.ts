@@ -98,7 +98,7 @@ export async function createServer(config: Config, options: ServerOptions = {}):
     // Node reports a failed accept here, and goes on listening.
     for (const { server } of listeners)
       server.on('error', (err) => log.error({ err }, 'could not accept a connection'));
-    for (const line of [...announcements, ...summarize(services.snapshot())]) log.info(line);
+    for (const line of [...announcements, ...routeLogLines(services.snapshot())]) log.info(line);
     certificates?.start();
     services.flushLog();
     return urls;
@@ -144,15 +144,15 @@ function loadOnFirstUse(services: Services): OwnPages {
 const MAX_ROUTES = 20;
 
 /** What is protected, a line for each route. */
-function summarize({ config }: Snapshot): string[] {
+function routeLogLines({ config }: Snapshot): string[] {
   const { routes } = config.table;
-  const lines = routes.slice(0, MAX_ROUTES).map(describeRoute);
+  const lines = routes.slice(0, MAX_ROUTES).map(routeLogLine);
   if (routes.length > MAX_ROUTES)
     lines.push(`and ${routes.length - MAX_ROUTES} more routes; "htgate access" lists them`);
   return lines;
 }
 
-function describeRoute({ label, requirement, realm, upstream }: Route): string {
+function routeLogLine({ label, requirement, realm, upstream }: Route): string {
   const where = realm !== undefined && involvesLogin(requirement) ? ` in realm ${realm}` : '';
   return `route ${label}: ${describeRequirement(requirement)}${where}${upstream ? ` -> ${upstream.id}` : ''}`;
 }

@@ -14,7 +14,7 @@ const validate = new Ajv({ allowUnionTypes: true, strictTypes: false }).compile(
 const faultsOf = (config) => (validate(config) ? [] : validate.errors);
 
 t.test('the committed schema is the one that the tables of keys give', async (t) => {
-  const remedy = 'if not, run `npm run build && npm run schema`';
+  const remedy = 'if not, run `npm run schema`';
   t.strictSame(SCHEMA, JSON.parse(schemaText), remedy);
 });
 

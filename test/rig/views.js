@@ -64,7 +64,7 @@ export function viewsWith(text, pick) {
   const action = () => maybe({ label: text, href: maybe(), post: flag(), reloads: flag() });
   const status = pick(400, 401, 403, 404, 429, 502, 503, 504);
   const typed = () => pick(text, '');
-  const listing = { search: pick(text, ''), realm: text, readOnly: maybe(), typed, link };
+  const listing = { name: maybe(), search: pick(text, ''), realm: text, readOnly: maybe(), typed, link };
   const part = (parts) => ({ text, result: pick('yes', 'no', 'login', 'no-address'), parts });
   const reading = () => ({
     ...texts('method', 'host', 'path'),
@@ -195,7 +195,7 @@ export function viewsWith(text, pick) {
     ['console/views/groups', 'renderGroups', { ...listing, page: paged(() => [text, list()]) }],
     ['console/views/groups', 'renderGroup', { ...listing, name: text, page: paged() }],
     ['console/views/routes', 'renderRoutes', { page: paged(route), user: pick(text, ''), showRealm: flag() }],
-    ['console/views/user', 'renderUser', oneUser],
+    ['console/views/user', 'renderUser', { ...oneUser, noProfiles: maybe(), profileReadOnly: maybe() }],
     ['console/views/users', 'renderUsers', users],
     [
       'cli/demo/dashboard-page',

@@ -37,6 +37,16 @@ t.test('an asset with Windows line ends is read as a browser would hash it', asy
   t.equal(readAssets(pathToFileURL(join(folder, 'a.css'))).markup, 'a > b {\n}\n');
 });
 
+/** Notes each value that a view reads and its sample lacks, since that one's escaping would go unchecked. */
+function watched(view, name, faults) {
+  if (view?.constructor !== Object) return view;
+  const get = (sample, key) => {
+    if (!(key in sample)) faults.add(`${name} reads ${String(key)}: add it to test/rig/views.js`);
+    return sample[key];
+  };
+  return new Proxy(view, { get });
+}
+
 t.test(
   'every view, in any state, escapes users’ text and allows just its own style and scripts',
   async (t) => {
@@ -47,7 +57,9 @@ t.test(
         TEXT,
         (...all) => all[choices.next().value % all.length],
       )) {
-        const result = (modules[file] ??= await import(`#dist/${file}`))[name](...data);
+        const result = (modules[file] ??= await import(`#dist/${file}`))[name](
+          ...data.map((view) => watched(view, name, faults)),
+        );
         const page = result.body ?? result.markup ?? result;
         if (/<x-y|'1'|"z|z&z|&amp;lt;/.test(page)) faults.add(`${name} does not escape once`);
         if (!result.headers) continue;
