@@ -29,7 +29,7 @@ const REDIRECT_TIME = 5000;
 const NOT_SENT = 'The form that led here was not sent. Log in, and then send it again.';
 const COOKIE_REFUSED =
   'Your login was right, but the browser has not kept its cookie. Allow cookies for this site. If they are allowed, ' +
-  'ask whoever runs it to check that `session.domain` is no public suffix, and that it is not shown in a frame of another site.';
+  'ask whoever runs it to check that session.domain is no public suffix.';
 
 /** `/.htgate/login`: trades a typed password, and a code if the user needs one, for a session cookie. */
 export async function login(call: EditingCall): Promise<PageResult> {

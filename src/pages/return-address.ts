@@ -53,11 +53,14 @@ export function startPage(context: RequestContext, realm?: string, user?: User):
     (route) => involvesLogin(route.requirement) && coversHost(route, hostOf(context)),
   );
   const paths = [...new Set(['/', ...routes.flatMap(fixedStartOf)])].slice(0, MAX_START_PAGES);
-  const path = paths.find((each) => {
-    const step = stepAt(each, context);
-    if (step.kind !== 'login') return each === '/' && step.kind === 'allow';
-    return step.realm === (realm ?? step.realm) && stepAt(each, context, user).kind !== 'forbid';
-  });
+  const firstOpenTo = (visitor: User | undefined): string | undefined =>
+    paths.find((each) => {
+      const step = stepAt(each, context);
+      if (step.kind !== 'login') return each === '/' && step.kind === 'allow';
+      return step.realm === (realm ?? step.realm) && stepAt(each, context, visitor).kind !== 'forbid';
+    });
+  // For an unknown user, a route that admits everyone is the best guess.
+  const path = firstOpenTo(user ?? { name: '', groups: [] }) ?? firstOpenTo(user);
   return path && prefixOf(context) + path;
 }
 

@@ -78,16 +78,16 @@ t.test('a long address survives the login, in headers that nginx can take', asyn
 t.test('with only sub-path routes, every way on leads to one that the user may open', async (t) => {
   const routes = [
     { path: '/hook/secret', require: 'public' },
-    { path: '/admin/secret/*.pdf', require: 'public' },
+    { path: '/my wiki/secret/*.pdf', require: 'public' },
     { path: '/admin/**', require: { groups: 'admins' } },
     { path: '/my wiki/**' },
   ];
   const site = await startSite(t, { config: { routes } });
   const login = await site.post('/.htgate/login', { username: 'bob', password: 'bob-pw' });
   t.equal(login.headers.location, '/my%20wiki/');
-  for (const path of ['/admin/', '/.htgate/login', '/.htgate/account'])
+  for (const path of ['/admin/', '/.htgate/login', '/.htgate/account', '/.htgate/logout'])
     t.match((await site.send(path, navigation(cookiesOf(login)))).text, 'href="/my%20wiki/"', path);
-  t.match((await site.send('/', navigation())).text, 'href="/admin/">Go to the start page');
+  t.match((await site.send('/', navigation())).text, 'href="/my%20wiki/">Go to the start page');
 });
 
 t.test(

@@ -45,11 +45,13 @@ for (const element of document.querySelectorAll('[data-reload]')) {
   element.hidden = false;
   element.onclick = (event) => (event.preventDefault(), location.reload());
 }
-// A page that waits for a login in another tab goes on when that tab says so.
+// A page that waits for a login in another tab goes on when that tab says so. A double click opens two such tabs.
+let resumed = false;
 if (document.querySelector('[data-waiting]'))
   addEventListener('message', ({ origin, data, source }) => {
     if (origin !== location.origin || data !== 'logged in') return;
     source.close();
-    location.reload();
+    if (!resumed) location.reload();
+    resumed = true;
   });
 if (document.querySelector('[data-logged-in]')) opener?.postMessage('logged in', location.origin);
