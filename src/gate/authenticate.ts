@@ -22,6 +22,9 @@ export type RightPassword = Extract<Login, { kind: 'right' }>;
 
 type SentCredentials = Credentials | 'absent' | 'malformed';
 
+/** The user name that replaces a browser's Basic login at logout. */
+export const STAND_IN = 'htgate-logged-out';
+
 const FLOOD_DELAY = 250;
 const FILES_FOLLOW_WITHIN = 2000;
 
@@ -94,8 +97,9 @@ export async function checkPassword(
   const { settings, store } = realm;
   // A missing file gives 503 before any prompt. A database that was down is queried all the same: it may be back.
   if (!store.filesAvailable) return { ...STORE_UNAVAILABLE, realm };
-  if (typeof credentials === 'string') {
-    const reason = credentials === 'absent' ? 'no-credentials' : 'malformed-credentials';
+  // Firefox sends the stand-in with its next request, which must not count as a guess.
+  if (typeof credentials === 'string' || credentials.name === STAND_IN) {
+    const reason = credentials === 'malformed' ? 'malformed-credentials' : 'no-credentials';
     return { kind: 'refuse', status: 401, reason, realm };
   }
   if (holdsToken(realm, credentials)) return wrongToken(context, realm, credentials.name);

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { CookieRequest, Session } from '../auth/sessions.js';
 import { hostName } from '../policy/host.js';
 import { bindingOf } from './binding.js';
-import { hostOf, pagesPathOf, publicAuthorityOf, type RequestContext } from './context.js';
+import { hostOf, ownAuthoritiesOf, pagesPathOf, type RequestContext } from './context.js';
 import type { Identity } from './decision.js';
 import { isEnough, PROOFS } from './proofs.js';
 import type { LiveRealm } from './snapshot.js';
@@ -70,7 +70,7 @@ export function cookieRemovals(
 /** Browsers keep cookies by host name alone. So a gate is known by the rest of its pages' address. */
 export function cookieScopeOf(context: RequestContext): CookieRequest {
   const { protocol } = context.client;
-  const authority = publicAuthorityOf(context);
+  const authority = ownAuthoritiesOf(context).at(-1) ?? '';
   const port = /:(\d+)$/.exec(authority)?.[1] ?? (protocol === 'https' ? 443 : 80);
   return {
     secure: protocol === 'https',

@@ -1,13 +1,10 @@
 import { parseBasic } from '../auth/basic.js';
-import { readCredentials } from '../gate/authenticate.js';
+import { readCredentials, STAND_IN } from '../gate/authenticate.js';
 import type { RequestContext } from '../gate/context.js';
 import { markPrompt } from '../gate/remembered-password.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
 import { replyOf, SILENT_CHALLENGE, withHeaders } from './replies.js';
-
-/** The user name that replaces a browser's Basic login at logout. */
-export const STAND_IN = 'htgate-logged-out';
 
 /**
  * The 401 for the requests of views/forget.browser.js. Once the stand-in login arrives, the scheme is not offered

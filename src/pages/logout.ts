@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Session } from '../auth/sessions.js';
-import { checkPassword, logIn, readCredentials, userNamed } from '../gate/authenticate.js';
+import { checkPassword, logIn, readCredentials, STAND_IN, userNamed } from '../gate/authenticate.js';
 import { sessionFits } from '../gate/binding.js';
 import { hostOf, pagesPathOf } from '../gate/context.js';
 import type { Refusal } from '../gate/decision.js';
@@ -10,7 +10,7 @@ import { cookieRemovals, sessionOf } from '../gate/session.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
 import { formatFor } from './caller.js';
-import { forgetReply, STAND_IN, withPromptMark } from './forget.js';
+import { forgetReply, withPromptMark } from './forget.js';
 import { noticeReply } from './notice.js';
 import { NO_SUCH_PAGE, type PageCall, type PageResult } from './page.js';
 import { realmsInReach } from './realm-choice.js';

@@ -199,3 +199,9 @@ t.test(
     await expectStatuses(t, site, [['/', old, 401]]);
   },
 );
+
+t.test('the stand-in login, which Firefox sends on after a logout, is no guess at any address', async (t) => {
+  const site = await startSite(t);
+  await expectStatuses(t, site, [['/', { login: 'htgate-logged-out:-' }, 401]]);
+  t.ok(await site.logged({ reason: 'no-credentials', path: '/' }));
+});

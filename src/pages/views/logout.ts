@@ -1,5 +1,5 @@
+import { STAND_IN } from '../../gate/authenticate.js';
 import type { Reply } from '../../http/reply.js';
-import { STAND_IN } from '../forget.js';
 import { cardPage } from './card.js';
 import { html, readAssets } from './html.js';
 
