@@ -45,7 +45,12 @@ t.test('a domain that browsers would ignore is refused', async (t) => {
 t.test('after a logout at another host, a browser’s remembered password is refused once', async (t) => {
   const site = await start(t, 'example.com');
   const at = (host, ...responses) => ({
-    headers: { 'user-agent': 'Mozilla/5.0', host, origin: `http://${host}`, ...cookiesOf(...responses).headers },
+    headers: {
+      'user-agent': 'Mozilla/5.0',
+      host,
+      origin: `http://${host}`,
+      ...cookiesOf(...responses).headers,
+    },
   });
   const prompt = await site.send('/', at('a.example.com'));
   const logout = await site.post('/.htgate/logout', {}, at('b.example.com'));
@@ -55,6 +60,10 @@ t.test('after a logout at another host, a browser’s remembered password is ref
   t.match(refusal, { status: 401, headers: { 'www-authenticate': /^Basic/ } });
   await expectStatuses(t, site, [
     ['/', { ...ALICE, ...at('a.example.com', refusal, logout) }, 200],
-    ['/', { ...ALICE, headers: { ...at('a.example.com', prompt, logout).headers, 'user-agent': 'curl' } }, 200],
+    [
+      '/',
+      { ...ALICE, headers: { ...at('a.example.com', prompt, logout).headers, 'user-agent': 'curl' } },
+      200,
+    ],
   ]);
 });

@@ -51,7 +51,11 @@ for (const login of ['form', 'basic']) {
       t.equal(tab.prompts.length, login === 'basic' ? 1 : 0, 'the logout itself does not prompt');
       await tab.back();
       await tab.back();
-      t.equal((await tab.words()) === 'alice', place === 'plain http', 'Back, where Clear-Site-Data is ignored');
+      t.equal(
+        (await tab.words()) === 'alice',
+        place === 'plain http',
+        'Back, where Clear-Site-Data is ignored',
+      );
       t.same(await usersSeen(tab, url), [undefined]);
       await logIn(tab, `${url}/tagged/`, 'bob', login);
       t.same(await usersSeen(tab, url), ['bob']);
