@@ -84,7 +84,8 @@ for (const scheme of ['http', 'https']) {
       const gate = await startGate(t, scheme, { login });
       const tab = await expectLogoutToHold(t, gate, login);
       const images = gate.upstream.seen.filter(({ url }) => url === '/dated/logo.svg');
-      t.equal(images.at(-1).headers['x-forwarded-user'], 'bob', 'an image in a page');
+      // On plain http Chromium may take it from the tab's memory, which knows nothing of cookies.
+      if (scheme === 'https') t.equal(images.at(-1).headers['x-forwarded-user'], 'bob', 'an image in a page');
       for (const folder of ['dated', 'tagged'])
         t.equal(await userAt(tab.page, `${gate.url}/${folder}/logo.svg`), 'bob', 'an image');
     });

@@ -28,7 +28,7 @@ if [ $# -eq 0 ]; then
     apache2 apache2-utils caddy chromium curl docker-compose docker-registry fail2ban fonts-dejavu-core git
     busybox libapache2-mod-svn python3 radicale subversion wget
     iproute2 logrotate strace systemd tini
-    haproxy pebble
+    firefox-esr haproxy libnss3-tools pebble
     db-util gdbmtool ldap-utils libaprutil1-ldap oathtool slapd
     iproute2 samba samba-ad-provision samba-dsdb-modules samba-vfs-modules
     litmus mariadb-server nginx-light openssl postgresql prometheus redis-server skopeo tmux whois
