@@ -2,7 +2,6 @@ import { isToken } from '../accounts/profiles/grants.js';
 import { type Credentials, parseBasic } from '../auth/basic.js';
 import type { Login } from '../auth/password-login.js';
 import type { Session } from '../auth/sessions.js';
-import type { Timer } from '../files/poll.js';
 import { LIKE_BASIC } from '../http/header-names.js';
 import { RETRY_SOON_SECONDS } from '../http/reply.js';
 import { namesSeveralHosts } from '../policy/routing.js';

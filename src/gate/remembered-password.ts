@@ -14,7 +14,8 @@ interface Marks {
 
 interface MarkCookie {
   readonly sent: string | undefined;
-  readonly set: (mark: string) => string;
+  /** Without a mark, it removes the cookie. */
+  readonly set: (mark?: string) => string;
 }
 
 const NO_LOGOUT = 'none';
@@ -41,6 +42,12 @@ export function markPrompt(context: RequestContext, realm: LiveRealm, refusesPas
   return [marks.prompt.set(marks.logout.sent ?? NO_LOGOUT)];
 }
 
+/** The Set-Cookie values for a host whose password the browser has just forgotten, so that its next prompt is a first. */
+export function unmarkPrompt(context: RequestContext, realm: LiveRealm): string[] {
+  const marks = marksOf(context, realm);
+  return marks ? [marks.prompt.set()] : [];
+}
+
 function marksOf(context: RequestContext, { sessions }: LiveRealm): Marks | undefined {
   if (sessions?.settings.domain === undefined || sessions.settings.login !== 'basic' || !isBrowser(context))
     return undefined;
@@ -49,7 +56,7 @@ function marksOf(context: RequestContext, { sessions }: LiveRealm): Marks | unde
   if (domain === undefined) return undefined;
   const cookie = (name: string, scope?: string): MarkCookie => ({
     sent: cookieValues(cookies, `${name}=`, 1).find((mark) => /^[\w-]{1,12}$/.test(mark)),
-    set: (mark) => setCookie(name, mark, { secure, domain: scope }),
+    set: (mark = '') => setCookie(name, mark, { secure, domain: scope, ...(mark === '' && { seconds: 0 }) }),
   });
   return {
     logout: cookie(`${sessions.cookieName}.logout`, domain),

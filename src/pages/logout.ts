@@ -5,12 +5,12 @@ import { sessionFits } from '../gate/binding.js';
 import { hostOf, pagesPathOf } from '../gate/context.js';
 import type { Refusal } from '../gate/decision.js';
 import { needsFactor } from '../gate/factor.js';
-import { markLogout } from '../gate/remembered-password.js';
+import { markLogout, unmarkPrompt } from '../gate/remembered-password.js';
 import { cookieRemovals, sessionOf } from '../gate/session.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
 import { formatFor } from './caller.js';
-import { forgetReply, withPromptMark } from './forget.js';
+import { forgetReply } from './forget.js';
 import { noticeReply } from './notice.js';
 import { NO_SUCH_PAGE, type PageCall, type PageResult } from './page.js';
 import { realmsInReach } from './realm-choice.js';
@@ -55,8 +55,11 @@ export async function logout(call: PageCall): Promise<PageResult> {
 }
 
 function forgetStep({ context }: PageCall, realm: LiveRealm, removals: string[]): Reply {
-  const reply = forgetReply(context, challengeOf(realm, context), readCredentials(context, realm));
-  return withPromptMark(withHeaders(reply, { 'set-cookie': removals }), context, realm);
+  const credentials = readCredentials(context, realm);
+  const isForgotten = typeof credentials !== 'string' && credentials.name === STAND_IN;
+  return withHeaders(forgetReply(context, challengeOf(realm, context), credentials), {
+    'set-cookie': [...removals, ...(isForgotten ? unmarkPrompt(context, realm) : [])],
+  });
 }
 
 /** The session that admits this browser, as far as that is known without waiting for a directory. */

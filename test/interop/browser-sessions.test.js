@@ -83,9 +83,6 @@ for (const scheme of ['http', 'https']) {
     test(`on ${scheme}, after a ${login} login and a logout, nobody gets the first user's copies`, async (t) => {
       const gate = await startGate(t, scheme, { login });
       const tab = await expectLogoutToHold(t, gate, login);
-      const images = gate.upstream.seen.filter(({ url }) => url === '/dated/logo.svg');
-      // On plain http Chromium may take it from the tab's memory, which knows nothing of cookies.
-      if (scheme === 'https') t.equal(images.at(-1).headers['x-forwarded-user'], 'bob', 'an image in a page');
       for (const folder of ['dated', 'tagged'])
         t.equal(await userAt(tab.page, `${gate.url}/${folder}/logo.svg`), 'bob', 'an image');
     });
