@@ -52,11 +52,8 @@ export function isEnough({ proof, realm, account }: Identity): boolean {
 }
 
 /** Whether the proof of an earlier login is still good for the user as they are `now`. */
-export function recheckProof<Kind extends Proof>(
-  services: Services,
-  now: Identity & { proof: Kind },
-  earlier: Account,
-): ProofState {
+export function recheckProof(services: Services, now: Identity, earlier: Account): ProofState {
   if (now.account.passwordStamp !== earlier.passwordStamp || !isEnough(now)) return 'withdrawn';
-  return PROOFS[now.proof as Kind].recheck(services, now, earlier);
+  const rules: ProofRules<Proof> = PROOFS[now.proof];
+  return rules.recheck(services, now, earlier);
 }

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import type { CookieRequest, Session } from '../auth/sessions.js';
+import { setCookie } from '../http/cookies.js';
 import { hostName } from '../policy/host.js';
 import { bindingOf } from './binding.js';
 import { hostOf, ownAuthoritiesOf, pagesPathOf, type RequestContext } from './context.js';
@@ -65,6 +66,15 @@ export function cookieRemovals(
   admitted?: Session,
 ): string[] {
   return sessions?.removals(cookieScopeOf(context), admitted) ?? [];
+}
+
+/**
+ * The Set-Cookie values that make the next login use this gate's own cookie name. On plain http, the usual name may
+ * be taken by an https gate's Secure cookie, which this gate can neither see nor replace.
+ */
+export function claimOwnCookieName(context: RequestContext, { sessions }: LiveRealm): string[] {
+  const { secure, gate } = cookieScopeOf(context);
+  return sessions && !secure ? [setCookie(sessions.gatePrefix + gate, '-', { secure })] : [];
 }
 
 /** Browsers keep cookies by host name alone. So a gate is known by the rest of its pages' address. */

@@ -1,8 +1,10 @@
 import { credentialsOf } from '../auth/basic.js';
+import type { Logout } from '../auth/logouts.js';
 import { onDemand } from '../descriptors.js';
 import { byPasswordAlone, checkPassword } from '../gate/authenticate.js';
 import { pagesPathOf, type RequestContext } from '../gate/context.js';
 import type { Identity, Refusal } from '../gate/decision.js';
+import { claimOwnCookieName } from '../gate/session.js';
 import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
 import { bySessionAlone } from './current-user.js';
@@ -70,7 +72,8 @@ async function showForm(call: PageCall, realm: LiveRealm): Promise<PageResult> {
   const current = await bySessionAlone(services, context, realm);
   if (!current) {
     const error = (await comesFromLogin(call, realm)) ? COOKIE_REFUSED : undefined;
-    return loginPage(200, { ...view, error, warning: query.has('unsent') ? NOT_SENT : undefined });
+    const page = loginPage(200, { ...view, error, warning: query.has('unsent') ? NOT_SENT : undefined });
+    return error ? withHeaders(page, { 'set-cookie': claimOwnCookieName(context, realm) }) : page;
   }
   if (query.has('resume')) return servedTo(current, loggedInPage(view.site));
   const user = { name: current.account.name, next: nextOf(call, realm.name, current.account) };
@@ -84,7 +87,9 @@ async function showForm(call: PageCall, realm: LiveRealm): Promise<PageResult> {
 async function comesFromLogin({ services, context, query }: PageCall, realm: LiveRealm): Promise<boolean> {
   const fromForm = referringAddress(context)?.split('?')[0] === `${pagesPathOf(context)}/login`;
   if (!fromForm && !query.has('resume')) return false;
-  return (await services.outcomes.get(recentLoginKey(context, realm))) !== undefined;
+  const recent = await services.outcomes.get<Logout>(recentLoginKey(context, realm));
+  // After a logout, the cookie is rightly gone.
+  return recent !== undefined && !services.logouts.has(recent);
 }
 
 function recentLoginKey(context: RequestContext, realm: LiveRealm): string {
@@ -103,8 +108,12 @@ async function admit(
     realm: identity.realm.name,
   };
   call.services.log.info(who, 'logged in');
-  await call.services.outcomes.put(recentLoginKey(call.context, identity.realm), {}, REDIRECT_TIME);
-  return servedTo(identity, withHeaders(replyWith(headers['set-cookie']?.toString() ?? ''), headers));
+  const cookie = [headers['set-cookie'] ?? []].flat().join('; ');
+  const { id = '', expires = 0 } = identity.realm.sessions?.read(cookie) ?? {};
+  // This key can be guessed, so it holds no more than the record of a logout would.
+  const session: Logout = { realm: who.realm, name: who.user, id, expires };
+  await call.services.outcomes.put(recentLoginKey(call.context, identity.realm), session, REDIRECT_TIME);
+  return servedTo(identity, withHeaders(replyWith(cookie), headers));
 }
 
 function tryAgain(refusal: Refusal, realm: LiveRealm, name: string): WordedRefusal {

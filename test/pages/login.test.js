@@ -91,7 +91,7 @@ t.test('with only sub-path routes, every way on leads to one that the user may o
 });
 
 t.test(
-  'a browser that comes back from a login without its cookie is told so, but not at a later reload',
+  'a browser that comes back from a login without its cookie is told so, but not at a later reload or after a logout',
   async (t) => {
     const clock = makeClock();
     const site = await startSite(t, { clock });
@@ -100,6 +100,8 @@ t.test(
     t.match(wordsOf(await from('/.htgate/login?next=%2Fa')), 'has not kept its cookie');
     t.notMatch(wordsOf(await from('/.htgate/logout')), 'cookie');
     clock.pass(60_000);
+    t.notMatch(wordsOf(await from('/.htgate/login?next=%2Fa')), 'cookie');
+    await site.post('/.htgate/logout', {}, await site.logIn('alice'));
     t.notMatch(wordsOf(await from('/.htgate/login?next=%2Fa')), 'cookie');
   },
 );
