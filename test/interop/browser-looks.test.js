@@ -66,6 +66,22 @@ const CURRENT = { 'Current password': 'long enough' };
 /** Unfolds a form, and sends it. */
 const send = async (summary, ...form) => (await unfold(summary), submit(...form));
 
+/** Sends a form of the app's. */
+async function post(path) {
+  await open('/healthz');
+  await page.setContent(`<form method="post" action="${path}"><button>Save</button></form>`);
+  await press('Save');
+}
+
+const recoveryCodes = [];
+
+/** From the page that asks for a code. */
+async function useLastRecoveryCode() {
+  const ticket = await page.locator('[name=ticket]').inputValue();
+  for (const code of recoveryCodes.slice(1)) await site.post('/.htgate/login?realm=staff', { ticket, code });
+  await submit({ Code: recoveryCodes[0] }, 'Log in');
+}
+
 /** In order: each step starts from the page before it. */
 const PAGES = [
   ['400', 'cannot be used', () => open('/a/..%2fb')],
@@ -73,9 +89,14 @@ const PAGES = [
   ['404', 'Page not found', () => open('/.htgate/nothing')],
   ['429', 'Too many attempts', () => open('/api/', 'carol:4')],
   ['502', 'not answering', () => open('/down')],
+  ['502-form', 'sends it again', () => post('/down')],
+  ['login-waiting', 'has not arrived', () => post('/save')],
+  ['login-unsent', 'was not sent', () => open('/.htgate/login?realm=staff&unsent=1')],
   ['login', 'Log in', () => open('/')],
   ['login-wrong', 'Wrong user name', () => submit({ 'User name': MARKUP, Password: 'wrong' }, 'Log in')],
   ['403', MARKUP, async () => (await submit({ Password: 'pw' }, 'Log in'), open('/admin'))],
+  ['login-again', 'Continue', () => open('/.htgate/login?realm=staff')],
+  ['login-resume', 'Close this tab', () => open('/.htgate/login?realm=staff&resume=1')],
   ['account', MARKUP, () => open('/.htgate/account')],
   [
     'account-changed',
@@ -108,6 +129,7 @@ const PAGES = [
     async () => {
       const key = await page.locator('[name=secret]').inputValue();
       await submit({ Code: codeFor(key, site.time.now) }, 'Turn it on');
+      recoveryCodes.push(...(await page.locator('#codes').innerText()).split('\n'));
     },
   ],
   ['account-factor', 'Recovery codes left: 10', async () => (await follow('Continue'), unfold('Replace it'))],
@@ -119,8 +141,11 @@ const PAGES = [
       submit({ 'User name': MARKUP, Password: 'long enough' }, 'Log in')
     ),
   ],
+  ['last-recovery-code', 'your last recovery code', useLastRecoveryCode],
+  ['account-no-codes', 'no recovery codes left', () => open('/.htgate/account')],
   ['logout', 'Log out?', () => open('/.htgate/logout')],
   ['logged-out', 'You are logged out', () => press('Log out')],
+  ['cookie-refused', 'not kept its cookie', () => open('/.htgate/login?realm=staff&resume=1')],
   ['users', MARKUP, () => admin('/users')],
   [
     'user-added',

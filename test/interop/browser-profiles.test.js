@@ -174,7 +174,8 @@ test('a password can be shown, and Enter presses the harmless button of a form',
 
   await tab.unfold('Replace it or turn it off');
   await page.locator('#factor-current').fill('bob-pw');
-  await tab.andLoad(page.locator('#factor-current').press('Enter'));
+  await page.locator('#code').fill(await nextCode(site, secret));
+  await tab.andLoad(page.locator('#code').press('Enter'));
   t.match(await tab.words(), 'Scan this');
   t.match(site.read('staff.profiles'), secret);
 });

@@ -26,24 +26,29 @@ export async function openTab(t, browser, answers = [], options = {}) {
     tell('Fetch.continueWithAuth', { requestId, authChallengeResponse: { response, username, password } });
   });
   await devtools.send('Fetch.enable', { handleAuthRequests: true });
+  return { ...tabOf(page), context, prompts, answers };
+}
 
+/** What a person does on a page. */
+export function tabOf(page) {
   const andLoad = (action) => Promise.all([page.waitForEvent('load'), action]);
   const press = (name) => andLoad(page.getByRole('button', { name, exact: true }).click());
+  /** Fills fields by their labels, within the named region if one is given. */
+  async function fill(fields, region) {
+    const scope = region ? page.getByRole('region', { name: region, exact: true }) : page;
+    for (const [label, value] of Object.entries(fields))
+      await scope.getByLabel(label, { exact: true }).filter({ visible: true }).fill(value);
+  }
   return {
-    context,
     page,
-    prompts,
-    answers,
+    fill,
     andLoad,
     press,
     follow: (name) => andLoad(page.getByRole('link', { name, exact: true }).first().click()),
     words: () => page.locator('body').innerText(),
     unfold: (summary) => page.locator('summary', { hasText: summary }).click(),
-    /** Fills fields by their labels, within the named region if one is given, and presses a button. */
     async submit(fields, button, region) {
-      const scope = region ? page.getByRole('region', { name: region, exact: true }) : page;
-      for (const [label, value] of Object.entries(fields))
-        await scope.getByLabel(label, { exact: true }).fill(value);
+      await fill(fields, region);
       await press(button);
     },
   };
