@@ -151,22 +151,28 @@ export class Sessions {
    * The live session in a Cookie header, which counts as a use of it. With `start`, as in `htgate.staff=`, only
    * cookies of that name are read. It admits nobody until `fits` has compared it with the account.
    */
-  read(header: string | undefined, start?: string): Session | undefined {
-    const session = this.readAll(header, start).find((each) => this.isLive(each));
-    if (session) this.noteUse(session);
-    return session;
-  }
-
-  /** Every session that `read` could ever give for this header. One that is not live may be so later, or elsewhere. */
-  readAll(header = '', start?: string): Session[] {
-    const sessions: Session[] = [];
+  read(header = '', start?: string): Session | undefined {
     for (const each of start === undefined ? this.#startsIn(header) : [start]) {
       for (const value of cookieValues(header, each, MAX_COOKIES)) {
         const session = this.#verify(value);
-        if (session) sessions.push(session);
+        if (!session || !this.isLive(session)) continue;
+        this.noteUse(session);
+        return session;
       }
     }
-    return sessions;
+    return undefined;
+  }
+
+  /**
+   * Every session in a Cookie header: one that is not live may be so later, or elsewhere. Unlike `read` it has no
+   * limit, or cookies planted for the logout's path alone could hide a session from the logout.
+   */
+  readAll(header = '', start?: string): Session[] {
+    const values =
+      start === undefined
+        ? this.#sent(header).map(({ value }) => value)
+        : cookieValues(header, start, Infinity);
+    return values.flatMap((value) => this.#verify(value) ?? []);
   }
 
   /** Starts `idle` anew at this server. Other replicas learn of it from the renewed cookie. */
@@ -239,10 +245,12 @@ export class Sessions {
     return [this.#cookieStart, ...new Set(gates.map((gate) => `${this.gatePrefix}${gate}=`))];
   }
 
+  /** All of the realm's cookies in this header, whichever gate has set them. */
   #sent(header = ''): SentCookie[] {
-    return this.#startsIn(header).flatMap((start) =>
-      cookieValues(header, start, MAX_COOKIES).map((value) => ({ name: start.slice(0, -1), value })),
-    );
+    return header.split(/[; ]/).flatMap((pair) => {
+      const [, name = '', value = ''] = /^([^=]*)=(.*)/.exec(pair) ?? [];
+      return name.replace(/~[\da-f]{4}$/, '') === this.cookieName ? { name, value } : [];
+    });
   }
 
   /** Goes by the gate in a cookie and not by its signature, which is also wrong in one from before a restart. */

@@ -80,3 +80,12 @@ t.test(
     t.same([browser.names(), await browser.statuses([gate])], [['htgate.main'], [200]]);
   },
 );
+
+t.test('cookies that are planted before the real one do not hide it from a logout', async (t) => {
+  const gate = await startSite(t, { config: keysOf() });
+  const session = await gate.logIn('alice');
+  const cookie = 'htgate.main=planted; '.repeat(20) + session.headers.cookie;
+  const { headers } = await gate.post('/.htgate/logout', {}, { headers: { cookie } });
+  t.match(headers['set-cookie'], [/^htgate\.main=;/]);
+  t.equal((await gate.send('/', session)).status, 401);
+});
