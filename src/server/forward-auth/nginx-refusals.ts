@@ -21,9 +21,12 @@ export class NginxRefusals {
     if (reply.status === 200) return reply;
     const ticket = randomUUID();
     this.#held.set(ticket, reply);
-    const challenge = Object.entries(reply.headers).filter(([name]) => /^www-authenticate$/i.test(name));
+    // An nginx that fetches no page still needs these, or a prompt after a logout would come back for ever.
+    const prompt = Object.entries(reply.headers).filter(([name]) =>
+      /^(?:www-authenticate|set-cookie)$/i.test(name),
+    );
     const headers = {
-      ...Object.fromEntries(challenge),
+      ...Object.fromEntries(prompt),
       'Cache-Control': 'no-store',
       'X-Htgate-Status': String(reply.status),
       'X-Htgate-Refusal': ticket,
