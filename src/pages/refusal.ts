@@ -6,6 +6,7 @@ import type { LiveRealm } from '../gate/snapshot.js';
 import type { Reply } from '../http/reply.js';
 import { formatFor, isFromPage, isNavigation } from './caller.js';
 import { isFromOwnOrigin } from './forgery.js';
+import { withPromptMark } from './forget.js';
 import { noticeReply } from './notice.js';
 import { linkTo, redirectTo, replyOf, SILENT_CHALLENGE, withHeaders } from './replies.js';
 import { addressOf, MAX_ADDRESS, referringAddress, startPage } from './return-address.js';
@@ -61,10 +62,8 @@ export async function refusalReply(refusal: Refusal, context: RequestContext): P
   const page = (refusal.route ?? context.config).pages.get(status);
   const reply = await ((page && customReply(page, refusal, context)) ??
     noticeReply(noticeOf(refusal, context), context));
-  return withHeaders(
-    reply,
-    headersOf(refusal, status === 401 && realm ? challengeTo(refusal, realm, context) : undefined),
-  );
+  const challenge = status === 401 && realm ? challengeTo(refusal, realm, context) : undefined;
+  return withPromptMark(withHeaders(reply, headersOf(refusal, challenge)), context, realm);
 }
 
 /** The headers that a refusal must carry, whatever its body. */

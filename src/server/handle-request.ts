@@ -7,7 +7,6 @@ import type { OpenRequests } from '../gate/open-requests.js';
 import type { Services } from '../gate/services.js';
 import { cookieDue, isBrowser } from '../gate/session.js';
 import { FAULT_STATUS, HEALTHY, type Reply, RETRY_SOON_SECONDS } from '../http/reply.js';
-import { withPromptMark } from '../pages/forget.js';
 import type { OwnPages } from '../pages/own-pages.js';
 import { refusalReply } from '../pages/refusal.js';
 import { BrowserCopies, UNKNOWN_COPY } from '../proxy/browser-copies.js';
@@ -38,7 +37,7 @@ export function createRequestHandler(
         return decision.page === 'health' ? HEALTHY : ownPages(decision.page, context);
       case 'refuse':
         services.events.recordOnClose(context, decision);
-        return withPromptMark(await refusalReply(decision, context), context, decision.realm);
+        return refusalReply(decision, context);
       case 'allow':
         // A reload came while the login was checked, and the new config may not allow this.
         if (context.snapshot !== services.snapshot()) return handleRequest(request, forward);

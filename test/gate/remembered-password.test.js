@@ -10,6 +10,9 @@ const LOGOUT = 'htgate.staff.logout=mark';
 
 for (const [listener, target, more] of [
   ['proxy', '/'],
+  ['proxy', '/.htgate/account'],
+  ['proxy', '/.htgate/whoami'],
+  ['forwardAuth', '/.htgate/account'],
   ['forwardAuth', '/check', CHECK],
   ['forwardAuth', '/nginx', CHECK],
 ]) {

@@ -9,7 +9,6 @@ import { withoutOwnCookies } from '../../http/cookies.js';
 import { isOwnLogin } from '../../http/header-names.js';
 import type { Reply } from '../../http/reply.js';
 import { protocolsOf, tunnels } from '../../http/upgrades.js';
-import { withPromptMark } from '../../pages/forget.js';
 import { refusalReply } from '../../pages/refusal.js';
 import { groupsValue, userValue } from '../../proxy/identity.js';
 import { Forgeries } from './forgeries.js';
@@ -81,7 +80,7 @@ export class Checker {
 }
 
 async function refuse(refusal: Refusal, context: RequestContext): Promise<Reply> {
-  const reply = withPromptMark(await refusalReply(refusal, context), context, refusal.realm);
+  const reply = await refusalReply(refusal, context);
   return reply.status < 300 ? { ...reply, status: refusal.status } : reply;
 }
 
