@@ -54,6 +54,11 @@ const FROM: FromOptions = {
   onResponse: (request) => exchangeOf(request).respond(),
 };
 
+/** In place of Fastify's own schema compilers, which would load a hundred modules at each start. */
+function noSchemas(): never {
+  throw new Error('The route to the upstreams has no schema.');
+}
+
 function exchangeOf(request: object): Exchange {
   return (request as Carrier)[EXCHANGE];
 }
@@ -82,6 +87,7 @@ export async function createProxy(
     rewriteUrl: () => TARGET,
     exposeHeadRoutes: false,
     clientErrorHandler: () => undefined,
+    schemaController: { compilersFactory: { buildValidator: noSchemas, buildSerializer: noSchemas } },
   });
   // Fastify parses the body of no method that it believes has none.
   for (const method of METHODS) app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
