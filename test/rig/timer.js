@@ -39,3 +39,13 @@ export function makeTimer() {
     },
   };
 }
+
+/** Stops the real clocks until the test ends, so that no file looks rested because the process was held up. */
+export function stopRealTime(t) {
+  for (const clock of [Date, performance]) {
+    const { now } = clock;
+    const stopped = clock.now();
+    clock.now = () => stopped;
+    t.teardown(() => (clock.now = now));
+  }
+}

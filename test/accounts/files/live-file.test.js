@@ -14,6 +14,9 @@ import t from 'tap';
 import { openStore, sourceOf } from '#rig/accounts';
 import { failWith } from '#rig/faults';
 import { makeFolder } from '#rig/folder';
+import { stopRealTime } from '#rig/timer';
+
+t.beforeEach(stopRealTime);
 
 const FILES = { 'a.htpasswd': 'alice:{PLAIN}0\n', 'a.htgroup': 'ops: alice\nbanned: alice\n' };
 const watched = (t, keys) => openStore(t, FILES, { watch: true, ...keys });
