@@ -7,6 +7,7 @@ import { readGroupTable } from '#dist/accounts/files/group-table';
 import { readUserTable } from '#dist/accounts/files/user-table';
 import { openStore, sourceOf } from '#rig/accounts';
 import { makeFolder } from '#rig/folder';
+import { runsOf } from '#rig/runs';
 
 const bcrypt = (cost, fill = 'a') => `$2y$${cost}$${fill.repeat(53)}`;
 const lines = (count, make) => Array.from({ length: count }, (_, at) => `${make(at)}\n`).join('');
@@ -165,7 +166,7 @@ t.test('any bytes give a table that finds what it lists, or a clear refusal', as
       (error) => error.code === 'bad-file',
     );
   });
-  await t.resolves(fc.assert(holds, { seed: 1, numRuns: 2000 }));
+  await t.resolves(fc.assert(holds, { seed: 1, numRuns: runsOf(2000) }));
 });
 
 // At these sizes a quadratic parser needs hours, so the test's own time limit is the check.

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import t from 'tap';
 import { Logouts } from '#dist/auth/logouts';
 import { Sessions } from '#dist/auth/sessions';
+import { runsOf } from '#rig/runs';
 
 const sessionsOf = (logouts, clock, lifetime) =>
   new Sessions('staff', { lifetime, secret: 's' }, { prefix: '', logouts, clock });
@@ -85,6 +86,9 @@ t.test('however the clock jumps, an ended session stays ended and a new one is l
     return [logouts, ...restored].every((each) => ended.every((one) => each.has(one)));
   };
   t.doesNotThrow(() =>
-    fc.assert(fc.property(fc.array(step, { maxLength: 60, size: 'max' }), holds), { seed: 1, numRuns: 500 }),
+    fc.assert(fc.property(fc.array(step, { maxLength: 60, size: 'max' }), holds), {
+      seed: 1,
+      numRuns: runsOf(500),
+    }),
   );
 });

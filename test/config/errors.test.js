@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import t from 'tap';
 import { parseConfig } from '#dist/config/parse';
 import { completed, parse, problemsOf } from '#rig/config';
+import { runsOf } from '#rig/runs';
 
 const route = (keys) => `routes: [{ ${keys} }]`;
 const realm = (keys) => `realms: { staff: { ${keys} } }`;
@@ -237,6 +238,7 @@ tests:
     '%',
   );
   const edits = fc.array(fc.tuple(fc.nat(whole.length), fc.nat(12), pieces), { minLength: 1, maxLength: 3 });
+  const numRuns = runsOf(500);
   let refused = 0;
   await fc.assert(
     fc.asyncProperty(edits, async (list) => {
@@ -248,7 +250,7 @@ tests:
       if (problems.length > 0) refused++;
       return problems.every((line) => /^htgate\.yaml:\d+:\d+: [^\n]+$/.test(line));
     }),
-    { seed: 1, numRuns: 500 },
+    { seed: 1, numRuns },
   );
-  t.ok(refused > 250);
+  t.ok(refused > numRuns / 2);
 });

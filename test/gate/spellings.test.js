@@ -5,6 +5,7 @@ import t from 'tap';
 import { sendRaw } from '#rig/client';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
 import { htpasswdOf, startGateway } from '#rig/gateway';
+import { runsOf } from '#rig/runs';
 
 const ROUTES = [
   { path: '/admin/**', require: { groups: 'admins' } },
@@ -75,7 +76,7 @@ t.test('no spelling of a guarded path reaches the upstream without the guard', a
     statuses.add((await gateway.send(target, who)).status);
     return gateway.upstream.seen.splice(0).every(({ url }) => url === target && !anyAppReachesGuarded(url));
   });
-  await t.resolves(fc.assert(property, { seed: 2, numRuns: 2000 }));
+  await t.resolves(fc.assert(property, { seed: 2, numRuns: runsOf(2000) }));
   t.same([...statuses].sort(), [200, 400, 401, 403], 'the spellings met every kind of outcome');
 });
 

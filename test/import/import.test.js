@@ -6,6 +6,7 @@ import { importApache } from '#dist/import/import';
 import { decide } from '#dist/policy/decide';
 import { findRoutes } from '#dist/policy/routing';
 import { makeFolder } from '#rig/folder';
+import { runsOf } from '#rig/runs';
 
 const LOGIN = 'AuthType Basic\nAuthName Staff\nAuthUserFile /etc/users\n';
 const tag = (open, body) => `<${open}>\n${body}\n</${open.split(' ')[0]}>\n`;
@@ -365,7 +366,7 @@ t.test('whatever the input, the config loads', async (t) => {
       .map(([name, arg, text]) => tag(`${name} ${arg}`, text)),
   }));
   const loads = (text) => imported(t, { 'site.conf': text }).loaded.table.routes.length > 0;
-  t.doesNotThrow(() => fc.assert(fc.property(body, loads), { seed: 4, numRuns: 350 }));
+  t.doesNotThrow(() => fc.assert(fc.property(body, loads), { seed: 4, numRuns: runsOf(350) }));
 });
 
 t.test('flags with spaces are read as Apache reads them', async (t) => {

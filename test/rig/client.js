@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { connect } from 'node:net';
-import { buffer } from 'node:stream/consumers';
+
+/** Node's own `buffer` goes by way of a Blob, which costs more than a small request does. */
+const bytesOf = async (stream) => Buffer.concat(await stream.toArray());
 
 /** The Authorization value for `name:password`, given as text or bytes. */
 export function basic(login) {
@@ -24,7 +26,7 @@ export async function open(url, target, { login, from, body, headers, ...options
 
 export async function send(url, target, options) {
   const response = await open(url, target, options);
-  const bytes = await buffer(response);
+  const bytes = await bytesOf(response);
   const { statusCode: status, headers, rawHeaders } = response;
   return { status, headers, rawHeaders, bytes, text: bytes.toString() };
 }
@@ -33,5 +35,5 @@ export async function send(url, target, options) {
 export async function sendRaw(url, text) {
   const socket = connect(new URL(url).port, '127.0.0.1');
   socket.write(text, 'latin1');
-  return (await buffer(socket)).toString('latin1');
+  return (await bytesOf(socket)).toString('latin1');
 }

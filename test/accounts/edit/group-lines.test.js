@@ -10,6 +10,7 @@ import {
 } from '#dist/accounts/edit/group-lines';
 import { TextFile } from '#dist/accounts/edit/text-file';
 import { readGroupTable } from '#dist/accounts/files/group-table';
+import { runsOf } from '#rig/runs';
 
 const fileOf = (text) => new TextFile('groups', Buffer.from(text));
 const add =
@@ -93,5 +94,5 @@ t.test('however a file is written, an edit changes the asked memberships and no 
       pairs.map(([group, member]) => [group === 'g' ? 'k' : group, member]),
     );
   });
-  await t.resolves(fc.assert(property, { seed: 4, numRuns: 1500 }));
+  await t.resolves(fc.assert(property, { seed: 4, numRuns: runsOf(1500) }));
 });
