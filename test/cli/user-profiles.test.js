@@ -140,7 +140,10 @@ t.test('a second factor shows without its key, and can be reset', async (t) => {
   t.equal(await statusOf('bob:bob-pw'), 401);
   t.match(await htgate('user reset-factor bob'), { code: 0, stderr: /password alone admits/ });
   t.equal(await statusOf('bob:bob-pw'), 200);
-  t.match(await ask('user reset-factor bob'), { code: 0, stderr: /^Nothing was changed: "bob" has no second factor/ });
+  t.match(await ask('user reset-factor bob'), {
+    code: 0,
+    stderr: /^Nothing was changed: "bob" has no second factor/,
+  });
 });
 
 t.test('unused users come from the record that the server keeps, which says when it began', async (t) => {
