@@ -145,7 +145,16 @@ const PAGES = [
   ['account-no-codes', 'no recovery codes left', () => open('/.htgate/account')],
   ['logout', 'Log out?', () => open('/.htgate/logout')],
   ['logged-out', 'You are logged out', () => press('Log out')],
-  ['cookie-refused', 'not kept its cookie', () => open('/.htgate/login?realm=staff&resume=1')],
+  [
+    'cookie-refused',
+    'not kept its cookie',
+    async () => {
+      await open('/');
+      await submit({ 'User name': 'bob', Password: 'bob-pw' }, 'Log in');
+      await page.context().clearCookies();
+      await page.reload();
+    },
+  ],
   ['users', MARKUP, () => admin('/users')],
   [
     'user-added',
