@@ -16,7 +16,9 @@ export function storedPassword(store: AccountStore, name: string, host: string):
   if (store.hasDirectory && !store.lists(name, host)) return undefined;
   const lookup = store.recall(name, host);
   if (!lookup || lookup.kind === 'unavailable') return undefined;
-  return { name, host, hash: lookup.kind === 'found' ? lookup.account.hash : '' };
+  // A block outlives its request, and a Host header can be 64 KB. A name that leads to a file is short.
+  const kept = store.siteOf(host) === '' ? '' : Buffer.from(host).toString();
+  return { name, host: kept, hash: lookup.kind === 'found' ? lookup.account.hash : '' };
 }
 
 /** Call it whenever users have been read anew. */

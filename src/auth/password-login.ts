@@ -154,7 +154,10 @@ export class PasswordLogin {
       attempt.isLate?.()
         ? UNAVAILABLE
         : this.#check(attempt, await store.find(credentials.name, host), pair, permit);
-    const aimed = { ...pair, password: storedPassword(store, credentials.name, host) };
+    const password = countsOnePassword(attempt, pair)
+      ? storedPassword(store, credentials.name, host)
+      : undefined;
+    const aimed = { ...pair, password };
     const login = await (throttle ? throttle.guard(aimed, { id, repeated }, check) : check(UNTHROTTLED));
     if (login.kind === 'other-name') return this.#countAndCheck(attempt, pairOf(attempt, login.name), id);
     if (login.kind === 'throttled') return { ...login, name: this.#existingName(attempt) };
@@ -226,6 +229,15 @@ function pairOf({ address, realm, store, host }: Attempt, user: string): Pair {
   const name = store.hasDirectory ? foldLoosely(user) : user;
   const site = hasSharedUsers(realm) ? '' : store.siteOf(host);
   return { client: networkOf(address), realm: realm.name, site, name };
+}
+
+/** False for a user of one host's file whose counters other hosts share: that file must not lift their blocks. */
+function countsOnePassword({ realm, store, credentials: { name }, host }: Attempt, pair: Pair): boolean {
+  return (
+    pair.site === store.siteOf(host) ||
+    store.fileOf(name) !== undefined ||
+    realm.accounts.users.some((user) => user.name === name)
+  );
 }
 
 /** A user whom every host knows would otherwise have a set of guesses for each host. */

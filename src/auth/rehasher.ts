@@ -5,6 +5,7 @@ import { inspectHash } from '../hashes/inspect.js';
 import { formatProblem } from '../problem.js';
 import { boundedMap } from './expiring-set.js';
 import type { HashPool } from './hash-pool.js';
+import { keepingBlocks } from './lift-blocks.js';
 import type { Attempt } from './password-login.js';
 
 const MAX_REMEMBERED = 100_000;
@@ -25,12 +26,13 @@ export class Rehasher {
     return this.#former.get(hash);
   }
 
-  async upgrade({ realm, store }: Attempt, account: Account, password: Buffer): Promise<void> {
+  async upgrade({ realm, store, throttle }: Attempt, account: Account, password: Buffer): Promise<void> {
     if (!realm.rehash) return;
     const info = inspectHash(account.hash);
     if (info.kind !== 'usable' || !info.weak) return;
     const makeHash = async (bytes: Buffer): Promise<string> => {
-      const hash = await this.hashes.make(bytes);
+      // The password stays the same, so its new hash must lift no block.
+      const hash = await keepingBlocks(throttle, account.hash, () => this.hashes.make(bytes));
       this.#former.set(hash, account.hash);
       return hash;
     };

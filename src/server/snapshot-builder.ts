@@ -15,6 +15,7 @@ import { formatProblem, HtgateError, type Problem } from '../problem.js';
 /** Opens what a config names, and keeps from the last snapshot whatever has not changed. */
 export class SnapshotBuilder {
   #latest: Snapshot | undefined;
+  #liftIsDue = false;
 
   constructor(
     private readonly shared: SharedState,
@@ -91,8 +92,14 @@ export class SnapshotBuilder {
     }
   }
 
+  /** Once for all the files that go live together, which in an `htpasswd_dir` can be thousands. */
   #liftBlocks(): void {
-    if (this.#latest?.throttle) void liftBlocks(this.#latest.throttle, this.#latest.realms);
+    if (this.#liftIsDue) return;
+    this.#liftIsDue = true;
+    queueMicrotask(() => {
+      this.#liftIsDue = false;
+      if (this.#latest?.throttle) void liftBlocks(this.#latest.throttle, this.#latest.realms);
+    });
   }
 
   #warn(problems: readonly Problem[]): void {
