@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
@@ -10,12 +11,20 @@ const CONDA = join(import.meta.dirname, '../../.conda/bin');
 /** Debian keeps servers in sbin, which is not on an ordinary user's PATH. */
 export const SERVER_PATH = `${process.env.PATH}:/usr/sbin:/sbin:${CONDA}`;
 
+/** Below the range that Linux picks ports from, so that no other test is given it before its server has started. */
 export async function freePort() {
-  const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
+  for (;;) {
+    const port = randomInt(12_000, 32_000);
+    const server = createServer();
+    try {
+      await once(server.listen(port, '127.0.0.1'), 'listening');
+    } catch (error) {
+      if (error.code === 'EADDRINUSE') continue;
+      throw error;
+    }
+    await once(server.close(), 'close');
+    return port;
+  }
 }
 
 function accepts(port) {
