@@ -47,7 +47,7 @@ spec:
       containers:
         - name: htgate
           # Build the image and push it to a registry of yours.
-          image: registry.example.com/htgate:0.2.0
+          image: registry.example.com/htgate:0.3.0
           ports:
             - { name: http, containerPort: 8080 }
             - { name: metrics, containerPort: 9090 }
