@@ -145,7 +145,8 @@ for (const [product, about] of Object.entries(DATABASES)) {
       const slow = await serve(t, { password_query: about.slow });
       await delay(20);
       t.strictSame(new Set(await Promise.all(CROWD.map(slow.statusOf))), new Set([503]));
-      t.ok((await running()) <= 1);
+      // The queries would go on for 20 s. One that the server has just ended can still be listed.
+      await t.resolves(until('only the probe runs', async () => (await running()) <= 1, 5000));
       await delay(0);
     });
 
