@@ -83,7 +83,16 @@ export class PasswordLogin {
     this.#guessedNames = new ExpiringSet(MAX_GUESSES, clock);
   }
 
-  /** Synchronous for a remembered password from a familiar client, which is nearly every request. */
+  /** Whether the password of this user from a file is remembered as right, and the throttle lets this client skip it. */
+  remembers(attempt: Attempt, account: Account): boolean {
+    const { realm, credentials } = attempt;
+    return (
+      allowsShortcut(attempt, pairOf(attempt, credentials.name)) &&
+      this.cache.remembers(realm.name, credentials, account)
+    );
+  }
+
+  /** Synchronous for a remembered password from a familiar client. */
   login(attempt: Attempt): Login | Promise<Login> {
     const { realm, store, credentials, host } = attempt;
     const pair = pairOf(attempt, this.nameOf(realm, store, credentials.name, host));

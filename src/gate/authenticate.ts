@@ -1,6 +1,6 @@
 import { isToken } from '../accounts/profiles/grants.js';
 import { type Credentials, parseBasic } from '../auth/basic.js';
-import type { Login } from '../auth/password-login.js';
+import type { Attempt, Login } from '../auth/password-login.js';
 import type { Session } from '../auth/sessions.js';
 import { LIKE_BASIC } from '../http/header-names.js';
 import { RETRY_SOON_SECONDS } from '../http/reply.js';
@@ -93,27 +93,35 @@ export async function checkPassword(
   realm: LiveRealm,
   credentials: SentCredentials,
 ): Promise<RightPassword | Refusal> {
-  const { settings, store } = realm;
   // A missing file gives 503 before any prompt. A database that was down is queried all the same: it may be back.
-  if (!store.filesAvailable) return { ...STORE_UNAVAILABLE, realm };
+  if (!realm.store.filesAvailable) return { ...STORE_UNAVAILABLE, realm };
   // Firefox sends the stand-in with its next request, which must not count as a guess.
   if (typeof credentials === 'string' || credentials.name === STAND_IN) {
     const reason = credentials === 'malformed' ? 'malformed-credentials' : 'no-credentials';
     return { kind: 'refuse', status: 401, reason, realm };
   }
   if (holdsToken(realm, credentials)) return wrongToken(context, realm, credentials.name);
-  const attempt = {
-    realm: settings,
-    store,
-    throttle: context.snapshot.throttle,
-    credentials,
-    address: context.client.address,
-    host: hostOf(context),
-  };
+  const attempt = attemptOf(context, realm, credentials);
   const login = await (realm.digest?.login(passwords, attempt, context) ?? passwords.login(attempt));
   // A guesser retries as soon as it is answered, and would use up the CPU.
   if (login.kind === 'throttled' || login.kind === 'busy') await timer.sleep(FLOOD_DELAY);
   return rightOrRefused(login, realm);
+}
+
+export function attemptOf(
+  context: RequestContext,
+  { settings, store }: LiveRealm,
+  credentials: Credentials,
+): Attempt {
+  const { snapshot, client } = context;
+  return {
+    realm: settings,
+    store,
+    throttle: snapshot.throttle,
+    credentials,
+    address: client.address,
+    host: hostOf(context),
+  };
 }
 
 export function byPasswordAlone(checked: RightPassword | Refusal, realm: LiveRealm): Authentication {

@@ -46,7 +46,7 @@ export async function authorize(
 }
 
 /** The one place where the policy's last step becomes a status, or a request to forward. */
-function toDecision(
+export function toDecision(
   { config, client }: RoutedRequest,
   step: PolicyStep<Route>,
   identity?: Identity,

@@ -3,15 +3,19 @@ import { authenticate } from '../gate/authenticate.js';
 import { authorize } from '../gate/authorize.js';
 import { readContext, type RequestContext } from '../gate/context.js';
 import type { AllowedRequest, Decision } from '../gate/decision.js';
+import { decideAtOnce } from '../gate/fast-path.js';
 import type { OpenRequests } from '../gate/open-requests.js';
 import type { Services } from '../gate/services.js';
 import { cookieDue, isBrowser } from '../gate/session.js';
-import { FAULT_STATUS, HEALTHY, type Reply, RETRY_SOON_SECONDS } from '../http/reply.js';
+import type { ClientRequest } from '../http/client-request.js';
+import { FAULT_STATUS, type Handling, HEALTHY, RETRY_SOON_SECONDS } from '../http/reply.js';
 import type { OwnPages } from '../pages/own-pages.js';
 import { refusalReply } from '../pages/refusal.js';
 import { BrowserCopies, UNKNOWN_COPY } from '../proxy/browser-copies.js';
 import type { ProxyHandler } from '../proxy/fastify-adapter.js';
 import type { Forwardable, ForwardHooks } from '../proxy/forward.js';
+
+type Forward = Parameters<ProxyHandler>[1];
 
 const loadRedirects = onDemand(() => import('./tls/redirect.js'));
 
@@ -22,16 +26,21 @@ export function createRequestHandler(
   open: OpenRequests,
 ): ProxyHandler {
   const copies = new BrowserCopies();
+  return handleRequest;
 
-  return async function handleRequest(request, forward): Promise<Reply | undefined> {
+  function handleRequest(request: ClientRequest, forward: Forward): Handling {
     const context = readContext(services.snapshot(), request);
     if (context.config.httpsOnly && needsHttps(context))
-      return (await loadRedirects()).redirectBehindFront(context, services.events);
-    const decision = await authorize(
-      context,
-      (realm) => authenticate(services, context, realm),
-      services.ask,
-    ).catch(logBug);
+      return loadRedirects().then(({ redirectBehindFront }) => redirectBehindFront(context, services.events));
+    const decision = decideAtOnce(services, context);
+    if (decision) return carryOut(decision, context, forward);
+    return authorize(context, (realm) => authenticate(services, context, realm), services.ask)
+      .catch(logBug)
+      .then((later) => carryOut(later, context, forward));
+  }
+
+  function carryOut(decision: Decision, context: RequestContext, forward: Forward): Handling {
+    const { request } = context;
     switch (decision.kind) {
       case 'own':
         return decision.page === 'health' ? HEALTHY : ownPages(decision.page, context);
@@ -47,7 +56,7 @@ export function createRequestHandler(
         forward(withBrowserCopy(decision, context), hooksFor(context, decision));
         return undefined;
     }
-  };
+  }
 
   /** Where users can log out, the copy in a browser's cache may be that of an earlier user. */
   function withBrowserCopy(allowed: AllowedRequest, context: RequestContext): Forwardable {
