@@ -1,15 +1,7 @@
 // A password that an admin sets ends the throttle's blocks of that user. Commands cannot reach a running server, so
 // the server notices the new password in its files, and takes it for an admin's unless a user's change was announced.
 import type { AccountStore } from '../accounts/store.js';
-import type { Throttle } from './throttle.js';
-
-/** The stored password that a guess was aimed at. */
-export interface GuessedPassword {
-  readonly name: string;
-  readonly host: string;
-  /** Empty if the name is nobody's, or the user cannot log in. */
-  hash: string;
-}
+import type { GuessedPassword, Throttle } from './throttle.js';
 
 /** Undefined for a name that a directory would be asked for, and while the files cannot be read. */
 export function storedPassword(store: AccountStore, name: string, host: string): GuessedPassword | undefined {

@@ -3,7 +3,6 @@ import type { ThrottleSettings } from '../config/config.js';
 import type { Change, Counters } from './counters.js';
 import { boundedMap, ExpiringSet } from './expiring-set.js';
 import { FairQueue } from './fair-queue.js';
-import type { GuessedPassword } from './lift-blocks.js';
 
 /** One client guessing at one user. */
 export interface Pair {
@@ -15,6 +14,14 @@ export interface Pair {
   readonly name: string;
   /** Kept with a block, so that a new password can lift it. It is no part of a counter's key. */
   readonly password?: GuessedPassword | undefined;
+}
+
+/** The stored password that a guess was aimed at. */
+export interface GuessedPassword {
+  readonly name: string;
+  readonly host: string;
+  /** Empty if the name is nobody's, or the user cannot log in. */
+  hash: string;
 }
 
 /** A password that a client tries. The right one too is a guess until it has been checked. */

@@ -32,7 +32,12 @@ export function createRequestHandler(
     const context = readContext(services.snapshot(), request);
     if (context.config.httpsOnly && needsHttps(context))
       return loadRedirects().then(({ redirectBehindFront }) => redirectBehindFront(context, services.events));
-    const decision = decideAtOnce(services, context);
+    let decision: Decision | undefined;
+    try {
+      decision = decideAtOnce(services, context);
+    } catch (error) {
+      decision = logBug(error);
+    }
     if (decision) return carryOut(decision, context, forward);
     return authorize(context, (realm) => authenticate(services, context, realm), services.ask)
       .catch(logBug)

@@ -3,13 +3,14 @@ import t from 'tap';
 import { explain } from '#dist/inspect/explain';
 import { describeAssumed } from '#dist/inspect/explain-assumptions';
 import { loadConfig } from 'htgate';
+import { makeFolder } from '#rig/folder';
 
 const routes = [
   { path: '/office/**', require: { all: [{ ip: '10.0.0.0/8' }, { not: { ip: '10.0.0.0/24' } }] } },
   { path: '/both/**', host: '*.example.com', require: { ip: 'fd00::1' } },
   { path: '/open/**', require: 'public' },
 ];
-const folder = t.testdir({ 'htgate.yaml': JSON.stringify({ upstream: 'http://127.0.0.1:1', routes }) });
+const folder = makeFolder(t, { 'htgate.yaml': JSON.stringify({ upstream: 'http://127.0.0.1:1', routes }) });
 const config = await loadConfig({ file: join(folder, 'htgate.yaml'), env: {} });
 const ask = (inquiry) => explain(config, new Map(), { method: 'GET', ...inquiry });
 

@@ -118,6 +118,15 @@ t.test('a fault inside a login is logged, gets the page for 500, and forwards no
   t.same(gateway.upstream.seen, []);
 });
 
+t.test('a fault beside a remembered password gets the same log line', async (t) => {
+  let clock = Date.now;
+  const gateway = await startGateway(t, { clock: () => clock() });
+  await gateway.send('/', ALICE);
+  clock = undefined;
+  t.equal((await gateway.send('/', ALICE)).status, 500);
+  t.match(await logOf(gateway, 2), [{ reason: 'password' }, { reason: 'internal-error' }]);
+});
+
 t.test('a readable line begins with the date and time', async (t) => {
   let output = '';
   const log = await createLog({ level: 'info', format: 'pretty' }, { write: (text) => (output += text) });
