@@ -46,3 +46,14 @@ for (const [what, behave] of Object.entries(NOT_REDIS)) {
     t.notMatch(JSON.stringify(gateway.logs), /hunter2/);
   });
 }
+
+t.test('a replica with no descriptors left outlives its tries to reach Redis', async (t) => {
+  const throttle = `throttle: { redis: 'redis://127.0.0.1:${await freePort()}' }`;
+  const config = `listen: \${ADDRESS}\nupstream: http://app\n${throttle}\nroutes: [{ path: /**, require: deny }]\n`;
+  const server = await startServe(t, { cwd: makeFolder(t, { 'htgate.yaml': config }), stdout: 'ignore' });
+  await server.hog(true);
+  // A try shows nowhere, and there is one each second.
+  await pause(1500);
+  await server.hog(false);
+  t.equal((await server.send('/')).status, 403);
+});

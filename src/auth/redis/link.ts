@@ -174,7 +174,10 @@ function createClient({ protocol, hostname, port, username, password }: URL): Re
     }
 
     override connect(): Promise<Socket> {
-      return Promise.resolve((this.stream = tls ? connectTls({ ...target, ...tls }) : connect(target)));
+      const socket = tls ? connectTls({ ...target, ...tls }) : connect(target);
+      // Without a free descriptor it fails before ioredis listens, which then looks at `firstError`.
+      this.stream = socket.once('error', (error: Error) => (this.firstError = error));
+      return Promise.resolve(socket);
     }
   }
   return new Redis({
