@@ -1,8 +1,12 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { setTimeout as pause } from 'node:timers/promises';
 import t from 'tap';
+import { freePort } from '#rig/daemon';
 import { ALICE, BOB, expectStatuses } from '#rig/expect';
+import { makeFolder } from '#rig/folder';
 import { startQuickGateway } from '#rig/gateway';
+import { startServe } from '#rig/serve';
 import { until } from '#rig/until';
 
 // Each test waits a second for the replica's next try, so they run side by side.
